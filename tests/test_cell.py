@@ -7,23 +7,42 @@ from scipy.spatial.transform import Rotation
 
 import twins
 from cells import assert_forces_are_the_gradient, assert_free_of_force_and_torque, bead_forces, make_cell, shake
+from tumblelab.cell.anchors import choose_anchors
 from tumblelab.cell.construction import helix, lay_flagellum
 from tumblelab.cell.integrator import HEALTHY, NOT_FINITE, TORN, advance_cell, refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk, Wall
 from tumblelab.simd.random import RandomKey
-from tumblelab.validation.measurement import paper_polymorphs
+from tumblelab.validation.measurement import experiment_settings, paper_polymorphs
 
 NO_MOTOR = {"motor.torque": "0 kT"}
 
 
-@pytest.mark.parametrize("strain", ["logarithm", "sine"])
+@pytest.mark.parametrize("strain", ["logarithm", "sine", "twist_then_bend"])
 def test_forces_and_torques_of_a_bent_cell_are_the_energy_gradient(strain):
     settings, cell = make_cell(NO_MOTOR | {"flagella.length": "21 a0", "flagella.count": 3, "numerics.strain": strain})
     shake(cell, 0)
     assert set(cell.loads.polymorph[cell.filaments.is_joint > 0]) == {0, 1, 2, 3}
     assert_forces_are_the_gradient(settings, cell)
+
+
+@pytest.mark.parametrize("strain", ["logarithm", "twist_then_bend"])
+def test_a_new_flagellum_has_its_rest_strain(strain):
+    settings, cell = make_cell({"numerics.strain": strain})
+    strains = cell.loads.strain[:, cell.filaments.is_joint > 0].T
+    assert abs(strains - settings.flagella.polymorph_strains[0]).max() < 1e-4
+
+
+@given(st.integers(20, 175), st.integers(9, 25))
+def test_a_ring_lies_on_the_surface_at_its_angle_with_its_own_tilt(angle, length):
+    overrides = {"flagella.anchor_angle": f"{angle} deg", "body.length": f"{length} a0", "motor.tilt": "100 deg"}
+    anchors = choose_anchors(experiment_settings(overrides), None)
+    end = (length - 9) / 2 * twins.E3 + 1e-12
+    assert_allclose(twins.point_to_segment(anchors.place, -end, end), 4.5)
+    seen = anchors.place + end
+    assert_allclose(np.degrees(np.arccos(-seen[:, 2] / np.linalg.norm(seen, axis=1))), angle)
+    assert_allclose(anchors.motor_axis[:, 2], -np.cos(np.radians(100)))
 
 
 def test_forces_of_a_tight_bundle_at_a_wall_are_the_energy_gradient():

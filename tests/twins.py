@@ -36,6 +36,13 @@ def segment_distance(a0, a1, b0, b1):
     return np.min([*ends, np.where(meets, abs(((b0 - a0) * normal).sum(axis=-1)) / np.sqrt(square), np.inf)], axis=0)
 
 
+def joint_strains(turns, kind):
+    if kind != "twist_then_bend":
+        return turns.as_rotvec() if kind == "logarithm" else 2 * turns.as_quat(canonical=True)[:, :3]
+    twists = shortest_turn(E3, turns.apply(E3)).inv() * turns
+    return twists.as_rotvec() + (twists.inv() * turns).as_rotvec()
+
+
 def cell_energy(settings, cell, bead_moves, twists, body_move, body_turn, wall_depth=None):
     """The energy after a displacement. Frames follow their segments by the shortest turn, and then twist."""
     flagella, contact, filaments = settings.flagella, settings.contact, cell.filaments
@@ -54,9 +61,7 @@ def cell_energy(settings, cell, bead_moves, twists, body_move, body_turn, wall_d
         frames = shortest_turn(frames.apply(E3), tangents) * frames * Rotation.from_rotvec(np.outer(twists[slots], E3))
 
         turns = frames[1:-1].inv() * frames[2:]
-        strain = (
-            turns.as_rotvec() if settings.numerics.strain == "logarithm" else 2 * turns.as_quat(canonical=True)[:, :3]
-        )
+        strain = joint_strains(turns, settings.numerics.strain)
         forms = [(strain - form.strain) ** 2 @ stiffness / 2 for form in flagella.polymorphs]
         energy += (np.array(forms).T + flagella.polymorph_energies).min(axis=1).sum()
         energy += flagella.bending_rigidity * flagella.domain_wall_width**2 / 2 * (np.diff(strain, axis=0) ** 2).sum()

@@ -146,7 +146,8 @@ class Protocol:
         flagellum, *others = self._choose_motors(random) if repeats else range(plan.reversing_motors)
         self.motors.ramp[:] = 2 * torque / max(self.in_tau0(plan.ramp_time), step)
         self.motors.target[[flagellum, *others]] = -torque
-        ramp_back = round((now + duration) / step) * step
+        delay = self.in_tau0(plan.ramp_time) if plan.tumble_time_from == "ramp_end" else 0.0
+        ramp_back = round((now + delay + duration) / step) * step
         state.next_reversal = ramp_back + self._draw(plan.run_time, random) if repeats else math.inf
         state.tumble = Tumble(
             sample.orientation.tolist(), sample.normal.tolist(), state.run.moment, ramp_back, others=others
@@ -169,8 +170,11 @@ class Protocol:
 
     def _follow_tumble(self, tumble: Tumble, sample: Sample, now: float) -> None:
         event = self.state.events[-1]
-        curly = map(sample.curly_fraction, [event.flagellum or 0, *tumble.others])
-        event.max_curly_fraction = max(event.max_curly_fraction, *curly)
+        curly = max(map(sample.curly_fraction, [event.flagellum or 0, *tumble.others]))
+        event.max_curly_fraction = max(event.max_curly_fraction, curly)
+        if self.settings.output.midway and now <= event.start_tau0 + event.tumble_time_tau_b * event.tau_b_tau0 / 2:
+            tilt = angle_between(sample.body_axes[:, 2], sample.orientation)
+            event.measured |= {"midway_curly_fraction": curly, "midway_tilt_deg": tilt}
         tumble.moment_sum += sample.moment
         tumble.samples += 1
         forwards = now > tumble.ramp_back and self.motors.torque.min() >= self.settings.motor.torque

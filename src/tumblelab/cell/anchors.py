@@ -1,4 +1,4 @@
-"""Where the flagella leave the body: on a ring at the rear, at given places, or at random."""
+"""Where the flagella leave the body: on a ring, at given places, or at random."""
 
 import math
 from typing import NamedTuple
@@ -26,7 +26,8 @@ def choose_anchors(settings: Settings, random: np.random.Generator) -> Anchors:
     if flagella.anchors == "ring":
         angles = (flagella.anchor_angle, settings.motor.tilt, flagella.initial_splay)
         outwards, axis, splay = (_rear_ring(flagella.count, angle) for angle in angles)
-        return Anchors(-(body.length - body.width) / 2 * _FORWARDS + body.width / 2 * outwards, axis, splay)
+        reach = body.reach(flagella.anchor_angle)
+        return Anchors(-(body.length - body.width) / 2 * _FORWARDS + reach * outwards, axis, splay)
     spots = _scattered(body, flagella.count, random) if flagella.anchors == "random" else np.array(flagella.anchors)
     place, normal = _on_surface(body, spots)
     return Anchors(place, normal, normal - _LEAN * _FORWARDS)

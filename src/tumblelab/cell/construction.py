@@ -20,7 +20,7 @@ from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.units import FLUID_DENSITY
 
 # asin(s)/s in powers of s². The terms left out are below 2e-5 up to a turn of 1 rad per joint.
-_ANGLE_SERIES = {"logarithm": (105 / 3456, 15 / 336, 3 / 40, 1 / 6, 1.0), "sine": (0.0, 0.0, 0.0, 0.0, 1.0)}
+_ARCSINE, _SINE = (105 / 3456, 15 / 336, 3 / 40, 1 / 6, 1.0), (0.0, 0.0, 0.0, 0.0, 1.0)
 
 # The anchor lies on the body's surface, so the segments next to it cannot keep their distance.
 _SLOTS_WITHIN_HOOK = 3
@@ -72,7 +72,7 @@ def build_cell(settings: Settings, solids: Shape, key: RandomKey) -> Cell:
 
 
 def helix(strain: tuple[float, ...], beads: int, first_frame: Rotation) -> tuple[Array, Rotation]:
-    """The beads, from the origin on, and the segments' frames of a filament with a constant strain."""
+    """The beads, from the origin on, and the segments' frames of a filament with a constant rotation vector."""
     frames = first_frame * Rotation.from_rotvec(np.outer(np.arange(beads - 1), strain))
     return np.cumsum(np.vstack([np.zeros(3), frames.apply(_E3)]), axis=0), frames
 
@@ -163,7 +163,7 @@ def _filaments(settings: FlagellaSettings, motors: Motors) -> Filaments:
 
 
 def _elasticity(settings: Settings) -> Elasticity:
-    flagella, series = settings.flagella, _ANGLE_SERIES[settings.numerics.strain]
+    flagella, series = settings.flagella, _SINE if settings.numerics.strain == "sine" else _ARCSINE
     return Elasticity(
         bending=float(flagella.bending_rigidity),
         twist=float(flagella.twist_rigidity),
@@ -172,6 +172,7 @@ def _elasticity(settings: Settings) -> Elasticity:
         forms=np.column_stack([flagella.polymorph_strains, flagella.polymorph_energies]).astype(np.float32),
         angle_series=series,
         angle_slope=tuple(np.polyder(series).tolist()),
+        twists_first=settings.numerics.strain == "twist_then_bend",
     )
 
 
@@ -196,6 +197,8 @@ def _contacts(settings: Settings, filaments: Filaments, motors: Motors) -> Conta
 def _splay_flagella(cell: Cell, settings: Settings, anchors: Anchors, random: np.random.Generator) -> None:
     """Give each helix a random phase about its axis, and draw all phases again if something touches."""
     flagella, strain = settings.flagella, settings.flagella.polymorph_strains[NORMAL]
+    if cell.elasticity.twists_first:
+        strain = tuple((Rotation.from_rotvec(strain[2] * _E3) * Rotation.from_rotvec([*strain[:2], 0])).as_rotvec())
     heading = Rotation.from_quat(cell.body.orientation)
     helix_axis = np.sign(strain[2]) * np.array(strain) / np.linalg.norm(strain)
     centres = heading.apply(np.outer(sphere_offsets(cell.body), _E3))

@@ -4,8 +4,8 @@ E = Σ joints min over n of [A/2 (dΩ1² + dΩ2²) + C/2 dΩ3² + δ_n]  +  Σ A
 """
 
 from tumblelab.cell.state import FIRST_SLOT, Elasticity, Filaments, Loads
+from tumblelab.cell.strain import joint_strain, joint_torque
 from tumblelab.simd.compiler import inline
-from tumblelab.simd.functions import polynomial
 from tumblelab.simd.lanes import WIDTH, Floats, rsqrt, select, splat
 from tumblelab.simd.memory import column, load, load3, load4, store, store3, store4
 from tumblelab.simd.vec3 import Quaternion, Vec3, compose, cross, dot, relative, rotate, select3, third_axis, zero3
@@ -82,16 +82,12 @@ def domain_wall_moment(filaments: Filaments, elasticity: Elasticity, loads: Load
 def joint_torques(filaments: Filaments, elasticity: Elasticity, loads: Loads) -> None:
     """The strain, the polymorph and the torque of every joint but the hooks."""
     for k in slot_vectors(filaments):
-        v = joint_rotation(filaments, k).v
-        store3(loads.strain, k, v * (2.0 * polynomial(elasticity.angle_series, dot(v, v))))
+        store3(loads.strain, k, joint_strain(joint_rotation(filaments, k), elasticity))
     for k in slot_vectors(filaments):
         moment, form = kirchhoff_moment(load3(loads.strain, k), elasticity)
         moment = (moment + domain_wall_moment(filaments, elasticity, loads, k)) * load(filaments.is_joint, k)
-        # The chain rule from Ω = 2 g(v²) v back to the quaternion (w, v), and from there to a small turn.
-        w, v = joint_rotation(filaments, k)
-        g, slope = polynomial(elasticity.angle_series, dot(v, v)), polynomial(elasticity.angle_slope, dot(v, v))
-        pull = moment * g + v * (2.0 * slope * dot(v, moment))
-        store3(loads.joint_torque, k, rotate(load4(filaments.frame, k), pull * w + cross(v, pull)))
+        torque = joint_torque(joint_rotation(filaments, k), moment, elasticity)
+        store3(loads.joint_torque, k, rotate(load4(filaments.frame, k), torque))
         store(loads.polymorph, k, form)
 
 

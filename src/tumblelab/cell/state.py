@@ -40,6 +40,7 @@ class Elasticity(NamedTuple):
     forms: Array  # (polymorphs, 4): Ω1, Ω2, Ω3, δ
     angle_series: tuple[float, ...]  # |Ω| / (2 sin(θ/2)) in powers of sin²(θ/2), highest first
     angle_slope: tuple[float, ...]  # its derivative
+    twists_first: bool  # see `strain`
 
 
 class Hook(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 
 from tumblelab.config.cell_checks import check_cell
-from tumblelab.config.derived import STABLE_PHASE_PER_SUBSTEP, shortest_relaxation_time, stiffest_hook, stokes_time_step
+from tumblelab.config.derived import shortest_relaxation_time, stable_substeps, stokes_time_step, substeps
 from tumblelab.config.listing import flatten
 from tumblelab.config.schema import Settings
 from tumblelab.config.surroundings_checks import check_surroundings
@@ -25,20 +25,8 @@ def _check_substeps(settings: Settings) -> None:
     if settings.motor.torque > 2 * hook.twist_rigidity:
         advice = f"Use at least {settings.motor.torque / 2:g} kT*a0."
         raise Conflict("hook.twist_rigidity", "would let the rotor slip under this motor.torque", advice)
-    domain_wall = 4 * flagella.bending_rigidity * flagella.domain_wall_width**2
-    squared_frequencies = {
-        "flagella.bending_rigidity": 16 * (flagella.bending_rigidity + domain_wall) / flagella.bead_mass,
-        "flagella.twist_rigidity": 4 * (flagella.twist_rigidity + domain_wall) / flagella.twist_inertia,
-        "flagella.stretch_rigidity": 4 * flagella.stretch_rigidity / flagella.bead_mass,
-        "hook.bending_rigidity": (stiffest_hook(settings) + 8 * (flagella.bending_rigidity + domain_wall))
-        / flagella.bead_mass,
-        "hook.twist_rigidity": 2
-        * (hook.twist_rigidity + flagella.twist_rigidity + domain_wall)
-        / flagella.twist_inertia,
-    }
-    stiffest, squared = max(squared_frequencies.items(), key=lambda item: item[1])
-    needed = math.ceil(settings.numerics.time_step * math.sqrt(squared) / STABLE_PHASE_PER_SUBSTEP)
-    if settings.numerics.substeps < needed:
+    needed, stiffest = stable_substeps(settings)
+    if substeps(settings) < needed:
         raise Conflict(
             "numerics.substeps",
             f"is unstable with this numerics.time_step, {stiffest} and flagella.domain_wall_width",

@@ -11,6 +11,7 @@ from tumblelab.units import per_tau0
 STABLE_PHASE_PER_SUBSTEP = 1.85
 
 _PAPER_TIME_STEP = 0.05
+_SUBSTEP_FOR_CONTACTS = _PAPER_TIME_STEP / 12
 _USUAL_RELAXATION_TIME = 2.8
 _BOX_MARGIN = 5
 
@@ -19,7 +20,7 @@ def cell_length(settings: Settings) -> float:
     """From the front pole to the furthest tip of a bundled cell. Random anchors could lie at the rear pole."""
     body, flagella = settings.body, settings.flagella
     if isinstance(flagella.anchors, str):
-        on_ring = body.width / 2 * (1 - math.cos(math.radians(flagella.anchor_angle)))
+        on_ring = body.width / 2 - body.reach(flagella.anchor_angle) * math.cos(math.radians(flagella.anchor_angle))
         places = [on_ring if flagella.anchors == "ring" else 0.0] * flagella.count
     else:
         places = [along for along, _ in flagella.anchors]
@@ -52,6 +53,30 @@ def shear_rate(settings: Settings) -> float:
 
 def stiffest_hook(settings: Settings) -> float:
     return settings.hook.bending_rigidity + settings.hook.stiffening * settings.motor.torque
+
+
+def stable_substeps(settings: Settings) -> tuple[int, str]:
+    """The fewest steps of the cell per Δt, and the setting whose stiffness asks for them."""
+    flagella, hook = settings.flagella, settings.hook
+    domain_wall = 4 * flagella.bending_rigidity * flagella.domain_wall_width**2
+    squared_frequencies = {
+        "flagella.bending_rigidity": 16 * (flagella.bending_rigidity + domain_wall) / flagella.bead_mass,
+        "flagella.twist_rigidity": 4 * (flagella.twist_rigidity + domain_wall) / flagella.twist_inertia,
+        "flagella.stretch_rigidity": 4 * flagella.stretch_rigidity / flagella.bead_mass,
+        "hook.bending_rigidity": (stiffest_hook(settings) + 8 * (flagella.bending_rigidity + domain_wall))
+        / flagella.bead_mass,
+        "hook.twist_rigidity": 2
+        * (hook.twist_rigidity + flagella.twist_rigidity + domain_wall)
+        / flagella.twist_inertia,
+    }
+    stiffest, squared = max(squared_frequencies.items(), key=lambda item: item[1])
+    return math.ceil(settings.numerics.time_step * math.sqrt(squared) / STABLE_PHASE_PER_SUBSTEP), stiffest
+
+
+def substeps(settings: Settings) -> int:
+    if not isinstance(settings.numerics.substeps, str):
+        return settings.numerics.substeps
+    return max(stable_substeps(settings)[0], round(settings.numerics.time_step / _SUBSTEP_FOR_CONTACTS))
 
 
 def flow_field_shape(settings: Settings) -> tuple[int, int, int]:

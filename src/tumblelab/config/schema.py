@@ -4,7 +4,8 @@ A shape and a motor law bring their own settings, with defaults.
 Quantities are held in MPCD units, and angles in degrees.
 """
 
-from typing import TYPE_CHECKING, Annotated
+import math
+from typing import TYPE_CHECKING, Annotated, Any
 
 from tumblelab.fields import (
     Choice,
@@ -41,6 +42,15 @@ else:
     _OfShapes = type("_OfShapes", tuple(kind.settings for kind in reversed(KINDS.values()) if kind.settings), {})
     _OfLaws = type("_OfLaws", tuple(law.settings for law in reversed(LAWS.values()) if law.settings), {})
 
+
+class _WholeOrAuto(Whole):
+    def convert(self, written: Any) -> Any:
+        return "auto" if str(written).strip().lower() == "auto" else super().convert(written)
+
+    def describe(self) -> str:
+        return f'{super().describe()}, or "auto"'
+
+
 _Lengths = Annotated[float | tuple[float, ...], OneOrList(distance(10, 300), Several(distance(10, 300), 1, most=12))]
 _Places = Annotated[
     str | tuple[tuple[float, float], ...],
@@ -59,6 +69,16 @@ class BodySettings(Section):
     length: Annotated[float, distance(5, 100)] = about("Length from pole to pole.")
     width: Annotated[float, distance(5, 20)] = about("Diameter of the spheres.")
     spheres: Annotated[int, Whole(1, 64)] = about("Number of spheres.")
+
+    def reach(self, polar_angle: float) -> float:
+        """From the rear sphere's centre to the capsule's surface, at this angle (in degrees) from the rear pole."""
+        radius, span = self.width / 2, self.length - self.width
+        if polar_angle <= 90:
+            return radius
+        outwards, forwards = math.sin(math.radians(polar_angle)), -math.cos(math.radians(polar_angle))
+        if radius * forwards <= span * outwards:
+            return radius / outwards
+        return span * forwards + math.sqrt(radius**2 - (span * outwards) ** 2)
 
 
 class FlagellaSettings(Section):
@@ -83,12 +103,12 @@ class FlagellaSettings(Section):
         "Friction of a segment, and of a rotor, against turning about its own axis."
     )
     anchors: _Places = about(
-        "On a ring at the rear, anywhere at random, or each at [distance from the rear pole along the axis, azimuth]."
+        "On a ring, anywhere at random, or each at [distance from the rear pole along the axis, azimuth]."
     )
-    anchor_angle: Annotated[float, angle(20, 90)] = about(
-        "Where the ring of anchors sits on the rear sphere, measured from the rear pole."
+    anchor_angle: Annotated[float, angle(20, 175)] = about(
+        "Where the ring sits, seen from the rear sphere's centre: 0 is the rear pole, and the side begins at 90."
     )
-    initial_splay: Annotated[float, angle(0, 90)] = about(
+    initial_splay: Annotated[float, angle(0, 180)] = about(
         "Angle between each helix of the ring and the body's axis at the start."
     )
 
@@ -129,8 +149,8 @@ class _Motor(Section):
     torque: Annotated[float, Measure("kT", 0, 5000, '"820 kT" or "3390 pN*nm"')] = about(
         "Torque of each motor at rest, forwards and in reverse."
     )
-    tilt: Annotated[float, angle(0, 90)] = about(
-        "Angle between the body's axis and that of a motor on the ring. Any other is normal to the surface."
+    tilt: Annotated[float, angle(0, 180)] = about(
+        "Angle between the rear pole and the axis of a motor on the ring. Any other motor is normal to the surface."
     )
     bearing_torque: Annotated[bool, Switch()] = about(
         "The body takes the hook's torque across the motor's axis. Without that the cell is not free of torque."
@@ -208,7 +228,10 @@ class ProtocolSettings(Section):
         "Least recorded run before the first reversal. It is 4 tau_b at the least, and a random wait is added."
     )
     tumble_time: Annotated[float, time_span()] = about(
-        "Time from the start of the reversal to the start of the ramp back; the mean, if it is drawn."
+        "Time from the reversal to the start of the ramp back; the mean, if it is drawn."
+    )
+    tumble_time_from: Annotated[str, Choice("ramp_start", "ramp_end")] = about(
+        "Whether the tumble time counts from the start of the first ramp, or from the full reverse torque."
     )
     tumble_distribution: Annotated[str, Choice("auto", "fixed", "gamma")] = about(
         'A fixed tumble time, or a Gamma distribution of shape 2. "auto" draws it only in "run_and_tumble".'
@@ -238,9 +261,11 @@ class NumericsSettings(Section):
     time_step: Annotated[float, fixed_time(0.005, 0.2)] = about(
         "Step Δt of the fluid. In MPCD it also sets the viscosity."
     )
-    substeps: Annotated[int, Whole(1, 1000)] = about("Steps of the cell per Δt.")
-    strain: Annotated[str, Choice("logarithm", "sine")] = about(
-        "Discrete strain of a joint that turns by θ: θ/h, or 2 sin(θ/2)/h."
+    substeps: Annotated[int | str, _WholeOrAuto(1, 1000)] = about(
+        'Steps of the cell per Δt. "auto" is the fewest that are stable.'
+    )
+    strain: Annotated[str, Choice("logarithm", "sine", "twist_then_bend")] = about(
+        "Discrete strain of a joint that turns by θ: θ/h, 2 sin(θ/2)/h, or the angles of a twist and then a bend."
     )
 
 
@@ -253,6 +278,7 @@ class OutputSettings(Section):
     flow_field: Annotated[bool, Switch()] = about("Average the flow around the running cell into flow.vti.")
     flow_spacing: Annotated[float, distance(1, 20)] = about("Distance between the points of that field.")
     flow_margin: Annotated[float, distance(5, 500)] = about("How far that field reaches beyond the cell.")
+    midway: Annotated[bool, Switch()] = about("Record the curly share and the body's tilt halfway through each tumble.")
     dipole: Annotated[bool, Switch()] = about("Record the force dipole.")
     height_budget: Annotated[bool, Switch()] = about(
         "Split the motion towards and away from a wall by its causes. It needs the Stokes fluid."

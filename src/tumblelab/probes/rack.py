@@ -22,7 +22,8 @@ def event_columns(settings: Settings) -> list[str]:
     """Those that these settings add to events.csv."""
     dipole = ["run_dipole_kT", "tumble_dipole_kT"]
     budget = [*(f"{span}_{part}_a0" for span in ("tumble", "after") for part in PARTS), "after_time_tau0"]
-    return dipole * settings.output.dipole + budget * settings.output.height_budget
+    midway, output = ["midway_curly_fraction", "midway_tilt_deg"], settings.output
+    return midway * output.midway + dipole * output.dipole + budget * output.height_budget
 
 
 class Rack:

@@ -9,6 +9,7 @@ import numpy as np
 from tumblelab.cell.body import SphereRow, body_motion
 from tumblelab.cell.integrator import HEALTHY, advance_cell
 from tumblelab.cell.state import Cell
+from tumblelab.config.derived import substeps
 from tumblelab.config.schema import Settings
 from tumblelab.fluids.interface import Lattice
 from tumblelab.fluids.mpcd import driving, guests
@@ -42,7 +43,7 @@ class MpcdFluid:
         self._moment, self._keeps_moment = np.zeros((3, 3)), settings.output.dipole
         self.tiles = make_tiles(self.grid.size)
         self._twist_friction = float(settings.flagella.twist_friction)
-        self._substeps = settings.numerics.substeps
+        self._substeps = substeps(settings)
         self._workers = Workers(threads)
         self._shift: Triple = (0, 0, 0)
         self._shift_stream = key.generator(Purpose.MPCD_GRID)

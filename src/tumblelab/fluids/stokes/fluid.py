@@ -69,7 +69,7 @@ class StokesFluid:
             inverse_mass=inverse_mass,
             inverse_twist_inertia=inverse_twist_inertia,
             contact_mobility=2 * float(inverse_mass.max()),
-            substeps=inertia.substeps(settings, max(friction)),
+            substeps=inertia.least_substeps(settings, max(friction)),
             flow=aligned_zeros((3, shares.size)),
             given=aligned_zeros((3, shares.size)),
             impulse=aligned_zeros((4, shares.size)),

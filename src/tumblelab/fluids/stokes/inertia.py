@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from tumblelab.cell.state import Cell
-from tumblelab.config.derived import STABLE_PHASE_PER_SUBSTEP, stiffest_hook, stokes_time_step
+from tumblelab.config.derived import STABLE_PHASE_PER_SUBSTEP, stiffest_hook, stokes_time_step, substeps
 from tumblelab.config.schema import Settings
 from tumblelab.simd.memory import Array, aligned_zeros
 
@@ -60,10 +60,10 @@ def inverse_mass(settings: Settings, cell: Cell) -> tuple[Array, Array]:
     return bands[0], bands[1]
 
 
-def substeps(settings: Settings, bead_friction: float) -> int:
+def least_substeps(settings: Settings, bead_friction: float) -> int:
     """The fewest steps of the cell per step of the flow. Tight contacts add more."""
     if not settings.stokes.long_steps:
-        return settings.numerics.substeps
+        return substeps(settings)
     flagella, hook, wave = settings.flagella, settings.hook, np.linspace(0, math.pi, 200)
     weights = _taps(True)
     response = np.cos(np.outer(wave, np.arange(len(weights)) - len(weights) // 2)) @ weights
@@ -77,4 +77,4 @@ def substeps(settings: Settings, bead_friction: float) -> int:
     stable = stokes_time_step(settings) * max(
         math.sqrt((fastest * response).max()) / STABLE_PHASE_PER_SUBSTEP, 1.5 * damping
     )
-    return math.ceil(max(stable, _LONG_PER_SHORT_SUBSTEPS * settings.numerics.substeps) - 1e-9)
+    return math.ceil(max(stable, _LONG_PER_SHORT_SUBSTEPS * substeps(settings)) - 1e-9)
