@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from tumblelab.config.loading import change_settings, load_settings
     from tumblelab.config.schema import Settings
     from tumblelab.errors import InputError, Interrupted, SimulationError
+    from tumblelab.fitting.job import fit
+    from tumblelab.fitting.result import Fit
     from tumblelab.jobs import load, replay, resume, run, run_ensemble
     from tumblelab.report.figures import plot
     from tumblelab.report.movie import render
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from tumblelab.validation.suite import validate
 
 __all__ = [
+    "Fit",
     "InputError",
     "Interrupted",
     "Result",
@@ -34,6 +37,7 @@ __all__ = [
     "change_settings",
     "compare",
     "detect_tumbles",
+    "fit",
     "load",
     "load_settings",
     "observe",
@@ -57,6 +61,8 @@ _HOMES = {
     "config.loading": ["change_settings", "load_settings"],
     "config.schema": ["Settings"],
     "errors": ["InputError", "Interrupted", "SimulationError"],
+    "fitting.job": ["fit"],
+    "fitting.result": ["Fit"],
     "jobs": ["load", "replay", "resume", "run", "run_ensemble"],
     "report.movie": ["render"],
     "report.figures": ["plot"],

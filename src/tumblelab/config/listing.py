@@ -25,8 +25,12 @@ def _fields(model: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
 FIELDS = _fields(Settings)
 
 
+def rule_of(key: str) -> Rule:
+    return next(rule for rule in FIELDS[key].metadata if isinstance(rule, Rule))
+
+
 def allowed_values(key: str) -> str:
-    return next(rule for rule in FIELDS[key].metadata if isinstance(rule, Rule)).describe()
+    return rule_of(key).describe()
 
 
 def flatten(settings: Settings) -> dict[str, Any]:
@@ -57,6 +61,12 @@ def differences(old: Settings, new: Settings) -> dict[str, tuple[str, str]]:
 
 def toml_value(value: Any) -> str:
     return json.dumps(as_written(value), ensure_ascii=False)
+
+
+def label(value: Any) -> str:
+    """A setting's value as a table shows it."""
+    written = as_written(value)
+    return written if isinstance(written, str) else toml_value(value).replace('"', "")
 
 
 def settings_to_toml(settings: Settings) -> str:

@@ -14,12 +14,13 @@ from pydantic import ValidationError
 from tumblelab.config.cell_checks import check_cell
 from tumblelab.config.consistency import check_consistency
 from tumblelab.config.derived import smallest_box
-from tumblelab.config.listing import FIELDS, settings_as_table
+from tumblelab.config.listing import FIELDS, rule_of, settings_as_table
 from tumblelab.config.schema import FORMAT_VERSION, Settings
 from tumblelab.errors import InputError
 from tumblelab.fields import BadValue, Conflict
 from tumblelab.textfile import read_text
 
+BASE_PRESET = "rear-anchors"
 _PRESETS = Path(__file__).with_name("presets")
 _FILE_LIMIT_IN_BYTES = 1_000_000
 _DEEPEST_LIST = 2
@@ -46,9 +47,9 @@ def load_settings(
     if preset not in preset_names():
         raise InputError(f'there is no preset "{preset}". The presets are: {", ".join(preset_names())}.')
     entries = {key: _Entry(field.default, "") for key, field in FIELDS.items() if not field.is_required()}
-    for name in dict.fromkeys(["paper", preset]):
-        entries |= _entries(_read_toml(_PRESETS / f"{name}.toml"), f"preset {name}")
-    given = _entries(_read_toml(Path(file)), str(file)) if file is not None else {}
+    for name in dict.fromkeys([BASE_PRESET, preset]):
+        entries |= _entries(read_toml(_PRESETS / f"{name}.toml"), f"preset {name}")
+    given = _entries(read_toml(Path(file)), str(file)) if file is not None else {}
     given |= _entries(overrides or {}, "")
     entries |= given
     settings = _validate(entries)
@@ -64,6 +65,19 @@ def change_settings(settings: Settings, overrides: Mapping[str, Any]) -> Setting
     entries = _entries(settings_as_table(settings), "")
     entries |= _entries(overrides, "")
     return _consistent(_validate(entries), entries)
+
+
+def dotted_settings(table: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """Nested tables as dotted keys, all of which must be settings. The values are not looked at."""
+    return {key: entry.value for key, entry in _entries(table, source).items()}
+
+
+def convert_setting(key: str, written: Any, source: str) -> Any:
+    """One value, checked by itself."""
+    try:
+        return rule_of(key).convert(written)
+    except BadValue as bad:
+        raise _complaint(key, {key: _Entry(written, source)}, bad.problem, bad.advice) from None
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
@@ -109,7 +123,7 @@ def _unquoted(text: str, levels: int) -> Any:
     return [_unquoted(item.strip().strip("\"'"), levels - 1) for item in _split(text[1:-1])]
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, _FILE_LIMIT_IN_BYTES).replace("\u00a0", " ")
     try:
         return tomllib.loads(text)

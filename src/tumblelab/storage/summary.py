@@ -30,16 +30,23 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_summary(folder: Path, kind: str, status: str, settings: Settings, figures: Mapping[str, Any]) -> None:
+def write_json(path: Path, value: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(_plain(value), indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    try:
+        value = json.loads(read_text(path, _LIMIT_IN_BYTES))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+    check_version(path, value.get("format_version") if isinstance(value, dict) else None, newest_version)
+    return value
+
+
+def provenance() -> dict[str, Any]:
     import llvmlite.binding
 
-    summary = {
-        "format_version": SUMMARY_VERSION,
-        "events_format_version": EVENTS_VERSION,
-        "kind": kind,
-        "status": status,
-        "seed": settings.seed,
-        **figures,
+    return {
         "versions": {"python": platform.python_version()}
         | {package: metadata.version(package) for package in ("tumblelab", "numba", "numpy")},
         "machine": {
@@ -48,20 +55,20 @@ def write_summary(folder: Path, kind: str, status: str, settings: Settings, figu
             "cpu": llvmlite.binding.get_host_cpu_name(),
             "cores": os.cpu_count(),
         },
-        "settings": settings_as_table(settings),
     }
-    write_text(folder / SUMMARY, json.dumps(_plain(summary), indent=2, allow_nan=False) + "\n")
+
+
+def write_summary(folder: Path, kind: str, status: str, settings: Settings, figures: Mapping[str, Any]) -> None:
+    head = {"format_version": SUMMARY_VERSION, "events_format_version": EVENTS_VERSION, "kind": kind, "status": status}
+    tail = provenance() | {"settings": settings_as_table(settings)}
+    write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | tail)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     if not path.is_file():
         raise InputError(f"{folder} is not a tumblelab result: it has no {SUMMARY}.")
-    try:
-        summary = json.loads(read_text(path, _LIMIT_IN_BYTES))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path} is damaged: {error}.") from None
-    check_version(path, summary.get("format_version") if isinstance(summary, dict) else None, SUMMARY_VERSION)
+    summary = read_json(path, SUMMARY_VERSION)
     check_version(path, summary.get("events_format_version"), EVENTS_VERSION)
     for key in {"kind", "status", "settings"} - summary.keys():
         raise InputError(f'{path} is damaged: it has no "{key}".')

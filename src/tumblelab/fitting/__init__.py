@@ -1,0 +1,1 @@
+"""Searching settings until statistics of simulated events meet their targets."""

@@ -1,0 +1,123 @@
+"""The settings that a fit varies. Each maps a place from 0 to 1 to a value as a settings file gives it, and back."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tumblelab.config.listing import as_written, label
+from tumblelab.config.loading import convert_setting
+from tumblelab.errors import InputError
+from tumblelab.simd.memory import Array
+from tumblelab.units import Quantity
+
+_MOST_CHOICES = 20
+_LOGARITHMIC_FROM = 5  # the ratio of a range's ends
+_FORMS = 'Give a range like ["500 kT", "1200 kT"], or { choices = [...] }.'
+
+
+@dataclass(frozen=True)
+class Range:
+    key: str
+    low: float  # in `unit`
+    high: float
+    unit: str  # empty for whole numbers
+
+    @property
+    def is_logarithmic(self) -> bool:
+        return self.low > 0 and self.high >= _LOGARITHMIC_FROM * self.low
+
+    def number(self, place: Any) -> Any:
+        if self.is_logarithmic:
+            return self.low * (self.high / self.low) ** place
+        return self.low + (self.high - self.low) * place
+
+    def value(self, place: float) -> Any:
+        """With a thousandth of the range as its last digit, or of the value itself if the scale is logarithmic."""
+        number = float(self.number(place))
+        if not self.unit:
+            return round(number)
+        digits = 3 - math.floor(math.log10(number if self.is_logarithmic else 3 * (self.high - self.low)))
+        return f"{min(max(round(number, digits), self.low), self.high):.12g} {self.unit}"
+
+    def place(self, value: Any) -> float:
+        number = float(value.split()[0]) if self.unit else value
+        if self.is_logarithmic:
+            return math.log(number / self.low) / math.log(self.high / self.low)
+        return float((number - self.low) / (self.high - self.low))
+
+    def features(self, places: Array) -> Array:
+        return places[:, None]
+
+    def allowed(self, places: Array) -> list[Any]:
+        return [self.value(places.min()), self.value(places.max())]
+
+    def coverage(self, places: Array) -> float:
+        return float(np.ptp(places))
+
+    def as_written(self) -> Any:
+        return [f"{end:.12g} {self.unit}" if self.unit else end for end in (self.low, self.high)]
+
+
+@dataclass(frozen=True)
+class Choices:
+    key: str
+    options: tuple[Any, ...]
+
+    def number(self, place: Any) -> Any:
+        return np.minimum(np.multiply(place, len(self.options)).astype(int), len(self.options) - 1)
+
+    def value(self, place: float) -> Any:
+        return self.options[self.number(place)]
+
+    def place(self, value: Any) -> float:
+        return (self.options.index(value) + 0.5) / len(self.options)
+
+    def features(self, places: Array) -> Array:
+        """A column for each option. Two need only one."""
+        return np.eye(len(self.options))[self.number(places), int(len(self.options) == 2) :]
+
+    def allowed(self, places: Array) -> list[Any]:
+        return [self.options[number] for number in np.unique(self.number(places))]
+
+    def coverage(self, places: Array) -> float:
+        return len(self.allowed(places)) / len(self.options)
+
+    def as_written(self) -> Any:
+        return {"choices": list(self.options)}
+
+
+Axis = Range | Choices
+
+
+def read_axis(key: str, written: Any, source: str) -> Axis:
+    if isinstance(written, dict) and [name.strip().lower() for name in written] == ["choices"]:
+        return _choices(key, *written.values(), source)
+    if not isinstance(written, list | tuple) or len(written) != 2:
+        raise InputError(f"{key} is neither a range nor a set of choices ({source}). {_FORMS}")
+    low, high = (convert_setting(key, end, source) for end in written)
+    if type(low) is not type(high) or isinstance(low, bool) or not isinstance(low, int | Quantity):
+        raise InputError(f"{key} has no range from {label(low)} to {label(high)} ({source}). {_FORMS}")
+    if not low < high:
+        raise InputError(f"{key} has a range whose first end is not below its second ({source}). {_FORMS}")
+    if isinstance(low, int):
+        return Range(key, low, high, "")
+    end = low or high  # whose unit is kept
+    number, unit = _number_and_unit(end.text)
+    return Range(key, float(f"{low * number / end:.11g}"), float(f"{high * number / end:.11g}"), unit)
+
+
+def _choices(key: str, options: Any, source: str) -> Choices:
+    if not isinstance(options, list | tuple) or not 2 <= len(options) <= _MOST_CHOICES:
+        raise InputError(f"{key} needs a list of 2 to {_MOST_CHOICES} choices ({source}).")
+    values = [convert_setting(key, option, source) for option in options]
+    if len({(type(value), value) for value in values}) < len(values):
+        raise InputError(f"{key} names a choice twice ({source}). Keep one.")
+    return Choices(key, tuple(map(as_written, values)))
+
+
+def _number_and_unit(text: str) -> tuple[float, str]:
+    _, number, unit = re.split(r"^([-+]?[\d.]+(?:[eE][-+]?\d+)?)", text.replace("−", "-"))
+    return float(number), unit.strip()

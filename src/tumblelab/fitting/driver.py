@@ -1,0 +1,163 @@
+"""A fit into its folder, round by round: an even design, searching waves, fresh events for the best."""
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from tumblelab.control import Progress, ProgressCallback, stop_requests
+from tumblelab.ensemble.pools import Pool, Task, WorkerLost, outcomes
+from tumblelab.errors import InputError, Interrupted
+from tumblelab.events import Event
+from tumblelab.fitting import search
+from tumblelab.fitting.findings import findings
+from tumblelab.fitting.problem import MOST_EVENTS, Problem
+from tumblelab.fitting.record import CONFIRMATION, DESIGN, HELD_OUT, SEARCH, Record, Trial
+from tumblelab.fitting.worker import simulate_candidate
+from tumblelab.probes.rack import event_columns
+from tumblelab.simd.memory import Array
+from tumblelab.storage import folder as files
+from tumblelab.storage.tables import EVENT_COLUMNS, append_row, read_events, write_table
+
+_SHARE_OF_THE_DESIGN, _WAVES = 0.4, 6
+
+
+def first_trials(problem: Problem) -> list[Trial]:
+    """The design. If the settings' checks refuse all of it, the fit file is at fault."""
+    count = max(round(_SHARE_OF_THE_DESIGN * problem.candidates), min(len(problem.axes) + 2, problem.candidates))
+    points = search.spread_evenly(count, len(problem.axes), _random(problem, 0))
+    trials = [_trial(problem, number, DESIGN, point) for number, point in enumerate(points)]
+    if all(trial.refusal for trial in trials):
+        raise InputError(f"every one of the first {count} candidates is refused, such as this: {trials[0].refusal}")
+    for trial in trials:
+        if not trial.refusal:
+            problem.check_targets(trial.values)
+    return trials
+
+
+def _random(problem: Problem, trials_so_far: int) -> np.random.Generator:
+    return np.random.default_rng([problem.seed, trials_so_far])
+
+
+def _trial(problem: Problem, number: int, stage: str, point: Array) -> Trial:
+    trial = Trial(number, stage, {axis.key: axis.value(place) for axis, place in zip(problem.axes, point, strict=True)})
+    try:
+        for condition in {}, *problem.conditions:
+            problem.settings_of(trial.values, condition)
+    except InputError as refusal:
+        trial.refusal = str(refusal)
+    return trial
+
+
+class FitDriver:
+    """The caller holds the folder's lock. No decision depends on the workers, or on where the fit was stopped."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._problem, self._path = record, record.problem, record.folder / files.EVENTS
+        values = next(trial.values for trial in record.trials if not trial.refusal)
+        probed = [event_columns(record.problem.settings_of(values, each)) for each in record.problem.conditions]
+        self._columns = list(dict.fromkeys(["candidate", "condition", *EVENT_COLUMNS, *itertools.chain(*probed)]))
+        self._started = time.monotonic() - record.summary.get("seconds", 0.0)
+
+    def run(self, pool: Pool, progress: ProgressCallback | None) -> None:
+        record = self._record
+        with stop_requests() as signals:
+            while True:
+                self._save("running")
+                self._simulate(pool, progress, signals)
+                if signals:
+                    self._save("interrupted")
+                    message = f"Stopped and saved. Go on with: {files.resume_command(record.folder)}"
+                    raise Interrupted(message, signals[0])
+                if not (trials := self._next_round()):
+                    break
+                record.trials += trials
+        self._save("finished", findings(record, _random(self._problem, len(record.trials))))
+
+    def _save(self, status: str, found: dict[str, Any] | None = None) -> None:
+        self._record.save(status, {**(found or {}), "seconds": time.monotonic() - self._started})
+
+    def _next_round(self) -> list[Trial]:
+        record, problem = self._record, self._problem
+        last, count = record.trials[-1].stage, len(record.trials)
+        random = _random(problem, count)
+        if (left := problem.candidates - len(record.searched)) > 0:
+            size = min(max(math.ceil(problem.candidates * (1 - _SHARE_OF_THE_DESIGN) / _WAVES), 2), left)
+            emulator, stage = record.emulator(), SEARCH
+            points = search.propose(emulator, size, random) if emulator else random.random((size, len(problem.axes)))
+        elif last in (DESIGN, SEARCH):
+            worked = [trial for trial in record.trials if math.isfinite(record.misfit(trial))]
+            emulator, stage = record.emulator(), CONFIRMATION
+            points = search.finalists(emulator, problem.finalists, random) if emulator else record.points(worked)
+        elif last == CONFIRMATION and (best := record.best()) and problem.fitted != problem.targets:
+            return [Trial(count, HELD_OUT, best.values)]
+        else:
+            return []
+        return [_trial(problem, number, stage, point) for number, point in enumerate(points, count)]
+
+    def _conditions(self, stage: str) -> list[int]:
+        targets = [target for target in self._problem.targets if target.held_out == (stage == HELD_OUT)]
+        return sorted(set(map(self._problem.condition_of, targets)))
+
+    def _events(self, stage: str) -> int:
+        return self._problem.events if stage in (DESIGN, SEARCH) else self._problem.fresh_events
+
+    def _missing(self) -> Iterator[tuple[Trial, int, list[int]]]:
+        """Each trial has event numbers of its own, so that its noise is independent of the others'."""
+        for trial in self._record.trials:
+            for condition in [] if trial.refusal else self._conditions(trial.stage):
+                stored, first = self._record.events(trial, condition), trial.number * MOST_EVENTS
+                wanted = set(range(first, first + self._events(trial.stage)))
+                if missing := wanted - set(() if stored is None else stored["event"]):
+                    yield trial, condition, sorted(missing)
+
+    def _tasks(self) -> Iterator[Task]:
+        problem, version = self._problem, metadata.version("tumblelab")
+        for trial, condition, events in self._missing():
+            changes = problem.conditions[condition]
+            settings = problem.settings_of(trial.values, changes)
+            is_timed = changes and settings.protocol.kind == "tumble" and settings.protocol.bundle_period == "measured"
+            base = problem.settings_of(trial.values) if is_timed else None
+            for event in events:
+                arguments = settings.model_copy(update={"event": event}), base, version
+                yield (trial.number, condition, event), simulate_candidate, arguments
+
+    def _simulate(self, pool: Pool, progress: ProgressCallback | None, signals: list[int]) -> None:
+        self._sort_table()
+        done, total, note = self._standing()
+        outcome: Any
+        for outcome in outcomes(pool, self._tasks()):
+            if outcome is not None:
+                (candidate, condition, event), row = outcome
+                row = Event(event, reason=str(row)).row() if isinstance(row, WorkerLost) else row
+                append_row(self._path, self._columns, row | {"candidate": candidate, "condition": condition})
+                done += 1
+            elif signals:
+                break
+            elif progress:
+                progress(Progress("fitting", done, total, note if pool.capacity() else "waiting for a worker"))
+        self._sort_table()
+
+    def _standing(self) -> tuple[int, int, str]:
+        """The events that are done, those of the whole fit, and a note on this round."""
+        record, problem = self._record, self._problem
+        stages, stage = [trial.stage for trial in record.trials], record.trials[-1].stage
+        to_come = [SEARCH] * (problem.candidates - len(record.searched))
+        to_come += [CONFIRMATION] * problem.finalists * (stage in (DESIGN, SEARCH)) + [HELD_OUT] * (stage != HELD_OUT)
+        begun, later = (
+            sum(self._events(each) * len(self._conditions(each)) for each in some) for some in (stages, to_come)
+        )
+        least = min(filter(math.isfinite, map(record.misfit, record.trials)), default=None)
+        note = stage.replace("_", " ") + ("" if least is None else f", least misfit {least:.3g}")
+        return begun - sum(len(events) for _, _, events in self._missing()), begun + later, note
+
+    def _sort_table(self) -> None:
+        """This also drops a last row that a kill left unfinished."""
+        rows: Any = read_events(self._path, as_text=True).to_dict("records") if self._path.exists() else []
+        rows.sort(key=lambda row: [int(row[column]) for column in ("candidate", "condition", "event")])
+        write_table(self._path, self._columns, rows)
+        self._record.read_events()

@@ -1,0 +1,67 @@
+"""Starting a fit, and going on with one."""
+
+import dataclasses
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tumblelab.config.listing import settings_to_toml
+from tumblelab.config.loading import read_toml
+from tumblelab.control import ProgressCallback
+from tumblelab.ensemble.plan import Plan
+from tumblelab.errors import InputError
+from tumblelab.fitting.driver import FitDriver, first_trials
+from tumblelab.fitting.problem import Problem, read_problem
+from tumblelab.fitting.record import BEST, FIT, Record
+from tumblelab.fitting.result import Fit
+from tumblelab.jobs import worker_pool
+from tumblelab.storage import folder as files
+
+
+def fit(
+    file: str | Path | Mapping[str, Any],
+    out: str | Path,
+    *,
+    candidates: int | None = None,
+    events: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: ProgressCallback | None = None,
+) -> Fit:
+    """Vary settings until simulated events meet the targets of a fit file, or of a dictionary like one.
+
+    If `out` holds the same fit already, it goes on. More `candidates` than before extend it.
+    """
+    table, source = (file, "the fit") if isinstance(file, Mapping) else (read_toml(Path(file)), str(file))
+    problem = read_problem(table, source, {"candidates": candidates, "events": events, "seed": seed})
+    record = Record(Path(out), problem)
+    record.trials = first_trials(problem)
+    values = next(trial.values for trial in record.trials if not trial.refusal)
+    with (
+        worker_pool(Plan(problem.settings_of(values), 1000), workers, scheduler, None) as pool,
+        files.claimed(record.folder),
+    ):
+        if overwrite:
+            files.remove_result(record.folder)
+        if (record.folder / FIT).exists():
+            record = _continued(record.folder, problem)
+        else:
+            files.require_no_result(record.folder)
+        FitDriver(record).run(pool, progress)
+        if best := record.best():
+            files.write_text(record.folder / BEST, settings_to_toml(problem.settings_of(best.values)))
+    return Fit(record.folder)
+
+
+def _continued(folder: Path, problem: Problem) -> Record:
+    """Asking for fewer candidates than there are loses none."""
+    record = Record.open(folder)
+    stored, given = record.problem.as_table(), problem.as_table()
+    for key in stored.keys() - {"candidates"}:
+        if json.dumps(stored[key]) != json.dumps(given[key]):
+            raise InputError(f'{folder} holds a fit with another "{key}". Add --overwrite, or start in a new folder.')
+    record.problem = dataclasses.replace(problem, candidates=max(problem.candidates, record.problem.candidates))
+    return record

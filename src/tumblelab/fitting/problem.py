@@ -1,0 +1,179 @@
+"""A fit file: what is fixed, what varies, and the targets."""
+
+import dataclasses
+import difflib
+import json
+import math
+import numbers
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tumblelab.config.listing import as_written
+from tumblelab.config.loading import convert_setting, dotted_settings, load_settings
+from tumblelab.config.schema import Settings
+from tumblelab.errors import InputError
+from tumblelab.fields import BadValue, Choice, Rule, Switch, Whole
+from tumblelab.fitting.axes import Axis, read_axis
+from tumblelab.fitting.targets import STATISTICS, Target, observables
+
+MOST_EVENTS = 10_000
+_MOST_AXES, _MOST_TARGETS = 20, 50
+_EFFORT = {
+    "candidates": Whole(2, 1000),
+    "events": Whole(1, MOST_EVENTS),
+    "fresh_events": Whole(2, MOST_EVENTS),
+    "finalists": Whole(1, 20),
+    "seed": Whole(0, 2**63 - 1),
+}
+_SET_BY_THE_FIT = ("event", "seed", "format_version")
+
+
+@dataclass(frozen=True)
+class Problem:
+    preset: str
+    settings: dict[str, Any]
+    axes: list[Axis]
+    targets: list[Target]
+    candidates: int
+    events: int  # of each candidate under each condition
+    fresh_events: int  # the same, of each finalist
+    finalists: int
+    seed: int
+
+    @property
+    def fitted(self) -> list[Target]:
+        return [target for target in self.targets if not target.held_out]
+
+    @property
+    def conditions(self) -> list[Mapping[str, Any]]:
+        every = [target.settings for target in self.targets]
+        return [each for number, each in enumerate(every) if each not in every[:number]]
+
+    def condition_of(self, target: Target) -> int:
+        return self.conditions.index(target.settings)
+
+    def settings_of(self, values: Mapping[str, Any], condition: Mapping[str, Any] | None = None) -> Settings:
+        """Raises InputError for a candidate that cannot be simulated."""
+        overrides = {**self.settings, **values, **(condition or {}), "seed": self.seed}
+        return load_settings(preset=self.preset, overrides=overrides)
+
+    def check_targets(self, values: Mapping[str, Any]) -> None:
+        """That each can be measured on this candidate."""
+        for number, target in enumerate(self.targets, 1):
+            settings = self.settings_of(values, target.settings)
+            if settings.protocol.kind not in ("tumble", "run"):
+                raise InputError(f'protocol.kind = "{settings.protocol.kind}" cannot be fitted. Use "tumble" or "run".')
+            if target.observable not in observables(settings):
+                raise InputError(
+                    f'observable = "{target.observable}" is not measured under the settings of target {number}. '
+                    f"Choose from: {', '.join(observables(settings))}."
+                )
+
+    def as_table(self) -> dict[str, Any]:
+        """What `read_problem` takes, in plain values."""
+        targets = [dataclasses.asdict(target) for target in self.targets]
+        return {name: getattr(self, name) for name in ("preset", "settings", *_EFFORT)} | {
+            "vary": {axis.key: axis.as_written() for axis in self.axes},
+            "target": [
+                {key: value for key, value in each.items() if value not in (math.inf, -math.inf)} for each in targets
+            ],
+        }
+
+
+def read_problem(table: Mapping[str, Any], source: str, effort: Mapping[str, int | None] | None = None) -> Problem:
+    """`effort` holds the options that were given beside the file, which win over it."""
+    table = _known(table, ("preset", "settings", "vary", "target", *_EFFORT), source)
+    given = {name: value for name, value in (effort or {}).items() if value is not None}
+    fixed = dotted_settings(_section(table, "settings", source), f"[settings] of {source}")
+    table = {"seed": fixed.pop("seed", 0)} | table
+    sizes = {name: _convert(_EFFORT[name], name, table[name], source) for name in _EFFORT if name in table}
+    sizes |= {name: _convert(_EFFORT[name], name, value, "an option") for name, value in given.items()}
+    fixed = _checked(fixed, f"[settings] of {source}", varied=())
+
+    where = f"[vary] of {source}"
+    vary = dotted_settings(_section(table, "vary", source), where)
+    if not 1 <= len(vary) <= _MOST_AXES:
+        raise InputError(
+            f'vary needs 1 to {_MOST_AXES} settings ({source}), like "motor.torque" = ["500 kT", "900 kT"].'
+        )
+    for key in vary.keys() & {*fixed, *_SET_BY_THE_FIT}:
+        raise InputError(f"{key} is fixed, by [settings] or by the fit itself, and cannot also vary ({where}).")
+    axes = [read_axis(key, written, where) for key, written in vary.items()]
+
+    listed = table.get("target")
+    if not isinstance(listed, list | tuple) or not 1 <= len(listed) <= _MOST_TARGETS:
+        raise InputError(f"target needs 1 to {_MOST_TARGETS} tables, each under its own [[target]] ({source}).")
+    targets = [_target(each, f"target {number} of {source}", vary) for number, each in enumerate(listed, 1)]
+    if all(target.held_out for target in targets):
+        raise InputError(f"held_out is true for every target, which leaves nothing to fit ({source}).")
+    events = sizes.setdefault("events", 8)
+    if events < 2 and any(target.statistic == "sd" for target in targets):
+        raise InputError('events = 1 is too few for the statistic "sd". Use at least 2, and better 8.')
+    usual = {"candidates": 12 * (len(axes) + 1), "fresh_events": min(3 * events, MOST_EVENTS), "finalists": 3}
+    return Problem(str(table.get("preset", "paper")), fixed, axes, targets, **(usual | sizes))
+
+
+def _target(table: Any, source: str, varied: Collection[str]) -> Target:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{source} is not a table. Start it with [[target]].")
+    table = _known(table, [field.name for field in dataclasses.fields(Target)], source)
+    for key in "observable", "value", "tolerance":
+        if key not in table:
+            raise InputError(f"{key} is missing ({source}). A target needs observable, value and tolerance.")
+    figures = {key: table[key] for key in ("value", "tolerance", "above", "below") if key in table}
+    for key, figure in figures.items():
+        if isinstance(figure, bool) or not isinstance(figure, numbers.Real) or not abs(figure) < 1e100:
+            raise InputError(f"{key} = {_shown(figure)} is not a number ({source}). Give it in the observable's unit.")
+    if not figures["tolerance"] > 1e-100:
+        raise InputError(f"tolerance = {figures['tolerance']} is not positive ({source}). Say how near is near enough.")
+    statistic = _convert(Choice(*STATISTICS), "statistic", table.get("statistic", "mean"), source)
+    if (statistic == "share") != bool(figures.keys() & {"above", "below"}):
+        raise InputError(f'statistic = "share" needs above or below, and no other statistic takes them ({source}).')
+    return Target(
+        observable=str(table["observable"]).strip().lower().replace("_kt", "_kT"),
+        statistic=statistic,
+        settings=_checked(dotted_settings(_section(table, "settings", source), source), source, varied),
+        held_out=_convert(Switch(), "held_out", table.get("held_out", False), source),
+        name=str(table.get("name", ""))[:100],
+        **{key: float(figure) for key, figure in figures.items()},
+    )
+
+
+def _checked(settings: Mapping[str, Any], source: str, varied: Collection[str]) -> dict[str, Any]:
+    for key in settings.keys() & {"event", "seed", *varied}:
+        raise InputError(f"{key} is varied or set by the fit, and cannot also be given here ({source}).")
+    return {key: as_written(convert_setting(key, value, source)) for key, value in settings.items()}
+
+
+def _known(table: Mapping[str, Any], keys: Collection[str], source: str) -> dict[str, Any]:
+    cleaned: dict[str, Any] = {}
+    for name, value in table.items():
+        key = str(name).strip().lower()
+        if key not in keys:
+            nearest = difflib.get_close_matches(key, keys, n=1, cutoff=0)[0]
+            raise InputError(
+                f"{name} is not a key of {source}. Did you mean {nearest}? The keys are: {', '.join(keys)}."
+            )
+        if key in cleaned:
+            raise InputError(f"{key} is given twice ({source}). Keep one.")
+        cleaned[key] = value
+    return cleaned
+
+
+def _section(table: Mapping[str, Any], key: str, source: str) -> Mapping[str, Any]:
+    section = table.get(key, {})
+    if not isinstance(section, Mapping):
+        raise InputError(f"{key} = {_shown(section)} is not a table of settings ({source}).")
+    return section
+
+
+def _convert(rule: Rule, key: str, written: Any, source: str) -> Any:
+    try:
+        return rule.convert(written)
+    except BadValue as bad:
+        raise InputError(f"{key} = {_shown(written)} {bad.problem} ({source}). {bad.advice}") from None
+
+
+def _shown(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, default=str)[:100]

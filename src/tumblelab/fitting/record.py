@@ -1,0 +1,129 @@
+"""A fit's folder: fit.json, which lists the trials, and events.csv, which holds all that they gave."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tumblelab.config.listing import label
+from tumblelab.errors import InputError
+from tumblelab.events import FAILED
+from tumblelab.fitting.emulator import Emulator
+from tumblelab.fitting.problem import Problem, read_problem
+from tumblelab.fitting.targets import Estimate, Target, misfit
+from tumblelab.simd.memory import Array
+from tumblelab.storage import folder as files
+from tumblelab.storage.summary import provenance, read_json, write_json
+from tumblelab.storage.tables import read_events
+
+FIT, CANDIDATES, BEST = "fit.json", "candidates.csv", "best.toml"
+FIT_VERSION = 1
+DESIGN, SEARCH, CONFIRMATION, HELD_OUT = "design", "search", "confirmation", "held_out"
+
+
+@dataclass
+class Trial:
+    """A candidate with events of its own. A finalist's fresh events are a trial of their own."""
+
+    number: int
+    stage: str
+    values: dict[str, Any]
+    refusal: str = ""
+
+
+class Record:
+    def __init__(self, folder: Path, problem: Problem) -> None:
+        self.folder, self.problem = folder, problem
+        self.trials: list[Trial] = []
+        self.summary: dict[str, Any] = {}
+        self._events: dict[tuple[int, int], pd.DataFrame] = {}
+
+    @classmethod
+    def open(cls, folder: Path) -> "Record":
+        summary = read_json(folder / FIT, FIT_VERSION)
+        try:
+            record = cls(folder, read_problem(summary["problem"], str(folder / FIT)))
+            record.summary, record.trials = summary, [Trial(**trial) for trial in summary["trials"]]
+            record.points()
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            raise InputError(f"{folder / FIT} is damaged: {error}.") from None
+        record.read_events()
+        return record
+
+    def save(self, status: str, findings: Mapping[str, Any]) -> None:
+        self.summary = {"format_version": FIT_VERSION, "kind": "fit", "status": status, **findings, **provenance()}
+        self.summary |= {"problem": self.problem.as_table(), "trials": list(map(dataclasses.asdict, self.trials))}
+        write_json(self.folder / FIT, self.summary)
+        files.write_text(
+            self.folder / CANDIDATES, self.table().to_csv(index=False, float_format="%.5g", lineterminator="\n")
+        )
+
+    def read_events(self) -> None:
+        """Every decision rests on the stored digits, so that a resumed fit takes the same ones."""
+        if (self.folder / files.EVENTS).exists():
+            table = read_events(self.folder / files.EVENTS, swept=["candidate", "condition"])
+            groups = table.sort_values("event").groupby(["candidate", "condition"])
+            self._events = {(int(str(trial)), int(str(condition))): rows for (trial, condition), rows in groups}
+
+    @property
+    def searched(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.stage in (DESIGN, SEARCH)]
+
+    def events(self, trial: Trial, condition: int) -> pd.DataFrame | None:
+        return self._events.get((trial.number, condition))
+
+    def targets(self, trial: Trial) -> list[Target]:
+        return [target for target in self.problem.targets if target.held_out == (trial.stage == HELD_OUT)]
+
+    def estimate(self, trial: Trial, target: Target) -> Estimate:
+        events = self.events(trial, self.problem.condition_of(target)) if target in self.targets(trial) else None
+        return Estimate(math.nan, math.nan, 0) if events is None else target.estimate(events)
+
+    def misfit(self, trial: Trial) -> float:
+        return float(misfit([target.miss(self.estimate(trial, target).value) for target in self.problem.fitted]))
+
+    def points(self, trials: list[Trial] | None = None) -> Array:
+        axes, trials = self.problem.axes, self.trials if trials is None else trials
+        return np.array([[axis.place(trial.values[axis.key]) for axis in axes] for trial in trials])
+
+    def emulator(self) -> Emulator | None:
+        """None until two candidates have given a result. Held-out events never reach it."""
+        trials, targets = [trial for trial in self.trials if trial.stage != HELD_OUT], self.problem.fitted
+        found = np.array([[self.estimate(trial, target) for target in targets] for trial in trials])
+        if np.isfinite(found[..., 0]).all(axis=1).sum() < 2:
+            return None
+        return Emulator(self.problem.axes, targets, self.points(trials), found[..., :2])
+
+    def best(self) -> Trial | None:
+        """Of the last finalists, by their fresh events alone."""
+        last = [trial for trial in self.trials[self.searched[-1].number :] if trial.stage == CONFIRMATION]
+        return min((trial for trial in last if math.isfinite(self.misfit(trial))), key=self.misfit, default=None)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each trial, with each target's statistic and its standard error."""
+        rows = []
+        for trial in self.trials:
+            row: dict[str, Any] = {"candidate": trial.number, "stage": trial.stage}
+            row |= {key: label(value) for key, value in trial.values.items()} | self._outcome(trial)
+            row["misfit"] = self.misfit(trial)
+            for number, target in enumerate(self.problem.targets, 1):
+                name = f"{number}_{target.statistic}_{target.observable}"
+                row[name], row[f"{name}_error"], _ = self.estimate(trial, target)
+            rows.append(row | {"reason": row.pop("reason")})
+        return pd.DataFrame(rows)
+
+    def _outcome(self, trial: Trial) -> dict[str, Any]:
+        tables = [rows for (number, _), rows in self._events.items() if number == trial.number]
+        if not tables:
+            return {"status": "refused" if trial.refusal else "waiting", "events": 0, "reason": trial.refusal}
+        events = pd.concat([rows[["status", "reason"]] for rows in tables])
+        failures = events.loc[events["status"] == FAILED, "reason"]
+        reasons = [f"{len(failures)} of {len(events)} events failed: {failures.iloc[0]}"] if len(failures) else []
+        missing = [each.title for each in self.targets(trial) if math.isnan(self.estimate(trial, each).value)]
+        reasons += [f"too few events gave {missing[0]}"] if missing else []
+        return {"status": "failed" if missing else "done", "events": len(events), "reason": "; ".join(reasons)}
