@@ -12,6 +12,7 @@ from tumblelab.control import ProgressCallback
 from tumblelab.ensemble.plan import Plan
 from tumblelab.errors import InputError
 from tumblelab.fitting.driver import FitDriver, first_trials
+from tumblelab.fitting.page import write_fit_report
 from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.record import BEST, FIT, Record
 from tumblelab.fitting.result import Fit
@@ -39,21 +40,34 @@ def fit(
     problem = read_problem(table, source, {"candidates": candidates, "events": events, "seed": seed})
     record = Record(Path(out), problem)
     record.trials = first_trials(problem)
+    return _run(record, workers, scheduler, overwrite, progress)
+
+
+def resume_fit(
+    folder: Path, workers: int | None = None, scheduler: str | None = None, progress: ProgressCallback | None = None
+) -> Fit:
+    return _run(Record.open(folder), workers, scheduler, False, progress)
+
+
+def _run(
+    record: Record, workers: int | None, scheduler: str | None, overwrite: bool, progress: ProgressCallback | None
+) -> Fit:
+    folder, problem = record.folder, record.problem
     values = next(trial.values for trial in record.trials if not trial.refusal)
-    with (
-        worker_pool(Plan(problem.settings_of(values), 1000), workers, scheduler, None) as pool,
-        files.claimed(record.folder),
-    ):
+    plan = Plan(problem.settings_of(values), problem.candidates * problem.events)
+    with worker_pool(plan, workers, scheduler, None) as pool, files.claimed(folder):
         if overwrite:
-            files.remove_result(record.folder)
-        if (record.folder / FIT).exists():
-            record = _continued(record.folder, problem)
+            files.remove_result(folder)
+        if (folder / FIT).exists():
+            record = _continued(folder, problem)
         else:
-            files.require_no_result(record.folder)
+            files.require_no_result(folder)
         FitDriver(record).run(pool, progress)
         if best := record.best():
-            files.write_text(record.folder / BEST, settings_to_toml(problem.settings_of(best.values)))
-    return Fit(record.folder)
+            files.write_text(folder / BEST, settings_to_toml(problem.settings_of(best.values)))
+        found = Fit(folder)
+        write_fit_report(found)
+    return found
 
 
 def _continued(folder: Path, problem: Problem) -> Record:

@@ -1,26 +1,20 @@
 """report.html: one file that works offline."""
 
-import base64
-import io
-import json
-import math
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from tumblelab.config.listing import FIELDS, differences, flatten, toml_value
 from tumblelab.config.loading import load_settings
 from tumblelab.ensemble.statistics import by_point, summarise
-from tumblelab.errors import InputError
 from tumblelab.probes.height_budget import PARTS
 from tumblelab.report import palette, plots
 from tumblelab.report.distributions import ensemble_figure
 from tumblelab.report.flow_plot import flow_figure
+from tumblelab.report.html import encoded, picture, png, shown, table, write_page
 from tumblelab.report.movie import snapshots
 from tumblelab.report.outline import wire_frame
 from tumblelab.report.scene import FILAMENT_RADIUS, body_ends, clock_text, form_colours, view_axes, wall_heights
@@ -31,23 +25,19 @@ from tumblelab.units import A0_IN_UM
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
 _VIEWER_UNIT = 0.002  # µm: positions are 16-bit integers, measured from the body
-_MOST_TABLE_ROWS = 200
-
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("tumblelab.report"), autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-)
 
 
 def write_report(result: Result) -> Path:
     """Write the folder's report.html, and return its path."""
     parts: dict[str, Any] = dict.fromkeys(["viewer", "flow_plot", "ensemble_plot"])
     if result.is_ensemble:
-        parts |= {"ensemble_plot": _picture(ensemble_figure, result), "tables": _ensemble_tables(result)}
+        parts |= {"ensemble_plot": picture(partial(ensemble_figure, result)), "tables": _ensemble_tables(result)}
     else:
         parts |= {"tables": _run_tables(result)} | (_run_pictures(result) if _has_frames(result) else {})
     changed = differences(load_settings(), result.settings)
-    page = _TEMPLATES.get_template("report.html").render(
-        name=result.folder.resolve().name.encode(errors="replace").decode(),
+    return write_page(
+        result.folder,
+        "report.html",
         headline=headline(result),
         summary=result.summary,
         fluid={"stokes": "Stokes", "mpcd": "MPCD"}[result.settings.fluid.kind],
@@ -59,11 +49,6 @@ def write_report(result: Result) -> Path:
         ],
         **parts,
     )
-    try:
-        files.write_text(result.folder / files.REPORT, page)
-    except OSError as error:
-        raise InputError(f"cannot write {result.folder / files.REPORT}: {error.strerror}.") from None
-    return result.folder / files.REPORT
 
 
 def _has_frames(result: Result) -> bool:
@@ -72,35 +57,14 @@ def _has_frames(result: Result) -> bool:
     return path.exists() and bool(result.summary.get("frames", True))
 
 
-def _encoded(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _png(save: Callable[[io.BytesIO], Any]) -> str:
-    buffer = io.BytesIO()
-    save(buffer)
-    return f"data:image/png;base64,{_encoded(buffer.getvalue())}"
-
-
-def _picture(draw: Callable[[Result, float], Figure], result: Result) -> dict[str, Any]:
-    """A figure laid out once for a laptop and once for a phone, each with the place of its last axes."""
-    picture = {}
-    for name, width in ("wide", plots.WIDE), ("narrow", plots.NARROW):
-        figure = draw(result, width)
-        source = _png(lambda buffer, figure=figure: figure.savefig(buffer, format="png", dpi=190))  # type: ignore[misc]
-        box = figure.axes[-1].get_position()
-        picture[name] = {"source": source, "span": [box.x0, box.x1]}
-    return picture
-
-
 def _run_pictures(result: Result) -> dict[str, Any]:
-    camera, time_plot = "follow", _picture(plots.time_figure, result)
+    camera, time_plot = "follow", picture(partial(plots.time_figure, result))
     pictures = snapshots(result, camera, (600, 420))
     return {
-        "snapshots": [_png(lambda buffer, each=each: each.save(buffer, "PNG")) for each in pictures],  # type: ignore[misc]
+        "snapshots": [png(partial(each.save, format="PNG")) for each in pictures],
         "time_plot": time_plot,
-        "path_plot": _picture(plots.path_figure, result),
-        "flow_plot": _picture(flow_figure, result) if (result.folder / files.FLOW).exists() else None,
+        "path_plot": picture(partial(plots.path_figure, result)),
+        "flow_plot": picture(partial(flow_figure, result)) if (result.folder / files.FLOW).exists() else None,
         "viewer": _viewer_data(result) | {"spans": {name: part["span"] for name, part in time_plot.items()}},
     }
 
@@ -115,8 +79,8 @@ def _viewer_data(result: Result) -> dict[str, Any]:
         "clocks": [clock_text(result, trajectory, frame) for frame in range(len(trajectory))],
         "centres": centres.round(3).tolist(),
         "unit": _VIEWER_UNIT,
-        "points": _encoded(np.rint(points / _VIEWER_UNIT).clip(-32767, 32767).astype("<i2").tobytes()),
-        "forms": _encoded(trajectory.polymorph.astype(np.uint8).tobytes()),
+        "points": encoded(np.rint(points / _VIEWER_UNIT).clip(-32767, 32767).astype("<i2").tobytes()),
+        "forms": encoded(trajectory.polymorph.astype(np.uint8).tobytes()),
         "flagella": [[beads.start, beads.stop] for beads in trajectory.flagella],
         "bodyRadius": result.settings.body.width / 2 * A0_IN_UM,
         "filamentRadius": FILAMENT_RADIUS,
@@ -130,21 +94,6 @@ def _viewer_data(result: Result) -> dict[str, Any]:
             "ink": palette.INK,
         },
     }
-
-
-def _shown(value: Any) -> str:
-    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if isinstance(value, bool):
-        return json.dumps(value)
-    return str(value) if not isinstance(value, float) else f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
-
-
-def _table(title: str, rows: pd.DataFrame, labels: dict[str, str]) -> dict[str, Any]:
-    filled = [column for column in labels if column in rows and rows[column].notna().any()]
-    more = f" (the first {_MOST_TABLE_ROWS} of {len(rows)})" if len(rows) > _MOST_TABLE_ROWS else ""
-    cells = [[_shown(row[column]) for column in filled] for row in rows.head(_MOST_TABLE_ROWS).to_dict("records")]
-    return {"title": title + more, "header": [labels[column] for column in filled], "rows": cells}
 
 
 def _run_tables(result: Result) -> list[dict[str, Any]]:
@@ -164,15 +113,15 @@ def _run_tables(result: Result) -> list[dict[str, Any]]:
         "tumble_dipole_kT": "in the tumble (kT)",
         "reason": "reason",
     }
-    tables = [_table("Tumbles", result.events.assign(number=result.events.index + 1), labels)]
+    tables = [table("Tumbles", result.events.assign(number=result.events.index + 1), labels)]
     if _has_frames(result):
         labels = {"kind": "what", "time_tau0": "time (τ0)", "tumbles_before": "tumbles so far", "z_um": "z (µm)"}
-        tables.append(_table("Encounters with a wall", result.encounters, labels))
-    return [table for table in tables if table["rows"]]
+        tables.append(table("Encounters with a wall", result.encounters, labels))
+    return [each for each in tables if each["rows"]]
 
 
 def _with_interval(value: float | None, interval: list[float] | None) -> str:
-    return _shown(value) + (f" [{_shown(interval[0])}, {_shown(interval[1])}]" if interval else "")
+    return shown(value) + (f" [{shown(interval[0])}, {shown(interval[1])}]" if interval else "")
 
 
 def _ensemble_tables(result: Result) -> list[dict[str, Any]]:
@@ -204,6 +153,4 @@ def _ensemble_tables(result: Result) -> list[dict[str, Any]]:
                     values | {"quantity": f"share {label}", "mean": mean, "s.d.": "", "events": each["count"]}
                 )
     titled = {"Statistics, with 95% intervals": pd.DataFrame(statistics), "Events by status": pd.DataFrame(counts)}
-    return [
-        _table(title, rows, {column: column for column in rows.columns}) for title, rows in titled.items() if len(rows)
-    ]
+    return [table(title, rows) for title, rows in titled.items() if len(rows)]

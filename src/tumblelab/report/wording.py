@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from tumblelab.config.schema import Settings
 from tumblelab.events import NOT_REBUNDLED, REBUNDLED
 from tumblelab.results import Result
 from tumblelab.units import KT_IN_PN_NM
@@ -97,8 +98,16 @@ def _caveats(result: Result) -> list[str]:
     swims = settings.flagella.count and math.isfinite(result.tau_b)
     if summary.get("bundled") is False and swims:
         caveats.append("The flagella had formed no bundle within protocol.bundling_limit.")
-    if not settings.motor.bearing_torque:
-        caveats.append("With motor.bearing_torque = false a net torque acts on the cell, which no swimmer can have.")
+    return caveats + cell_caveats(settings)
+
+
+def cell_caveats(settings: Settings) -> list[str]:
+    caveats = []
+    if settings.flagella.count and not settings.motor.bearing_torque:
+        caveats.append(
+            "This cell is not free of torque, as a real swimmer is: with motor.bearing_torque = false its body takes "
+            "only the motors' counter-torque."
+        )
     if settings.flow.kind != "none":
         caveats.append("Speeds are against the laboratory, so they include the imposed flow.")
     if settings.fluid.kind == "stokes":

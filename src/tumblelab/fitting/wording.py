@@ -1,0 +1,72 @@
+"""A fit in a few sentences and two tables, for the terminal and the report."""
+
+from typing import Any
+
+import pandas as pd
+
+from tumblelab.config.listing import label
+from tumblelab.fitting.axes import Choices
+from tumblelab.fitting.findings import MISSED
+from tumblelab.fitting.result import Fit
+from tumblelab.report.wording import cell_caveats
+
+
+def headline(fit: Fit) -> list[str]:
+    trials = fit.candidates
+    if fit.summary["status"] != "finished":
+        return ["This fit is not finished: `tumblelab resume` goes on with it."]
+    if fit.best is None:
+        return [
+            "Nothing in the ranges fits: no finalist gave a result.",
+            f"One reason: {max(trials['reason'], key=len)}",
+        ]
+    targets = fit.targets
+    missed = targets[targets["verdict"] == MISSED]
+    sentences = [_verdict(fit, "; ".join(missed.loc[~missed["held_out"], "target"]))]
+    if undetermined := fit.summary["undetermined"]:
+        sentences.append(f"The targets leave undetermined: {', '.join(undetermined)}.")
+    if held_out := targets["held_out"].sum():
+        sentences.append(f"Of {held_out} held-out target(s), it misses {missed['held_out'].sum()}.")
+    if lost := trials["status"].isin(["refused", "failed"]).sum():
+        sentences.append(f"{lost} of {len(trials)} candidates were refused or broke down. candidates.csv says why.")
+    return sentences + cell_caveats(fit.record.problem.settings_of(fit.best))
+
+
+def _verdict(fit: Fit, missed: str) -> str:
+    if fit.fits:
+        return "The best candidate meets every fitted target, within its tolerance and two standard errors."
+    if any(fit.plausible.values()):
+        return f"No fit is confirmed: the best candidate misses {missed}. More candidates may find one."
+    return f"Nothing in the ranges fits. The nearest candidate misses {missed}."
+
+
+def _span(values: Any, joint: str) -> str:
+    return joint.join(map(label, values)) if values else "none"
+
+
+def ranges_table(fit: Fit) -> pd.DataFrame:
+    rows = []
+    for axis in fit.record.problem.axes if fit.best else ():
+        joint, searched = (" or ", axis.options) if isinstance(axis, Choices) else (" to ", axis.as_written())
+        note = " (undetermined)" if axis.key in fit.summary["undetermined"] else ""
+        plausible = _span(fit.plausible[axis.key], joint) + note
+        rows.append([axis.key, label(fit.summary["best"][axis.key]), plausible, _span(searched, joint)])
+    return pd.DataFrame(rows, columns=["setting", "best", "plausible", "searched"])
+
+
+def targets_table(fit: Fit) -> pd.DataFrame:
+    def found(target: dict[str, Any]) -> str:
+        error = "" if target["error"] is None else f" ± {target['error']:.2g}"
+        return "–" if target["found"] is None else f"{target['found']:.4g}{error}"
+
+    return pd.DataFrame(
+        {
+            "target": target["target"],
+            "wanted": f"{target['wanted']:.4g} ± {target['tolerance']:.2g}",
+            "found": found(target),
+            "events": target["events"],
+            "role": "held out" if target["held_out"] else "fitted",
+            "verdict": target["verdict"],
+        }
+        for target in fit.summary.get("targets", ())
+    )
