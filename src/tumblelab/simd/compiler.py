@@ -4,15 +4,20 @@ import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
+import sys
 import tempfile
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import filelock
+import llvmlite
 import numba
+import numpy as np
 import platformdirs
+from numba.core import caching, compiler, serialize
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,22 +38,59 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(nogil=True, **OPTIONS)(function)
     root = _cache_root()
     if root is not None and function.__module__.startswith("tumblelab."):
-        # Numba notices changes only in the kernel's own file, so the folder's name covers the rest.
-        default = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-        try:
-            compiled.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = default
-        compiled._cache.save_overload = functools.partial(_save_in_turn, compiled._cache.save_overload, root)
+        compiled._cache = _KernelCache(function, root / _fingerprint(function.__module__))
     return cast(Function, compiled)
 
 
-def _save_in_turn(save: Callable[..., None], root: Path, *compiled: Any) -> None:
-    """Two processes that saved different signatures of a kernel at once would give them the same file."""
-    # A cache that cannot be written costs only time.
-    with contextlib.suppress(OSError), filelock.FileLock(root / "saving.lock", timeout=60):
-        save(*compiled)
+class _KernelCache(caching.NullCache):
+    """A file per kernel, signature and CPU, named after them and led by a checksum.
+
+    Numba's own cache notices changes only in the kernel's file, and trusts an index that it writes before the code.
+    Without an index, writers need no lock, and a failed write leaves nothing behind.
+    """
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        self._function, self._folder = function, folder
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        function = self._function
+        enclosed = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
+        key = function.__module__, function.__code__.co_firstlineno, enclosed, signature, codegen.magic_tuple()
+        return self._folder / f"{function.__name__}-{_digest(key)}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """None for an entry that is missing or bad in any way. Numba then compiles the kernel, and saves it again."""
+        context.refresh()
+        path = self._path(signature, context.codegen())
+        with contextlib.suppress(Exception):
+            checksum, _, content = path.read_bytes().partition(b"\n")
+            if checksum == _checksum(path, content):
+                stored_signature, parts = pickle.loads(content)
+                if stored_signature == signature:
+                    return compiler.CompileResult._rebuild(context, *parts)
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:  # addresses that hold in this process only
+            return
+        path, content = self._path(signature, result.codegen), serialize.dumps((signature, result._reduce()))
+        scratch = path.with_suffix(f".{uuid.uuid4().hex}")
+        # A cache that cannot be written costs only time.
+        with contextlib.suppress(OSError):
+            self._folder.mkdir(parents=True, exist_ok=True)
+            try:
+                scratch.write_bytes(_checksum(path, content) + b"\n" + content)
+                scratch.replace(path)
+            finally:
+                scratch.unlink(missing_ok=True)
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).hexdigest().encode()
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
 @functools.cache
@@ -65,7 +107,7 @@ def _cache_root() -> Path | None:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    """A hash of the module's source and that of its packages and of every tumblelab module that they import."""
+    """A hash of the tools' versions, and of the source of the module, its packages and what they import of ours."""
     sources: dict[str, str] = {}
     pending = [module]
     while pending:
@@ -75,4 +117,5 @@ def _fingerprint(module: str) -> str:
             path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
             sources[name] = path.read_text(encoding="utf-8")
             pending += [*_IMPORT.findall(sources[name]), name.rpartition(".")[0] or name]
-    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+    tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+    return _digest((tools, sorted(sources.items())))
