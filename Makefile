@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# For `make versions`: the newest python3.N on the PATH that starts, and pytest's arguments.
+NEWEST_PYTHON ?= $(shell for n in $$(seq 30 -1 11); do python3.$$n -c "" 2>/dev/null && echo python3.$$n && break; done)
+TESTS ?=
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test lint docs benchmark versions versions-lowest versions-newest
 
 # Each demo gets a folder of its own, so that none replaces another.
 demo: .venv/.installed
@@ -21,6 +24,25 @@ docs: .venv/.installed
 
 benchmark: .venv/.installed-benchmarks
 	$(BIN)/python benchmarks/run.py
+
+versions: versions-lowest versions-newest
+
+# Every ">=" of pyproject.toml becomes "==". PYTHON should be the oldest that is supported.
+versions-lowest:
+	mkdir -p build
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest.txt
+	$(call try,$(PYTHON),build/lowest,--constraint build/lowest.txt)
+
+versions-newest:
+	$(call try,$(NEWEST_PYTHON),build/newest)
+
+# With this Python, in this new environment, and with these options of pip.
+define try
+$(1) -m venv --clear $(2)
+$(2)/bin/pip install --quiet --no-compile $(3) ".[dask]" hypothesis pytest
+$(2)/bin/python --version
+$(2)/bin/pytest $(TESTS)
+endef
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
