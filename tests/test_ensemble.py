@@ -1,8 +1,10 @@
+import json
 import os
 import shutil
 import signal
 import socket
 import time
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,16 @@ import pytest
 
 import tumblelab
 from cells import SMALL, as_flags, wait_until
-from tumblelab import InputError, load_settings
+from tumblelab import InputError, SimulationError, load_settings
 from tumblelab.ensemble import pools, statistics, worker
 from tumblelab.storage.tables import read_events
 
 SETTINGS = load_settings(overrides=SMALL)
+SHORT_MPCD = load_settings(
+    overrides=SMALL
+    | {"fluid.kind": "mpcd", "fluid.box": "24 a0", "output.checkpoint_interval": "7 tau0"}
+    | {"protocol.bundle_period": "1 tau0", "protocol.rebundling_limit": "1 tau_b"}
+)
 MANY = 40
 
 
@@ -122,10 +129,23 @@ def test_a_sweep_is_one_tidy_table_on_the_base_cells_clock_and_any_row_replays(c
     assert events["tau_b_tau0"].nunique() == 1
     assert events["bundle_period_tau0"][3] < 0.8 * events["tau_b_tau0"][3]
 
-    assert cli("replay", tmp_path / "sweep", 3, "--out", tmp_path / "one")[0] == 0
+    status, _, note = cli("replay", tmp_path / "sweep", 3, "--out", tmp_path / "one")
+    assert status == 0 and "The replay matches row 3" in note
     assert table(tmp_path / "sweep").splitlines()[4] == table(tmp_path / "one").splitlines()[1] + b",600 kT"
     assert cli("replay", tmp_path / "sweep", 4, "--out", tmp_path / "none")[0] == 2
     assert "another sweep" in cli("ensemble", *flags, "--events", 3, "--out", tmp_path / "sweep")[2]
+
+
+def test_a_replay_says_how_it_differs_from_its_row(small_ensemble, cli, tmp_path):
+    folder = shutil.copytree(small_ensemble.folder, tmp_path / "from-elsewhere")
+    events = read_events(folder / "events.csv", as_text=True)
+    true_angle, events.loc[2, "gamma_deg"] = events["gamma_deg"][2], "41.5"
+    events.to_csv(folder / "events.csv", index=False)
+    machine = small_ensemble.summary["machine"] | {"cpu": "z80"}
+    (folder / "summary.json").write_text(json.dumps(small_ensemble.summary | {"machine": machine}))
+    status, _, note = cli("replay", folder, 2, "--out", tmp_path / "one")
+    assert status == 0 and f"differs from row 2 of {folder}: gamma_deg is {true_angle}, where the row has 41.5." in note
+    assert "cpu was z80" in note
 
 
 @pytest.mark.parametrize(
@@ -161,17 +181,42 @@ def test_a_failed_event_is_a_row_with_its_reason(cli, tmp_path):
     assert list(events["status"]) == ["failed"] * 2 and events["reason"].str.contains("does not turn").all()
 
 
+@pytest.mark.parametrize(
+    "fault", [EOFError("Ran out of input"), MemoryError(), ImportError("no libm"), OSError(5, "I/O")]
+)
+def test_a_fault_of_the_machine_is_no_result(monkeypatch, fault):
+    monkeypatch.setattr(worker.Simulation, "advance", Mock(side_effect=fault))
+    with pytest.raises(SimulationError, match=f"failed at event 0: {type(fault).__name__}"):
+        worker.simulate_event(SETTINGS, tumblelab.__version__, 1, None)
+
+
+def test_resume_repeats_the_rows_that_a_machine_spoilt_and_no_others(small_ensemble, tmp_path):
+    folder = shutil.copytree(small_ensemble.folder, tmp_path / "ensemble")
+    events = read_events(folder / "events.csv", as_text=True)
+    reasons = {1: "its worker died 5 times", 4: "EOFError: Ran out of input", 7: "a filament tore"}
+    for row, reason in reasons.items():
+        events.loc[row, ["status", "gamma_deg", "reason"]] = "failed", "", reason
+    events.to_csv(folder / "events.csv", index=False)
+    assert tumblelab.resume(folder, workers=1).events["reason"][7] == reasons[7]
+    assert table(folder).splitlines()[:-1] == table(small_ensemble.folder).splitlines()[:-1]
+
+
 def test_an_mpcd_event_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
     monkeypatch.setattr("tumblelab.storage.checkpoint._LEAST_WORK_PER_SAVING", 0)
-    short = {
-        "protocol.bundle_period": "1 tau0",
-        "protocol.rebundling_limit": "1 tau_b",
-        "output.checkpoint_interval": "7 tau0",
-    }
-    settings = load_settings(overrides=SMALL | short | {"fluid.kind": "mpcd", "fluid.box": "24 a0"})
-    whole = worker.simulate_event(settings, tumblelab.__version__, 1, tmp_path / "event.npz")
+    whole = worker.simulate_event(SHORT_MPCD, tumblelab.__version__, 1, tmp_path / "event.npz")
     assert (tmp_path / "event.npz").exists()
-    assert repr(worker.simulate_event(settings, tumblelab.__version__, 1, tmp_path / "event.npz")) == repr(whole)
+    assert repr(worker.simulate_event(SHORT_MPCD, tumblelab.__version__, 1, tmp_path / "event.npz")) == repr(whole)
+
+
+def test_a_worker_saves_only_while_it_sees_the_ensembles_permit(tmp_path, monkeypatch):
+    monkeypatch.setattr("tumblelab.storage.checkpoint._LEAST_WORK_PER_SAVING", 0)
+    permit = tmp_path / "permit"
+    arguments = SHORT_MPCD, tumblelab.__version__, 1, tmp_path / "event.npz", permit
+    assert worker.simulate_event(*arguments)["status"] != "failed" and not any(tmp_path.iterdir())
+    permit.touch()
+    monkeypatch.setattr(worker, "save_checkpoint", lambda *_: permit.unlink())
+    with pytest.raises(SimulationError, match="its ensemble has stopped"):
+        worker.simulate_event(*arguments)
 
 
 def test_a_damaged_table_is_refused(small_ensemble, tmp_path):

@@ -30,6 +30,15 @@ class Conflict(BadValue):
         self.key = key
 
 
+def without_numpy(written: Any, levels: int = 3) -> Any:
+    """NumPy's and pandas' scalars and arrays as Python's numbers and lists, as deep as a sweep's lists of pairs go."""
+    if hasattr(written, "tolist"):
+        written = written.tolist()
+    if levels and isinstance(written, list | tuple):
+        return [without_numpy(item, levels - 1) for item in written]
+    return written
+
+
 class Rule:
     """Turns what the user wrote into a setting's value. Use it as `Annotated[type, rule]`."""
 
@@ -41,7 +50,7 @@ class Rule:
         raise NotImplementedError
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
-        return core_schema.no_info_plain_validator_function(self.convert)
+        return core_schema.no_info_plain_validator_function(lambda written: self.convert(without_numpy(written)))
 
 
 def about(description: str, default: Any = PydanticUndefined) -> Any:

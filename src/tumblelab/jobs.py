@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from tumblelab.config.memory import check_memory, free_memory, memory_needed
 from tumblelab.config.schema import Settings
-from tumblelab.control import Progress, ProgressCallback, cores_to_use
+from tumblelab.control import Progress, ProgressCallback, cores_to_use, whole_number
+from tumblelab.ensemble.agreement import compare_replay
 from tumblelab.ensemble.plan import Plan, measure_reference_period
 from tumblelab.ensemble.pools import DaskPool, LocalPool, Pool
 from tumblelab.errors import InputError, SimulationError
@@ -120,19 +121,30 @@ def replay(
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
 ) -> "Result":
-    """Simulate one row of an ensemble's table again, counted from 0, with a full trajectory."""
-    result = load(folder)
+    """Simulate one row of an ensemble's table again, counted from 0, with a full trajectory.
+
+    If the outcome is not the row's, as on another kind of CPU, a warning is logged.
+    """
+    result, row = load(folder), whole_number(row, "the row")
     if not result.is_ensemble:
-        raise InputError(f"{folder} is a single run. Repeat it with: tumblelab run {result.folder / files.CONFIG}")
+        config = files.quoted(result.folder / files.CONFIG)
+        raise InputError(f"{folder} is a single run. Repeat it with: tumblelab run {config}")
     if not 0 <= row < len(result.events):
         raise InputError(f"there is no row {row}: {folder} has the rows 0 to {len(result.events) - 1}.")
     if Path(out).resolve() == result.folder.resolve():
         raise InputError("--out is the ensemble's own folder. Choose another.")
     plan, record = _stored_plan(result.folder, result.summary, None), result.events.iloc[row]
     point = plan.labels.index(tuple(record[key] for key in plan.sweep))
-    return run(
-        plan.settings_of(point, int(record["event"])), out, threads=threads, overwrite=overwrite, progress=progress
-    )
+    settings = plan.settings_of(point, int(record["event"]))
+    try:
+        again = run(settings, out, threads=threads, overwrite=overwrite, progress=progress)
+    except SimulationError:
+        with contextlib.suppress(InputError):
+            if load(out).summary["status"] == "failed":
+                compare_replay(result.folder, row, Path(out))
+        raise
+    compare_replay(result.folder, row, again.folder)
+    return again
 
 
 def load(folder: str | Path) -> "Result":
@@ -168,7 +180,8 @@ def _record_ensemble(
 ) -> "Result":
     from tumblelab.ensemble.driver import EnsembleRecorder
 
-    EnsembleRecorder(plan, folder, summary.get("timing", {}).get("seconds", 0.0)).run(pool, threads or 1, progress)
+    recorder = EnsembleRecorder(plan, folder, summary.get("timing", {}).get("seconds", 0.0))
+    recorder.run(pool, cores_to_use(threads or 1, "--threads"), progress)
     return _conclude(folder)
 
 
@@ -188,7 +201,9 @@ def _conclude(folder: Path) -> "Result":
 def _stored_plan(folder: Path, summary: Mapping[str, Any], events: int | None) -> Plan:
     """Asking for fewer events than there are loses none."""
     plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], summary["reference_period_tau0"])
-    return plan if events is None or 0 < events <= plan.events else dataclasses.replace(plan, events=events)
+    if events is None or 0 < whole_number(events, "--events") <= plan.events:
+        return plan
+    return dataclasses.replace(plan, events=events)
 
 
 @contextlib.contextmanager

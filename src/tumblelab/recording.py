@@ -52,7 +52,8 @@ class Recorder:
         with stop_requests() as signals, contextlib.closing(self):
             if self._notes.frames:
                 self._open_trajectory()
-            self._write_results("running")
+            with files.unless_held_open():
+                self._write_results("running")
             if not (folder / files.CONFIG).exists():
                 files.write_text(folder / files.CONFIG, settings_to_toml(simulation.settings))
             schedule, updated = CheckpointSchedule(simulation), 0.0
@@ -111,7 +112,8 @@ class Recorder:
         if self._writer:
             self._writer.flush()
         save_checkpoint(self._folder / files.CHECKPOINT, self._simulation, dataclasses.asdict(self._notes))
-        self._write_results(status)
+        with files.unless_held_open():
+            self._write_results(status)
 
     def _write_results(self, status: str) -> None:
         simulation = self._simulation

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import numbers
 import re
 import unicodedata
 from typing import Any, Self
@@ -99,16 +100,18 @@ def _parse_unit(text: str) -> Any:
         if factor is None:
             raise ValueError(f'has a unit that cannot be read, "{text}"')
         sign, name, power = factor.groups()
-        if name not in registry:
-            raise ValueError(f'has an unknown unit, "{name}"')
-        unit *= registry.Unit(name) ** (int(power or 1) * (-1 if sign == "/" else 1))
+        try:
+            named = registry.Unit(name)
+        except Exception:  # pint has no one error for a bad name: "_kT", "nan" and "x" each raise another
+            raise ValueError(f'has an unknown unit, "{name}"') from None
+        unit *= named ** (int(power or 1) * (-1 if sign == "/" else 1))
         position = factor.end()
     return unit
 
 
 def parse_quantity(written: object, unit: str, allow_bundle_periods: bool = False) -> Quantity:
     """Convert text such as "8 um" to `unit`. The ValueError for bad text completes "<the value> …"."""
-    if isinstance(written, bool) or not isinstance(written, str | int | float):
+    if isinstance(written, bool) or not isinstance(written, str | numbers.Real):
         raise ValueError("is not a quantity")
     text = " ".join(str(written).split())
     found = _QUANTITY.fullmatch(unicodedata.normalize("NFKC", text.translate(_SPELLINGS)))
@@ -120,7 +123,15 @@ def parse_quantity(written: object, unit: str, allow_bundle_periods: bool = Fals
         raise ValueError("is not finite")
     if not found[2]:
         raise ValueError("has no unit")
-    quantity = _registry().Quantity(float(found[1]), _parse_unit(found[2]))
+    try:
+        return _converted(
+            _registry().Quantity(float(found[1]), _parse_unit(found[2])), text, unit, allow_bundle_periods
+        )
+    except ArithmeticError:
+        raise ValueError("is not finite") from None
+
+
+def _converted(quantity: Any, text: str, unit: str, allow_bundle_periods: bool) -> Quantity:
     if allow_bundle_periods and quantity.is_compatible_with("tau_b"):
         return BundlePeriods(quantity.m_as("tau_b"), text)
     if unit == "/tau0" and quantity.is_compatible_with("Hz"):

@@ -1,9 +1,17 @@
 """The command line: argument parsing and printing, and nothing else."""
 
 import io
+import logging
 import sys
 
 from tumblelab.errors import InputError, SimulationError
+
+
+class _Notes(logging.Handler):
+    """Prints what the library logs. A progress bar swaps sys.stderr, so that is looked up each time."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(record.getMessage()), file=sys.stderr)
 
 
 def main() -> None:
@@ -14,11 +22,19 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Redirected output is UTF-8 on every system, as TOML and JSON must be.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+    log, notes = logging.getLogger("tumblelab"), _Notes()
+    log.setLevel(logging.INFO)
+    log.addHandler(notes)
     try:
         app(prog_name="tumblelab")
     except (InputError, SimulationError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("error: the machine ran out of memory. What was saved is intact.", file=sys.stderr)
+        sys.exit(1)
+    finally:
+        log.removeHandler(notes)
 
 
 def printable(text: str) -> str:

@@ -145,7 +145,7 @@ def replay(
     threads: Threads = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Simulate one event of an ensemble again, with a full trajectory."""
+    """Simulate one event of an ensemble again, with a full trajectory, and compare it with its row."""
     from tumblelab.cli.display import progress_display
 
     with progress_display() as progress:

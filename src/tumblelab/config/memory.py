@@ -2,16 +2,19 @@
 
 import contextlib
 import math
-from pathlib import Path
+from collections.abc import Iterator
 
 import psutil
 
 from tumblelab.config.schema import Settings
+from tumblelab.control import control_groups
 from tumblelab.errors import InputError
 from tumblelab.units import FLUID_DENSITY
 
 _MPCD_BYTES_PER_CELL = 18 * FLUID_DENSITY + 96
 _INTERPRETER_BYTES = 400e6
+# A cgroup's limit, its use, and the prefix of the figures in memory.stat that include the groups below it.
+_CGROUP_FILES = ("memory.max", "memory.current", ""), ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_")
 
 
 def memory_needed(settings: Settings) -> float:
@@ -22,10 +25,20 @@ def memory_needed(settings: Settings) -> float:
 
 def free_memory() -> float:
     """In bytes: what the machine has free, or less if a container or a batch job has a limit."""
-    limits = [float(psutil.virtual_memory().available)]
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+    return float(min([psutil.virtual_memory().available, *_left_under_limits()]))
+
+
+def _left_under_limits() -> Iterator[int]:
+    for group in control_groups("memory"):
+        for limit_file, use_file, prefix in _CGROUP_FILES:
+            with contextlib.suppress(OSError, ValueError):  # the other version's files, or "max" for no limit
+                limit, used = int((group / limit_file).read_text()), 0
+                with contextlib.suppress(OSError, ValueError, KeyError):
+                    figures = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+                    # The system gives up cached files before it kills a process.
+                    cached = int(figures[f"{prefix}active_file"]) + int(figures[f"{prefix}inactive_file"])
+                    used = int((group / use_file).read_text()) - cached
+                yield max(limit - used, 0)
 
 
 def check_memory(settings: Settings) -> None:

@@ -1,9 +1,12 @@
 """An ensemble into an output folder. Rows are saved as they finish, and sorted at the end."""
 
 import contextlib
+import logging
 import math
+import re
 import shutil
 import time
+import uuid
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
@@ -16,7 +19,7 @@ from tumblelab.ensemble.pools import Pool, Task, WorkerLost, outcomes
 from tumblelab.ensemble.statistics import by_point, summarise
 from tumblelab.ensemble.worker import simulate_event
 from tumblelab.errors import InputError, Interrupted, SimulationError
-from tumblelab.events import REBUNDLED, Event
+from tumblelab.events import FAILED, REBUNDLED, Event
 from tumblelab.probes.rack import event_columns
 from tumblelab.storage import folder as files
 from tumblelab.storage.summary import write_summary
@@ -24,6 +27,8 @@ from tumblelab.storage.tables import EVENT_COLUMNS, append_row, read_events, wri
 
 Name = tuple[int, int]  # point of the sweep, event
 _RUN_FIGURES = ("bundle_period_tau0", "body_period_tau0", "speed_a0_per_tau0")
+# Reasons that are not the event's own. Stored tables may hold any exception of a worker, by its name.
+_FAULT_OF_A_MACHINE = re.compile(r"its worker died |(?!SimulationError)\w+Error: ")
 
 
 class EnsembleRecorder:
@@ -35,18 +40,21 @@ class EnsembleRecorder:
         self._columns = [*EVENT_COLUMNS, *measured, *plan.sweep]
         self._angle_sum, self._angles = 0.0, 0
         self._done: set[Name] = set()
+        self._lost_events = 0  # whose checkpoints are kept for the next try
+        self._unwritten: list[dict[str, Any]] = []  # while another program holds the table open
         for name, row in self._stored_rows().items():
-            self._count(name, row)
+            if not (row["status"] == FAILED and _FAULT_OF_A_MACHINE.match(row.get("reason", ""))):
+                self._count(name, row)
 
     def run(self, pool: Pool, threads: int, progress: ProgressCallback | None) -> None:
         plan, folder = self._plan, self._folder
         total, started = plan.events * len(plan.points), time.monotonic()
-        with stop_requests() as signals:
+        with stop_requests() as signals, self._permit() as permit:
             self._write_summary("running", {})
             files.write_text(folder / files.CONFIG, settings_to_toml(plan.base))
-            self._sort_table()
+            self._sort_table(keep_all=False)  # without the rows that are to be run again
             try:
-                for outcome in outcomes(pool, self._tasks(pool, threads)):
+                for outcome in outcomes(pool, self._tasks(threads, permit), self._headway):
                     if outcome is not None:
                         self._save(*outcome)  # type: ignore[arg-type]
                     elif signals:
@@ -66,9 +74,27 @@ class EnsembleRecorder:
                 f"Stopped with {len(self._done)} of {total} events saved. Go on with: {files.resume_command(folder)}"
             )
             raise Interrupted(message, signals[0])
-        shutil.rmtree(folder / files.EVENT_CHECKPOINTS, ignore_errors=True)
+        if self._lost_events:
+            note = "The workers of %d event(s) kept dying. Try those again with: %s"
+            logging.getLogger(__name__).warning(note, self._lost_events, files.resume_command(folder))
+        else:
+            shutil.rmtree(folder / files.EVENT_CHECKPOINTS, ignore_errors=True)
 
-    def _tasks(self, pool: Pool, threads: int) -> Iterator[Task]:
+    @contextlib.contextmanager
+    def _permit(self) -> Iterator[Path]:
+        """A file by which workers tell that they share the folder, and that their events are still wanted."""
+        permit = self._folder.absolute() / files.EVENT_CHECKPOINTS / f".permit-{uuid.uuid4().hex}"
+        for earlier in permit.parent.glob(".permit-*"):
+            earlier.unlink()
+        if any(point.fluid.kind == "mpcd" for point in self._plan.points):
+            permit.parent.mkdir(exist_ok=True)
+            permit.touch()
+        try:
+            yield permit
+        finally:
+            permit.unlink(missing_ok=True)
+
+    def _tasks(self, threads: int, permit: Path) -> Iterator[Task]:
         """Event by event across the points, so that an unfinished sweep covers them all."""
         version = metadata.version("tumblelab")
         for event in range(self._plan.events):
@@ -76,22 +102,33 @@ class EnsembleRecorder:
                 if (point, event) not in self._done:
                     settings = self._plan.settings_of(point, event)
                     # An MPCD event takes hours, so it is worth saving on the way where the folder is in reach.
-                    checkpoint = (
-                        self._checkpoint((point, event)) if pool.is_local and settings.fluid.kind == "mpcd" else None
-                    )
-                    if checkpoint:
-                        checkpoint.parent.mkdir(exist_ok=True)
-                    yield (point, event), simulate_event, (settings, version, threads, checkpoint)
+                    checkpoint = self._checkpoint((point, event)) if settings.fluid.kind == "mpcd" else None
+                    yield (point, event), simulate_event, (settings, version, threads, checkpoint, permit)
 
     def _checkpoint(self, name: Name) -> Path:
         return self._folder.absolute() / files.EVENT_CHECKPOINTS / f"{name[0]}-{name[1]}.npz"
 
+    def _headway(self, name: Name) -> int | None:
+        try:
+            return self._checkpoint(name).stat().st_mtime_ns
+        except FileNotFoundError:
+            return None
+
     def _save(self, name: Name, outcome: dict[str, Any] | WorkerLost) -> None:
         row = Event(name[1], reason=str(outcome)).row() if isinstance(outcome, WorkerLost) else outcome
         row |= dict(zip(self._plan.sweep, self._plan.labels[name[0]], strict=True))
-        append_row(self._folder / files.EVENTS, self._columns, row)
+        self._lost_events += isinstance(outcome, WorkerLost)
+        self._unwritten.append(row)
+        with files.unless_held_open():
+            self._append_rows()
         self._count(name, row)
-        self._checkpoint(name).unlink(missing_ok=True)
+        if not isinstance(outcome, WorkerLost) and not self._unwritten:
+            self._checkpoint(name).unlink(missing_ok=True)
+
+    def _append_rows(self) -> None:
+        while self._unwritten:
+            append_row(self._folder / files.EVENTS, self._columns, self._unwritten[0])
+            del self._unwritten[0]
 
     def _count(self, name: Name, row: dict[str, Any]) -> None:
         self._done.add(name)
@@ -121,13 +158,18 @@ class EnsembleRecorder:
             rows[point, int(row["event"])] = row
         return rows
 
-    def _sort_table(self) -> None:
+    def _sort_table(self, keep_all: bool = True) -> None:
         rows = self._stored_rows()
         # Columns that a user has added are kept.
         self._columns += [column for column in next(iter(rows.values()), {}) if column not in self._columns]
-        write_table(self._folder / files.EVENTS, self._columns, (rows[name] for name in sorted(rows)))
+        write_table(
+            self._folder / files.EVENTS,
+            self._columns,
+            (rows[name] for name in sorted(rows) if name in self._done or keep_all),
+        )
 
     def _finish(self, status: str) -> None:
+        self._append_rows()
         self._sort_table()
         swept = list(self._plan.sweep)
         events = read_events(self._folder / files.EVENTS, swept=swept)

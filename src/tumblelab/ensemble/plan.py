@@ -2,14 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
 from tumblelab.config.listing import as_written, flatten, toml_value
 from tumblelab.config.loading import change_settings
 from tumblelab.config.schema import Settings
+from tumblelab.control import whole_number
 from tumblelab.errors import InputError, SimulationError
+from tumblelab.fields import without_numpy
 from tumblelab.simulation import Simulation
 
 MOST_EVENTS = 1_000_000
@@ -27,9 +29,10 @@ class Plan:
     points: list[Settings] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.sweep = {key.strip().lower(): values for key, values in self.sweep.items()}
+        self.events = whole_number(self.events, "--events")
+        self.sweep = {key.strip().lower(): without_numpy(values) for key, values in self.sweep.items()}
         for key, values in self.sweep.items():
-            if isinstance(values, str) or not len(values):
+            if isinstance(values, str) or not isinstance(values, Sized) or not len(values):
                 raise InputError(f"the sweep over {key} needs a list of values.")
         count = math.prod(len(values) for values in self.sweep.values())
         if not 1 <= self.events <= MOST_EVENTS // count or count > _MOST_POINTS:

@@ -7,13 +7,14 @@ import os
 import signal
 import threading
 import time
+import uuid
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 from tumblelab.errors import InputError, SimulationError
 
-_ATTEMPTS = 5
+_MOST_DEATHS = 5
 _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -25,9 +26,11 @@ class WorkerLost(Exception):
     """Stands for the result of a task whose workers kept dying."""
 
 
-class Pool(Protocol):
-    is_local: bool
+class _StartedBefore(Exception):
+    """Dask has sent a task to another worker, because the first one died."""
 
+
+class Pool(Protocol):
     def capacity(self) -> int:
         """How many tasks to keep under way. It is 0 while a cluster has no workers."""
         ...
@@ -56,35 +59,62 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _allow_open_files(count: int) -> None:
+    """The usual limit, 256 on a Mac and 1024 on Linux, is too low for the pipes of a large machine's workers."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < count:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
+
+
 class LocalPool:
-    is_local = True
+    """Each worker has an executor of its own. In a shared one, a death would end the tasks of all the others."""
 
     def __init__(self, workers: int) -> None:
-        self._workers = workers
-        self._executor: Any = None
+        _allow_open_files(256 + 10 * workers)
+        self._executors: list[Any] = [None] * workers
+        self._latest: list[Future[Any] | None] = [None] * workers
 
     def capacity(self) -> int:
-        return 2 * self._workers
+        return len(self._executors)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        slot = next((slot for slot, latest in enumerate(self._latest) if latest is None or latest.done()), 0)
+        future = self._latest[slot] = self._submit_to(slot, function, arguments)
+        return future
+
+    def _submit_to(self, slot: int, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Future[Any]:
         import loky
 
-        if self._executor is not None:
+        if self._executors[slot] is not None:
             try:
-                return self._executor.submit(function, *arguments)
+                return self._executors[slot].submit(function, *arguments)
             except BrokenExecutor:
-                self.close()
-        self._executor = loky.ProcessPoolExecutor(
-            self._workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                self._executors[slot].shutdown(wait=True, kill_workers=True)
+        self._executors[slot] = loky.ProcessPoolExecutor(
+            1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
-        return self._executor.submit(function, *arguments)
+        return self._executors[slot].submit(function, *arguments)
 
     def lost_worker(self, error: BaseException) -> bool:
         return isinstance(error, BrokenExecutor)
 
     def close(self) -> None:
-        if self._executor is not None:
-            self._executor.shutdown(wait=True, kill_workers=True)
+        for executor in filter(None, self._executors):
+            executor.shutdown(wait=True, kill_workers=True)
+
+
+def _start_once(mark: list[str], function: Callable[..., Any], *arguments: Any) -> Any:
+    """On a Dask worker. Dask repeats a task unasked when its worker dies, which would hide the death from the count."""
+    import distributed
+
+    worker = distributed.get_worker()
+    if distributed.utils.sync(worker.loop, worker.scheduler.get_metadata, keys=mark, default=False):
+        raise _StartedBefore
+    distributed.utils.sync(worker.loop, worker.scheduler.set_metadata, keys=mark, value=True)
+    return function(*arguments)
 
 
 def _quiet(record: logging.LogRecord) -> bool:
@@ -92,14 +122,13 @@ def _quiet(record: logging.LogRecord) -> bool:
 
 
 class DaskPool:
-    is_local = False
-
     def __init__(self, address: str) -> None:
         try:
             import distributed
         except ImportError:
             raise InputError('--scheduler needs Dask. In a clone of tumblelab, run: pip install ".[dask]"') from None
         self._address, self._capacity, self._asked_at = address, 0, 0.0
+        self._marks = f"tumblelab-{uuid.uuid4().hex}"  # where the scheduler keeps which tasks have started
 
         async def greet() -> None:
             async with distributed.rpc(
@@ -133,46 +162,53 @@ class DaskPool:
         return self._capacity
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        return self._executor.submit(function, *arguments)
+        return self._executor.submit(_start_once, [self._marks, uuid.uuid4().hex], function, *arguments)
 
     def lost_worker(self, error: BaseException) -> bool:
         import distributed
 
-        return isinstance(error, distributed.KilledWorker | CancelledError)
+        return isinstance(error, _StartedBefore | distributed.KilledWorker | CancelledError)
 
     def close(self) -> None:
+        with contextlib.suppress(Exception):  # the scheduler may be gone
+            forget = self._client.scheduler.set_metadata
+            self._client.sync(forget, keys=[self._marks], value=None, callback_timeout=_CONNECT_SECONDS)
         with contextlib.suppress(TimeoutError):
             self._client.close(timeout=_CONNECT_SECONDS)
         for log in self._logs:
             log.removeFilter(_quiet)
 
 
-def outcomes(pool: Pool, tasks: Iterator[Task]) -> Iterator[tuple[Hashable, Any] | None]:
+def outcomes(
+    pool: Pool, tasks: Iterator[Task], headway: Callable[[Any], object] = lambda name: None
+) -> Iterator[tuple[Hashable, Any] | None]:
     """Each task's name and result as it finishes, and None a few times a second in between.
 
     A task whose worker is lost is run again. Only a few are under way at once, so memory does not grow.
+    `headway` gives a value that changes when the named task saves work. The count of deaths then starts anew.
     """
-    running: dict[Future[Any], tuple[Task, int]] = {}
+    running: dict[Future[Any], tuple[Task, int, object]] = {}
     waiting = next(tasks, None)
 
-    def start(task: Task, attempt: int) -> None:
-        running[pool.submit(task[1], *task[2])] = (task, attempt)
+    def start(task: Task, deaths: int) -> None:
+        saved = headway(task[0])
+        running[pool.submit(task[1], *task[2])] = (task, deaths, saved)
 
     while waiting or running:
         # One task always waits at the scheduler, which is what makes an adaptive cluster start workers.
         capacity = max(pool.capacity(), 1)
         while waiting and len(running) < capacity:
-            start(waiting, 1)
+            start(waiting, 0)
             waiting = next(tasks, None)
         for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-            task, attempt = running.pop(future)
+            task, deaths, saved = running.pop(future)
             error = CancelledError() if future.cancelled() else future.exception()
             if error is None:
                 yield task[0], future.result()
             elif not pool.lost_worker(error):
                 raise error
-            elif attempt < _ATTEMPTS:
-                start(task, attempt + 1)
+            elif (deaths := 1 + (deaths if headway(task[0]) == saved else 0)) < _MOST_DEATHS:
+                start(task, deaths)
             else:
-                yield task[0], WorkerLost(f"its worker died {attempt} times, perhaps for lack of memory")
+                yield task[0], WorkerLost(f"its worker died {deaths} times, perhaps for lack of memory or of wall time")
         yield None

@@ -1,17 +1,22 @@
 """A run as a movie, or as a strip of snapshots."""
 
+import contextlib
 import math
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw
 
-from tumblelab.control import Progress, ProgressCallback
+from tumblelab.control import Progress, ProgressCallback, whole_number
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.report import palette
 from tumblelab.report.scene import Scene
 from tumblelab.results import Result
-from tumblelab.storage.folder import replacing
+from tumblelab.storage.folder import error_for_place, replacing
 from tumblelab.storage.trajectory import Trajectory
 
 SNAPSHOTS = 6
@@ -19,6 +24,11 @@ _MOST_FRAMES = {".mp4": 3000, ".gif": 200, ".png": SNAPSHOTS}
 _DEFAULT_WIDTH = {".mp4": 1280, ".gif": 640, ".png": 1500}
 _WIDTHS = range(300, 4097)
 _FRAMES_PER_SECOND = 25
+_GIF_COLOURS = "split[a][b];[a]palettegen=max_colors=64[p];[b][p]paletteuse=dither=none"
+_ENCODING = {
+    ".mp4": ["-vcodec", "libx264", "-pix_fmt", "yuv420p", "-crf", "15"],
+    ".gif": ["-vcodec", "gif", "-pix_fmt", "pal8", "-filter_complex", _GIF_COLOURS],
+}
 
 
 def snapshot_frames(result: Result) -> Trajectory:
@@ -52,22 +62,24 @@ def render(
     kind = path.suffix.lower()
     if kind not in _MOST_FRAMES:
         raise InputError(f"--out = {path} must end in .mp4, .gif or .png.")
-    width = _DEFAULT_WIDTH[kind] if width is None else width
+    width = _DEFAULT_WIDTH[kind] if width is None else whole_number(width, "--width")
     if width not in _WIDTHS:
         raise InputError(f"--width = {width} is out of range. It must be from {_WIDTHS[0]} to {_WIDTHS[-1]} pixels.")
     if path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
     frames = result.evenly_spaced_frames(_MOST_FRAMES[kind])
+    began = False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as scratch:
             scratch.touch()
+            began = True
             if kind == ".png":
                 _strip(snapshots(result, camera, (width // 3, width // 4), legend=True)).save(scratch, "PNG")
             else:
                 _write_movie(result, scratch, camera, width, frames, progress)
     except OSError as error:
-        kind_of_error = SimulationError if isinstance(error, BrokenPipeError) else InputError
+        kind_of_error = SimulationError if began else error_for_place(error)
         raise kind_of_error(f"cannot write {path}: {error.strerror or error}.") from None
     return path
 
@@ -84,30 +96,39 @@ def _strip(pictures: list[Image.Image]) -> Image.Image:
 def _write_movie(
     result: Result, path: Path, camera: str, width: int, frames: Trajectory, progress: ProgressCallback | None
 ) -> None:
-    import imageio_ffmpeg
-
     size = (width // 2 * 2, round(width * 9 / 32) * 2)
     scene = Scene(result, camera, size, frames)
-    options = {"codec": "libx264", "quality": 7}
-    if path.suffix.lower() == ".gif":
-        colours = "split[a][b];[a]palettegen=max_colors=64[p];[b][p]paletteuse=dither=none"
-        options = {
-            "codec": "gif",
-            "quality": None,
-            "pix_fmt_out": "pal8",
-            "output_params": ["-filter_complex", colours],
-        }
-    # With "file:" ffmpeg takes any name as a path, never as an option or a protocol.
-    writer = imageio_ffmpeg.write_frames(
-        f"file:{path.absolute()}", size, fps=_FRAMES_PER_SECOND, macro_block_size=2, ffmpeg_log_level="error", **options
-    )
-    writer.send(None)
-    try:
+
+    def pictures() -> Iterator[bytes]:
         for frame in range(len(frames)):
             if progress:
                 progress(Progress("rendering", frame, len(frames)))
-            writer.send(scene.picture(frame, legend=True).tobytes())
-    finally:
-        writer.close()
-    if not path.stat().st_size:
-        raise BrokenPipeError("ffmpeg wrote nothing")
+            yield scene.picture(frame, legend=True).tobytes()
+
+    _encode(pictures(), size, path)
+
+
+def _encode(pictures: Iterator[bytes], size: tuple[int, int], path: Path) -> None:
+    """Raises OSError unless ffmpeg took every picture without complaint. imageio's writer does not tell."""
+    import imageio_ffmpeg
+
+    try:
+        program = imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError:
+        raise OSError("there is no ffmpeg. Install it, or name it in IMAGEIO_FFMPEG_EXE") from None
+    source = f"-f rawvideo -pix_fmt rgb24 -s {size[0]}x{size[1]} -r {_FRAMES_PER_SECOND} -i -".split()
+    # With "file:" ffmpeg takes any name as a path, never as an option or a protocol.
+    command = [program, "-y", "-v", "error", *source, *_ENCODING[path.suffix.lower()], f"file:{path.absolute()}"]
+    ffmpeg: Any = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    took_all = False
+    with ffmpeg, ThreadPoolExecutor(1) as listener:
+        said = listener.submit(ffmpeg.stderr.read)
+        # If ffmpeg stops reading, its own words say why.
+        with contextlib.suppress(OSError), ffmpeg.stdin:
+            ffmpeg.stdin.writelines(pictures)
+            took_all = True
+    # Some versions report a failed write and still exit with 0.
+    complaints = said.result().decode(errors="replace").strip().splitlines()
+    if complaints or ffmpeg.returncode or not took_all or not path.stat().st_size:
+        reason = complaints[0].rpartition("] ")[2] if complaints else f"it stopped with status {ffmpeg.returncode}"
+        raise OSError(f"ffmpeg failed: {reason}")

@@ -1,16 +1,30 @@
 """The output folder: its file names, its lock, and writes that either happen whole or not at all."""
 
 import contextlib
+import contextvars
+import errno
 import itertools
+import logging
 import os
+import re
 import shlex
 import shutil
-from collections.abc import Iterator
+import socket
+import sys
+import threading
+import time
+import uuid
+import zlib
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import filelock
+import psutil
 
 from tumblelab.errors import InputError, SimulationError
+
+Value = TypeVar("Value")
 
 CONFIG, SUMMARY, EVENTS, ENCOUNTERS = "config.toml", "summary.json", "events.csv", "encounters.csv"
 TRAJECTORY, REPORT, CHECKPOINT, EVENT_CHECKPOINTS = "trajectory.gsd", "report.html", "checkpoint.npz", "checkpoints"
@@ -28,35 +42,158 @@ _RESULT_FILES = (
     EVENT_CHECKPOINTS,
 )
 _LOCK, _PARTIAL = ".lock", ".partial-"
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
+_CLAIM = re.compile(r"\.claim-(?P<kind>locked|leased)-(?P<pid>\d+)-[0-9a-f]+-(?P<node>.*)")
+_RENEWAL_SECONDS, _LEASE_SECONDS = 5, 60
+_ON_WINDOWS = sys.platform == "win32"
+
+_own_claims: dict[Path, Path] = {}  # by folder
+_patience_seconds = contextvars.ContextVar("patience_seconds", default=600.0)
+
+
+class _HeldOpen(PermissionError):
+    """Windows does not let a file be replaced while another program reads it."""
 
 
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Make the folder and keep other processes out of it. The system frees the lock if this one dies."""
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
+    """Make the folder and keep other processes out of it, for as long as this one lives."""
+    with contextlib.ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            held.enter_context(_claim(folder, locked=held.enter_context(_system_lock(folder))))
+        except OSError as error:
+            reason = "it is a file" if folder.is_file() else error.strerror
+            raise error_for_place(error)(f"cannot write to the folder {folder}: {reason}.") from None
+        try:
+            for leftover in folder.glob(f"{_PARTIAL}*"):  # of a process that was killed while writing
+                leftover.unlink()
+            yield
+        except OSError as error:
+            raise SimulationError(
+                f"cannot write to {folder}: {error.strerror or error}. What was saved is intact. "
+                f"Once that is mended, go on with: {resume_command(folder)}"
+            ) from error
+
+
+def error_for_place(error: OSError) -> type[Exception]:
+    """A place that cannot be written to is the user's bad choice, unless the disk is to blame."""
+    return SimulationError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
+
+
+@contextlib.contextmanager
+def _system_lock(folder: Path) -> Iterator[bool]:
+    """Yields whether the file system has locks. It frees them the moment that their process dies."""
+    # filelock's own substitute never expires if its holder died on another node.
+    lock = filelock.FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
         raise InputError(f"another tumblelab process is working in {folder}. Wait for it, or stop it.") from None
     except OSError as error:
-        reason = "it is a file" if folder.is_file() else error.strerror
-        raise InputError(f"cannot write to the folder {folder}: {reason}.") from None
+        if error.errno not in _NO_LOCKS:
+            raise
     try:
-        for leftover in folder.glob(f"{_PARTIAL}*"):  # of a process that was killed while writing
-            leftover.unlink()
-        yield
-    except OSError as error:
-        raise SimulationError(
-            f"cannot write to {folder}: {error.strerror or error}. What was saved is intact. "
-            f"Once that is mended, go on with: {resume_command(folder)}"
-        ) from error
+        yield lock.is_locked
     finally:
         lock.release()
 
 
+@contextlib.contextmanager
+def _claim(folder: Path, locked: bool) -> Iterator[None]:
+    """An empty file that names this process and is touched now and then, for those who cannot see the system's lock.
+
+    Each process makes its own before it looks for others, so two never both get in.
+    """
+    own = (
+        folder.absolute() / f".claim-{'locked' if locked else 'leased'}-{os.getpid()}-{uuid.uuid4().hex[:8]}-{_node()}"
+    )
+    released = threading.Event()
+
+    def renew() -> None:
+        while not released.wait(_RENEWAL_SECONDS):
+            with contextlib.suppress(OSError):
+                os.utime(own)
+
+    own.touch()
+    with contextlib.ExitStack() as undo:
+        undo.callback(own.unlink, missing_ok=True)
+        for other in own.parent.iterdir():
+            if other != own and (holder := _CLAIM.fullmatch(other.name)):
+                if not (locked and holder["kind"] == "locked"):
+                    _require_dead(holder, other, own)
+                other.unlink(missing_ok=True)
+        _own_claims[own.parent] = own
+        undo.callback(_own_claims.pop, own.parent)
+        undo.callback(released.set)
+        threading.Thread(target=renew, daemon=True).start()
+        yield
+
+
+def _node() -> str:
+    """Names the space in which a process number holds: containers may share their host's name, but not its numbers."""
+    space = Path("/proc/self/ns/pid")
+    number = zlib.crc32(str(space.readlink()).encode()) if space.is_symlink() else 0
+    return f"{number:08x}@{re.sub(r'[^A-Za-z0-9.-]', '_', socket.gethostname())[:64]}"
+
+
+def _require_dead(holder: re.Match[str], claim: Path, own: Path) -> None:
+    try:
+        # Opening makes NFS ask its server. Both times are the server's, so the nodes' clocks need not agree.
+        with claim.open("rb") as file:
+            left = _LEASE_SECONDS - (own.stat().st_mtime - os.fstat(file.fileno()).st_mtime)
+    except FileNotFoundError:
+        return
+    if left > 0 and (holder["node"] != _node() or psutil.pid_exists(int(holder["pid"]))):
+        raise InputError(
+            f"another tumblelab process is working in {claim.parent} (number {holder['pid']} on "
+            f"{holder['node'].partition('@')[2]}). Wait for it, or stop it. If it has died, try again in {left:.0f} s."
+        )
+
+
+def require_claim(folder: Path) -> None:
+    """A process that stood still for longer than its lease may have lost its folder to another."""
+    if (claim := _own_claims.get(folder.absolute())) and not claim.exists():
+        raise SimulationError(f"{folder} was removed, or taken over by another tumblelab process")
+
+
+def once_free(path: Path, change: Callable[[], Value]) -> Value:
+    """Make a change to a file. On Windows, wait while another program holds it open."""
+    for tenths in itertools.count():
+        try:
+            return change()
+        except PermissionError:
+            if not (_ON_WINDOWS and os.access(path, os.W_OK)):
+                raise
+        if tenths / 10 >= _patience_seconds.get():
+            break
+        if tenths == 10:
+            logging.getLogger(__name__).warning("Waiting for %s. Close it in the program that holds it open.", path)
+        time.sleep(0.1)
+    raise _HeldOpen(errno.EACCES, f"another program holds {path.name} open")
+
+
+@contextlib.contextmanager
+def unless_held_open() -> Iterator[None]:
+    """For writes that a later one makes up for: the block is left at the first file that would be waited for."""
+    before = _patience_seconds.set(0)
+    try:
+        with contextlib.suppress(_HeldOpen):
+            yield
+    finally:
+        _patience_seconds.reset(before)
+
+
+def quoted(path: Path) -> str:
+    """As an argument in this system's shell."""
+    text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
+    if not _ON_WINDOWS:
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.:\\/-]+", text) else f'"{text}"'
+
+
 def resume_command(folder: Path) -> str:
-    return f"tumblelab resume {shlex.quote(str(folder))}"
+    return f"tumblelab resume {quoted(folder)}"
 
 
 def _result_files(folder: Path) -> list[Path]:
@@ -77,20 +214,28 @@ def remove_result(folder: Path) -> None:
         if path.is_dir():
             shutil.rmtree(path)
         else:
-            path.unlink()
+            once_free(path, path.unlink)
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a scratch path. Once that is written and on the disk, it takes the place of `path`."""
-    scratch = path.with_name(_PARTIAL + path.name)
+    # A worker that was given up for dead may still write the same checkpoint as its successor.
+    scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         yield scratch
         with scratch.open("r+b") as file:
             os.fsync(file.fileno())
-        scratch.replace(path)
+        require_claim(path.parent)
+        once_free(path, lambda: scratch.replace(path))
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def remove_scratch(path: Path) -> None:
+    """What `replacing` left of `path` when its process was killed."""
+    for leftover in path.parent.glob(f"{_PARTIAL}{'?' * 8}-{path.name}"):
+        leftover.unlink(missing_ok=True)
 
 
 def unused_name(path: Path) -> Path:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from tumblelab.errors import InputError
 from tumblelab.events import STATUSES, Event
-from tumblelab.storage.folder import write_text
+from tumblelab.storage.folder import once_free, require_claim, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +38,8 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
 def append_row(path: Path, columns: Sequence[str], row: Mapping[str, Any]) -> None:
     """Add a row and wait until it is on the disk. If the disk is full, no half row stays."""
     line = _lines([[row.get(column) for column in columns]]).encode()
-    with path.open("ab", buffering=0) as file:
+    require_claim(path.parent)
+    with once_free(path, lambda: path.open("ab", buffering=0)) as file:
         size = file.tell()
         try:
             while line:
