@@ -14,7 +14,10 @@ _MARKS = (
 
 
 def read_text(path: Path, limit_in_bytes: int) -> str:
-    """The file's text with "\\n" line ends. UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised."""
+    return decode(read_bytes(path, limit_in_bytes), path)
+
+
+def read_bytes(path: Path, limit_in_bytes: int) -> bytes:
     try:
         too_large = path.stat().st_size > limit_in_bytes
         with path.open("rb") as file:
@@ -23,6 +26,11 @@ def read_text(path: Path, limit_in_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
     if too_large or len(data) > limit_in_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_in_bytes / 1e6:g} MB.")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
+    """The file's text with "\\n" line ends. UTF-8, UTF-16, UTF-32 and Windows-1252 are recognised."""
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)

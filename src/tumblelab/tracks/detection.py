@@ -1,4 +1,4 @@
-"""Runs and tumbles in tracks, by two rules. A tumble counts only between two runs, with no gap in between."""
+"""Runs, tumbles and stops of swimmers, by two rules. A tumble counts only between two runs, with no gap in between."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.simd.memory import Array
+from tumblelab.tracks.motility import LEAST_RUN_SPEED, NON_SWIMMER, SWIMMER, TOO_SHORT, classify, resting
 from tumblelab.tracks.spots import Tracks
 
 # The seconds over which each rule looks. Berg and Brown recorded 12.6 points per second.
@@ -15,7 +16,7 @@ RULES = {"berg-brown": 1 / 12.6, "speed-drop": 0.05}
 _TURN = 35.0  # degrees
 _SLOW, _RECOVERED = 0.5, 0.7  # of the track's run speed
 _RUN_SPEED_QUANTILE = 0.7
-_LEAST_RUN_SPEED = 3.0  # µm/s: slower cells are stuck, or diffuse
+_LONGEST_TUMBLE = 2.0  # s, some fourteen times E. coli's mean: a longer pause is a stop
 _MARGIN = 3
 
 
@@ -27,6 +28,8 @@ class _Steps(NamedTuple):
     track: Array
     time: Array  # at the start, in s
     stretch: Array
+    resting: Array
+    seconds: float  # of each step
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,9 @@ class Detection:
     rule: str
     tumbles: pd.DataFrame  # track, start_s, duration_s, angle_deg, and run_s since the tumble before, if that was seen
     run_speeds: Array  # µm/s, of each step within a run
+    stops: pd.DataFrame  # track, start_s and duration_s
+    motility: pd.Series  # by track: "swimmer", "non-swimmer" or "too short"
+    swimming_time_s: float  # for which swimmers were seen, without their stops
 
     def summary(self) -> dict[str, Any]:
         """What is unknown is None."""
@@ -42,36 +48,45 @@ class Detection:
         figures = {
             "median_speed_um_per_s": pd.Series(speeds).median(),
             "median_run_speed_um_per_s": pd.Series(self.run_speeds).median(),
-            "tumbles_per_s": len(tumbles) / (len(speeds) * self.tracks.frame_interval_s) if len(speeds) else np.nan,
+            "tumbles_per_s": len(tumbles) / self.swimming_time_s if self.swimming_time_s else np.nan,
+            "swimming_time_s": self.swimming_time_s,
+            "stopped_time_s": self.stops["duration_s"].sum(),
             "mean_run_time_s": tumbles["run_s"].mean(),
+            "median_run_time_s": tumbles["run_s"].median(),
             "mean_tumble_time_s": tumbles["duration_s"].mean(),
+            "median_tumble_time_s": tumbles["duration_s"].median(),
             "mean_angle_deg": tumbles["angle_deg"].mean(),
+            "median_angle_deg": tumbles["angle_deg"].median(),
             "sd_angle_deg": tumbles["angle_deg"].std(),
         }
         return {
             "tracks": int(self.tracks.spots["track"].nunique()),
+            "swimmers": int((self.motility == SWIMMER).sum()),
+            "non_swimmers": int((self.motility == NON_SWIMMER).sum()),
+            "too_short_tracks": int((self.motility == TOO_SHORT).sum()),
             "spots": len(self.tracks.spots),
             "dimensions": self.tracks.positions.shape[1],
             "frame_interval_s": self.tracks.frame_interval_s,
             "rule": self.rule,
             "tumbles": len(tumbles),
+            "stops": len(self.stops),
             **{name: None if pd.isna(value) else float(value) for name, value in figures.items()},
         }
 
 
-def _steps(tracks: Tracks, span: float) -> _Steps:
+def _steps(tracks: Tracks, swims: Array, span: float) -> _Steps:
     """Fast recordings are averaged over blocks of frames, so that a rule's thresholds keep their meaning."""
     size = max(round(span / tracks.frame_interval_s), 1)
-    opens = np.append(True, ~tracks.adjacent)
-    stretch = np.cumsum(opens) - 1
+    opens, stretch = np.append(True, ~tracks.adjacent), tracks.stretch
     firsts = np.flatnonzero((np.arange(len(opens)) - np.flatnonzero(opens)[stretch]) % size == 0)
     whole = np.diff(firsts, append=len(opens)) == size
     points, firsts = np.add.reduceat(tracks.positions, firsts)[whole] / size, firsts[whole]
     vector = np.diff(points, axis=0, append=np.full((1, points.shape[1]), np.nan))
-    vector[np.diff(stretch[firsts], append=-1) != 0] = np.nan
+    vector[(np.diff(stretch[firsts], append=-1) != 0) | ~swims[firsts]] = np.nan
     time = (tracks.spots["frame"].to_numpy()[firsts] + (size - 1) / 2) * tracks.frame_interval_s
-    speed = np.linalg.norm(vector, axis=1) / (size * tracks.frame_interval_s)
-    return _Steps(vector, speed, tracks.spots["track"].to_numpy()[firsts], time, stretch[firsts])
+    seconds, track = size * tracks.frame_interval_s, tracks.spots["track"].to_numpy()[firsts]
+    speed = np.linalg.norm(vector, axis=1) / seconds
+    return _Steps(vector, speed, track, time, stretch[firsts], resting(tracks)[firsts], seconds)
 
 
 def _later(values: Array, by: int) -> Array:
@@ -91,22 +106,43 @@ def _berg_brown(steps: _Steps) -> tuple[Array, Array]:
     """A run starts at three turns below 35°. It ends at two above, or at one that parts the steps around it."""
     v = steps.vector
     turn, wide_turn = _angle(_later(v, -1), v), _angle(_later(v, -2) + _later(v, -1), v + _later(v, 1))
-    straight, sharp = (turn < _TURN) & (steps.speed > _LEAST_RUN_SPEED), turn >= _TURN
+    straight, sharp = (turn < _TURN) & (steps.speed > LEAST_RUN_SPEED), turn >= _TURN
     return straight & _later(straight, 1) & _later(straight, 2), sharp & (_later(sharp, 1) | (wide_turn >= _TURN))
 
 
 def _speed_drop(steps: _Steps) -> tuple[Array, Array]:
     """A run starts at two steps above 70% of the track's run speed, and ends at one below 50%."""
-    usual = pd.Series(steps.speed).groupby(steps.track).transform("quantile", _RUN_SPEED_QUANTILE).to_numpy()
-    fast = steps.speed > np.maximum(_RECOVERED * usual, _LEAST_RUN_SPEED)
+    moving = pd.Series(steps.speed).mask(steps.resting)
+    usual = moving.groupby(steps.track).transform("quantile", _RUN_SPEED_QUANTILE).to_numpy()
+    fast = steps.speed > np.maximum(_RECOVERED * usual, LEAST_RUN_SPEED)
     return fast & _later(fast, 1), steps.speed < _SLOW * usual
 
 
+def _stops(steps: _Steps, in_run: Array, long_pause: Array) -> pd.DataFrame:
+    """Long spells without a run. Those that a gap or the track's end breaks off count if the cell gets nowhere."""
+    idle = np.flatnonzero(~in_run & ~np.isnan(steps.speed))
+    spells = pd.DataFrame({"track": steps.track, "time": steps.time, "long": long_pause}).iloc[idle]
+    keys = [pd.factorize(steps.track)[0][idle], np.cumsum(in_run)[idle]]
+    found = spells.groupby(keys).agg(
+        track=("track", "first"), start_s=("time", "first"), duration_s=("time", "size"), long=("long", "any")
+    )
+    found["duration_s"] = found["duration_s"] * steps.seconds
+    distance = np.linalg.norm(pd.DataFrame(steps.vector[idle]).groupby(keys).sum(), axis=1)
+    gets_nowhere = _is_long(found["duration_s"]) & (distance < LEAST_RUN_SPEED * found["duration_s"])
+    return found[found.pop("long") | gets_nowhere].reset_index(drop=True)
+
+
+def _is_long(seconds: Any) -> Any:
+    return np.round(seconds, 6) > _LONGEST_TUMBLE
+
+
 def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
-    """Find the tumbles by the rule "berg-brown" or "speed-drop"."""
+    """Tell the swimmers from the rest, and find their tumbles by the rule "berg-brown" or "speed-drop"."""
     if rule not in RULES:
         raise InputError(f'--rule = "{rule}" is not a choice. Use {" or ".join(RULES)}.')
-    steps = _steps(tracks, RULES[rule])
+    motility = classify(tracks)
+    swims = tracks.spots["track"].map(motility == SWIMMER).to_numpy(bool)
+    steps = _steps(tracks, swims, RULES[rule])
     starts, ends = (_berg_brown if rule == "berg-brown" else _speed_drop)(steps)
     # 1 in a run, −1 out of it, and 0 until a stretch has shown which.
     signal = np.select([np.isnan(steps.speed), ends, starts], [0, -1, 1], np.nan)
@@ -114,10 +150,19 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
     changes = np.flatnonzero(np.diff(state, prepend=0))
     kinds = state[changes]
     between_runs = np.flatnonzero((kinds == -1) & (_later(kinds, -1) == 1) & (_later(kinds, 1) == 1))
-    # Berg and Brown's states are those of the corners between steps, so their next run starts a step earlier.
-    first, after = changes[between_runs], changes[between_runs + 1] - (rule == "berg-brown")
+    first, after, in_run = changes[between_runs], changes[between_runs + 1], state == 1
+    if rule == "berg-brown":
+        # Its states are those of the corners between steps, so a run starts a step earlier. A step that stands still
+        # belongs to the tumble, wherever it happens to point.
+        moves = steps.speed > LEAST_RUN_SPEED
+        last_move = np.maximum.accumulate(np.where(moves, np.arange(len(moves)), 0))
+        first, after = last_move[first - 1] + 1, after - moves[after - 1]
+        in_run &= moves
+        in_run[after] = True
+    is_stop = _is_long(steps.time[after] - steps.time[first])
+    stops = _stops(steps, in_run, np.isin(np.arange(len(state)), first[is_stop]))
     v = steps.vector
-    follows_one = np.diff(steps.stretch[first], prepend=-1) == 0
+    follows_one = (np.diff(steps.stretch[first], prepend=-1) == 0) & ~_later(is_stop, -1)
     tumbles = {
         "track": steps.track[first],
         "start_s": steps.time[first],
@@ -125,4 +170,7 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
         "angle_deg": _angle(v[first - 2] + v[first - 1], v[after] + v[after + 1]),
         "run_s": np.where(follows_one, steps.time[first] - _later(steps.time[after], -1), np.nan),
     }
-    return Detection(tracks, rule, pd.DataFrame(tumbles), steps.speed[state == 1])
+    seen = np.count_nonzero(tracks.adjacent & swims[1:]) * tracks.frame_interval_s
+    swimming = round(float(seen - stops["duration_s"].sum()), 9)
+    brief = pd.DataFrame(tumbles)[~is_stop].reset_index(drop=True)
+    return Detection(tracks, rule, brief, steps.speed[state == 1], stops, motility, swimming)

@@ -9,7 +9,8 @@ from tumblelab.errors import InputError
 from tumblelab.results import Result
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
-from tumblelab.tracks.spots import Tracks, frame_interval_in_s, option_value
+from tumblelab.tracks.quantities import frame_interval_in_s, option_value
+from tumblelab.tracks.spots import Tracks
 from tumblelab.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 
 USUAL_NOISE = "0.03 um"

@@ -1,128 +1,108 @@
-"""From a table of spots to tracks in µm and seconds. A unit is never guessed from the numbers."""
+"""From a file or a data frame to tracks in µm and seconds."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.tracks.spots import Tracks, frame_interval_in_s, option_value
-from tumblelab.tracks.table import Table, read_table
-from tumblelab.units import parse_quantity
+from tumblelab.tracks import identity, scale
+from tumblelab.tracks.clock import frames_and_interval
+from tumblelab.tracks.columns import Wishes
+from tumblelab.tracks.formats import read_table
+from tumblelab.tracks.quantities import FRAME, PRINT_UNITS_IN_UM, frame_interval_in_s, option_value
+from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.table import Table
 
-_PIXELS = ("pixel", "pixels", "px")
-_FRAMES = ("frame", "frames")
-_TIME_JITTER = 0.3  # of a frame
-_LARGEST = 1e12
+_LARGEST = 1e13
+_FASTEST = 1000.0  # µm/s, of any bacterium
 
 
-def read_tracks(file: str | Path, *, pixel_size: str | None = None, frame_interval: str | None = None) -> Tracks:
-    """Read a TrackMate spots table, a trackpy table, or a plain one. The options look like "0.656 um" and "50 ms"."""
-    path, notes = Path(file), []
-    pixel = None if pixel_size is None else option_value("--pixel-size", pixel_size, "um", "0.656 um", 1e-4, 1e3)
+def read_tracks(
+    file: str | Path | pd.DataFrame,
+    *,
+    pixel_size: str | None = None,
+    frame_interval: str | None = None,
+    z_spacing: str | None = None,
+    file_pixel_size: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+) -> Tracks:
+    """Read a tracker's table, XML file or workbook, or a data frame. The options look like "0.656 um" and "50 ms".
+
+    `file_pixel_size` is the wrong size that the tracker used, which `pixel_size` then replaces.
+    `columns` names the columns of track, frame, t, x, y or z, like {"track": "cell"}. An empty name leaves one out.
+    """
+    given = scale.Calibration(
+        _length("--pixel-size", pixel_size, "0.656 um", 1e3),
+        _length("--z-spacing", z_spacing, "1 um", 1e3),
+        _length("--file-pixel-size", file_pixel_size, "1 um", 1e5),
+    )
     interval = None if frame_interval is None else frame_interval_in_s(frame_interval)
-    table = read_table(path)
-    rows = table.rows
+    in_pixels = "xy" * (given.pixel is not None and given.file_pixel is None) + "z" * (given.z_spacing is not None)
+    table = read_table(file, Wishes({} if columns is None else columns, in_pixels), sheet)
+
+    axes = _keep_usable_rows(table)
+    sizes = {axis: scale.in_depth(table, given) if axis == "z" else scale.in_plane(table, axis, given) for axis in axes}
+    frames, interval = frames_and_interval(table, interval)
+    positions = {f"{axis}_um": table.rows[axis] * size for axis, size in sizes.items()}
+    spots = pd.DataFrame({"track": table.rows["track"], "frame": frames, **positions}).reset_index(drop=True)
+    tracks = identity.cut_at_jumps(table, Tracks(spots, interval))
+    _check_steps(table, tracks, given)
+    return Tracks(tracks.spots, interval, list(dict.fromkeys(table.notes)))
+
+
+def _length(option: str, text: str | None, example: str, most: float) -> float | None:
+    return None if text is None else option_value(option, text, "um", example, 1e-4, most)
+
+
+def _keep_usable_rows(table: Table) -> list[str]:
+    """Leaves the table with one whole spot for each track and time, in that order. Returns its axes."""
+    rows, origin, notes = table.rows, table.origin, table.notes
+    if "frame" in rows and "t" in rows and rows["frame"].isna().all():
+        rows = rows.drop(columns="frame")
+    if table.units.get("t") == FRAME and "t" in rows and "frame" not in rows:
+        rows = rows.rename(columns={"t": "frame"})
     axes = [axis for axis in "xyz" if axis in rows and (axis != "z" or rows["z"].nunique() > 1)]
     clock = "frame" if "frame" in rows else "t"
     if "track" not in rows:
-        if "position_x" in table.names:
-            raise InputError(f"{path} has no TRACK_ID column. Export the spots of the tracks.")
-        rows["track"] = "0"
-    complete = rows.dropna(subset=["track", clock, *axes])
+        if table.lineages:
+            raise InputError(
+                f"{origin} has no TRACK_ID column. Export the spots of the tracks. {identity.how_to_name(table)}"
+            )
+        if table.unused:
+            notes.append(f"All spots were taken for one cell. {identity.how_to_name(table)}")
+        rows = rows.assign(track="0")
+    table.rows = complete = rows.dropna(subset=["track", clock, *axes])
     if len(complete) < len(rows):
         notes.append(f"{len(rows) - len(complete)} rows without a track, a time or a position were left out.")
     if complete.empty:
-        raise InputError(f"{path} has no spot with a track, a time and a position.")
-    numbers = complete[[clock, *axes]].abs()
-    for line in complete.index[(numbers > _LARGEST).any(axis=1)]:
-        raise InputError(f"{path}, line {line}: a number is infinite or beyond {_LARGEST:g}.")
-
-    rows = _in_order(complete, clock).drop_duplicates(["track", clock, *axes])
-    if len(rows) < len(complete):
-        notes.append(f"{len(complete) - len(rows)} repeated rows were left out.")
-    for line in rows.index[rows.duplicated(["track", clock])]:
-        raise InputError(
-            f"{path}, line {line}: track {rows.loc[line, 'track']!s:.40} has two spots at the same time. "
-            "Give each cell its own number in a column named track, and cut tracks that split or merge."
+        empty = "".join(
+            f" The column of {role} is empty."
+            for role in ("track", clock, *axes)
+            if len(rows) and rows[role].isna().all()
         )
-    scales = [_micrometres_per_unit(path, table, axis, pixel, notes) for axis in axes]
-    frames, interval = _frames(path, rows, table.units.get("t"), interval, notes)
-    positions = {f"{axis}_um": rows[axis] * scale for axis, scale in zip(axes, scales, strict=True)}
-    spots = pd.DataFrame({"track": rows["track"], "frame": frames, **positions}).reset_index(drop=True)
-    return Tracks(spots, interval, list(dict.fromkeys(notes)))
+        raise InputError(f"{origin} has no spot with a track, a time and a position.{empty}")
+    is_huge = (complete[[clock, *axes]].abs() > _LARGEST).any(axis=1)
+    table.refuse_first(is_huge, f"a number is infinite or beyond {_LARGEST:g}.")
+
+    rows = complete.assign(track=identity.numbered(complete["track"])).sort_values(["track", clock], kind="stable")
+    table.rows = rows.drop_duplicates(["track", clock, *axes])
+    if len(table.rows) < len(rows):
+        notes.append(f"{len(rows) - len(table.rows)} repeated rows were left out.")
+    identity.cut_at_splits(table, clock)
+    identity.require_steps(table, not table.rows["track"].is_unique)
+    return axes
 
 
-def _in_order(rows: pd.DataFrame, clock: str) -> pd.DataFrame:
-    """Sorted by track and time. Tracks that are numbered are the same however the number is spelled."""
-    codes, labels = pd.factorize(rows["track"])
-    numbers = pd.to_numeric(pd.Series(labels).str.replace(",", "."), errors="coerce")
-    if numbers.notna().all() and (numbers % 1 == 0).all() and numbers.abs().max() < 2**53:
-        rows = rows.assign(track=numbers.to_numpy().astype(np.int64)[codes])
-    return rows.sort_values(["track", clock], kind="stable")
-
-
-def _micrometres_per_unit(path: Path, table: Table, axis: str, pixel: float | None, notes: list[str]) -> float:
-    unit = table.units.get(axis) or table.units.get("x")
-    if unit is None and {"particle", "frame"} <= table.names:
-        unit = "pixel"  # trackpy
-    if unit is not None and unit not in _PIXELS:
-        stated = _unit_value(path, unit, "um")
-        if pixel not in (None, stated) and not set(table.units.values()) & set(_PIXELS):
-            raise InputError(f"{path} gives its positions in {unit}, not in pixels. Leave out --pixel-size.")
-        return stated
-    if pixel is not None:
-        return pixel
-    if unit is not None:
-        raise InputError(f'{path} gives its positions in pixels. Say how large one is, like --pixel-size "0.656 um".')
-    if "position_x" in table.names:
-        raise InputError(
-            f"{path} is a TrackMate table without units, so its positions may be in pixels. "
-            'Give --pixel-size, or --pixel-size "1 um" if they are in µm already.'
-        )
-    notes.append("The positions have no unit, and were read as µm. If they are pixels, give --pixel-size.")
-    return 1.0
-
-
-def _unit_value(path: Path, unit: str, wanted: str) -> float:
-    try:
-        return float(parse_quantity(f"1 {unit}", wanted))
-    except ValueError:
-        raise InputError(f'{path} has a column in "{unit:.20}", which cannot be converted to {wanted}.') from None
-
-
-def _frames(
-    path: Path, rows: pd.DataFrame, unit: str | None, interval: float | None, notes: list[str]
-) -> tuple[pd.Series, float]:
-    """Each spot's frame, and the seconds per frame. The option and the frame column come before the time column."""
-    ask = 'Give the time between frames, like --frame-interval "50 ms".'
-    by_track = rows.groupby("track", sort=False)
-    if "frame" in rows:
-        for line in rows.index[rows["frame"] % 1 != 0]:
-            raise InputError(f"{path}, line {line}: the frame {rows.loc[line, 'frame']} is not a whole number.")
-        frames = rows["frame"].astype(np.int64)
-        if interval is not None:
-            return frames, interval
-        if "t" not in rows:
-            raise InputError(f"{path} has frames, but no times. {ask}")
-        step = float(
-            by_track["t"].diff().sum() / by_track["frame"].diff().where(by_track["t"].diff().notna()).sum(min_count=1)
-        )
-    else:
-        gaps = by_track["t"].diff()
-        single = gaps[gaps < 1.5 * gaps.quantile(0.1)]
-        counts = (gaps / single.mean()).round()
-        step = float(gaps.sum() / counts.sum()) if len(single) else np.nan
-        for line in rows.index[((gaps / step - counts).abs() > _TIME_JITTER) & (counts < 4) | (counts == 0)]:
-            raise InputError(f"{path}, line {line}: the times are not evenly spaced. Add a column named frame.")
-        start = (by_track["t"].transform("first") / step).round().fillna(0)
-        frames = (start + counts.fillna(0).groupby(rows["track"]).cumsum()).astype(np.int64)
-        if interval is not None:
-            return frames, interval
-    if not 0 < step < np.inf:
-        raise InputError(f"{path} does not show how much time passes between frames. {ask}")
-    if unit in _FRAMES or (abs(step - 1) < 1e-9 and (unit is None or _unit_value(path, unit, "s") == 1)):
-        raise InputError(f"the time column of {path} holds frame numbers, whatever its unit says. {ask}")
-    if unit is None:
-        notes.append("The times have no unit, and were read as seconds. --frame-interval overrides them.")
-    return frames, float(f"{step * _unit_value(path, unit or 's', 's'):.9g}")
+def _check_steps(table: Table, tracks: Tracks, given: scale.Calibration) -> None:
+    speeds, links = tracks.speeds(), len(tracks.spots) - tracks.spots["track"].nunique()
+    identity.require_steps(table, len(speeds) > 0)
+    if len(speeds) < links / 2:
+        table.notes.append(f"{1 - len(speeds) / links:.0%} of the links skip a frame. Tumbles there cannot be found.")
+    if (speed := np.median(speeds)) > _FASTEST:
+        doubt = f"The median speed is {speed:.0f} µm/s, which no bacterium swims."
+        if table.units.get("x") in PRINT_UNITS_IN_UM and given.file_pixel is None:
+            raise InputError(f"{table.origin} seems to have an image's print resolution. {doubt} {scale.OVERRIDE}")
+        table.notes.append(f"{doubt} Check the units, the frame interval and the track column.")

@@ -1,0 +1,227 @@
+"""Finding the table in text: its header, its separator, its rows of units, and its blocks."""
+
+import csv
+import io
+import re
+import warnings
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from tumblelab.errors import InputError
+from tumblelab.tracks.columns import ROLES, TRACKERS_NAMES, Header, Wishes, heading
+from tumblelab.tracks.decimals import MISSING, as_numbers
+from tumblelab.tracks.quantities import FRAME, PIXEL, is_length, is_time, plain, size_of, unit_name
+from tumblelab.tracks.table import Origin, Table
+
+HEADER_WITHIN_LINES = 100
+_HEADER_WITHIN = 200_000  # characters
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_NUMERIC = ("frame", "t", "x", "y", "z")
+_NO_TRACK = (*MISSING, "ø", "#div/0!", "#value!", "#ref!", "#num!", "#name?")
+_OPENS_BLOCK = "track #"  # in Icy's sheets, with the track's number to its right
+
+
+class NoHeader(InputError):
+    """The text has no table of spots."""
+
+
+class _Layout(NamedTuple):
+    header: Header
+    separator: str
+    top: list[list[str]]  # the header, and the rows of names and units below it
+    first: int  # the number of lines above the spots
+    block: tuple[int, str] | None  # the column of the cells that open a track, and the first track's number
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return re.findall(r"[^\s(\[]+(?:\s*[(\[].*?[)\]])?", line.lstrip("# "))
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+
+
+def _find_header(origin: Origin, lines: list[str], wishes: Wishes) -> tuple[int, str, Header]:
+    nearest = None
+    for number, line in enumerate(lines[:HEADER_WITHIN_LINES]):
+        for separator in _SEPARATORS:
+            header = Header(_split(line, separator), wishes)
+            if not header.missing:
+                return number, separator, header
+            if len(header.cells) > 2 and (nearest is None or len(header.roles) > len(nearest.roles)):
+                nearest = header
+    seen = (
+        f" The nearest has {', '.join(nearest.cells):.200}, and lacks {' and '.join(nearest.missing)}."
+        if nearest
+        else ""
+    )
+    raise NoHeader(
+        f"{origin} has no header line with columns for x, y and the time or frame.{seen} Export one row for each spot, "
+        'with the columns track, t, x and y, or name yours, like --columns "track=cell,t=Time,x=Xc,y=Yc".'
+    )
+
+
+def _unit_in(cell: str) -> str:
+    """Of a cell below the header, such as "(ms)" or "ms"."""
+    name, unit = heading(cell)
+    bare = unit_name(cell)
+    return unit or (bare if name[:1].isalpha() and (is_length(bare) or is_time(bare)) else "")
+
+
+def find_layout(origin: Origin, text: str, wishes: Wishes) -> _Layout:
+    lines = text[:_HEADER_WITHIN].split("\n")
+    number, separator, header = _find_header(origin, lines, wishes)
+    top = [_split(lines[number], separator)]
+    # TrackMate repeats the names twice, and then gives the units.
+    for line in lines[number + 1 : number + 10]:
+        row = _split(line, separator)
+        cells = dict(enumerate(cell.strip() for cell in row))
+        x = cells.get(header.roles["x"][0], "")
+        has_number = any(
+            re.match(r"[-+−.,]*\d", cells.get(n, "")) for role in _NUMERIC for n in header.roles.get(role, ())
+        )
+        if has_number or not (heading(x).name in ("", "x", header.name_of("x")) or _unit_in(x)):
+            break
+        top.append(row)
+    above = [_split(line, separator) for line in lines[:number]]
+    marks = [
+        (n, "".join(row[n + 1 : n + 2])) for row in above for n, cell in enumerate(row) if plain(cell) == _OPENS_BLOCK
+    ]
+    block = marks[-1] if marks and "track" not in header.roles else None
+    return _Layout(header, separator, top, number + len(top), block)
+
+
+def _read_cells(origin: Origin, text: str, layout: _Layout, names: dict[int, str]) -> pd.DataFrame:
+    """The columns with these numbers under these names, indexed by line."""
+    header, separator, top, first, _ = layout
+    sample = [_split(line, separator) for line in text[:_HEADER_WITHIN].split("\n")[first : first + 200]]
+    if any(any(map(str.strip, row[len(header.cells) :])) for row in sample):
+        raise InputError(
+            f"{origin} has rows with more fields than its header. Do commas separate fields and mark decimals?"
+        )
+    data, (x,) = text.encode(errors="replace"), header.roles["x"]
+    numeric = {column: name for column, name in names.items() if name.split()[0] in _NUMERIC}
+
+    def parse(kind: Any, decimal: str) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.ParserWarning)
+            rows = pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if separator == " " else separator,
+                header=None,
+                names=range(len(header.cells)),
+                index_col=False,
+                skiprows=first,
+                usecols=list(names),
+                dtype={column: kind if column in numeric else str for column in names},
+                decimal=decimal,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        return rows.rename(columns=names).set_axis(rows.index + first + 1)
+
+    try:
+        try:
+            # The quick way does not weigh up what a comma means, so it is for the two usual conventions alone.
+            has_comma = any("," in row[x] for row in sample if len(row) > x)
+            return parse(float, "," if has_comma and separator == ";" else ".")
+        except ValueError:
+            rows = parse(str, ".")
+    except (pd.errors.ParserError, pd.errors.EmptyDataError, IndexError) as error:
+        if any(map(any, sample)):
+            raise InputError(f"{origin} cannot be read as a table: {str(error).strip()}.") from None
+        raise InputError(f"{origin} has a header, but no spots.") from None
+
+    # A header may come again, where files were joined. One with other units or in another order is no number.
+    again = rows["x"].notna()
+    for column, name in numeric.items():
+        known = {"", *(row[column].strip(" \ufeff").lower() for row in top if column < len(row))}
+        again[again] = rows[name][again].fillna("").str.strip(" \ufeff").str.lower().isin(known).to_numpy()
+    is_comment = rows.iloc[:, 0].fillna("").str.match(r"#(?![A-Z/0]+[!?]|N/A)|```")  # but not a spreadsheet's #DIV/0!
+    rows = rows[~(again | is_comment)]
+    for line in rows.index[rows["x"].str.match(r"\s*[(\[][^\d]*[)\]]\s*$", na=False)]:
+        raise InputError(f"{origin.at(line)}: the units differ from those at the top. Give each table its own file.")
+    numbers = as_numbers(origin, rows[list(numeric.values())], separator)
+    return rows.drop(columns=numbers.columns).join(numbers)
+
+
+def _labels(cells: pd.Series, are_numbers: bool = False) -> pd.Series:
+    """TrackMate writes ø for a spot without a track, which another encoding turns into any other sign."""
+    labels = cells.str.strip()
+    distinct = pd.Series(labels.dropna().unique(), dtype=labels.dtype)
+    is_none = distinct.str.lower().isin(_NO_TRACK)
+    if are_numbers and (has_digit := distinct.str.contains(r"\d")).any():
+        is_none |= ~has_digit & ~distinct.str.contains("[a-zA-Z]")
+    return labels.mask(labels.isin(distinct[is_none]))
+
+
+def _with_tracks(layout: _Layout, rows: pd.DataFrame, names: dict[int, str]) -> pd.DataFrame:
+    """With each spot's label in the column track, if the table has any."""
+    if layout.block and "block" in rows:
+        opens = rows["block"].str.strip().str.lower().isin([_OPENS_BLOCK])
+        labels = _labels(pd.Series([layout.block[1], *rows.reindex(columns=["number"])["number"][opens]], dtype=object))
+        if labels.hasnans or not labels.is_unique:  # the numbers start again in each group of tracks
+            labels = pd.Series(labels.index + 1).astype(str)
+        return rows.assign(track=labels.to_numpy()[opens.cumsum()]).dropna(subset=["x", "y"], how="all")
+    if "track" not in rows:
+        return rows
+    *groups, track = (_labels(rows[names[n]], layout.header.has_lineages) for n in layout.header.roles["track"])
+    for group in reversed(groups):
+        if group.nunique() > 1:
+            track = group + "/" + track
+    return rows.assign(track=track)
+
+
+def _units(origin: Origin, layout: _Layout, rows: pd.DataFrame) -> dict[str, str]:
+    """From the header, the rows below it and columns of their own, which must agree."""
+    header = layout.header
+    stated = {role: [header.units[role]] for role in _NUMERIC if role in header.roles}
+    for role in stated:
+        (column,) = header.roles[role]
+        stated[role] += [_unit_in(row[column]) for row in layout.top[1:] if column < len(row)]
+    own_columns = {
+        unit_name(unit) for name in ("unit", "time_unit") if name in rows for unit in rows[name].dropna().unique()
+    }
+    units: dict[str, str] = {}
+    for role in stated.keys() - {"frame"}:
+        wanted, fits = ("s", is_time) if role == "t" else ("um", is_length)
+        named = [unit for unit in stated[role] if unit] + sorted(filter(fits, own_columns))
+        if len({size_of(unit, wanted) or unit for unit in named}) > 1:
+            raise InputError(f"{origin} gives {role} in {' and in '.join(dict.fromkeys(named)):.60}. Use one unit.")
+        if named:
+            units[role] = named[0]
+    if header.implies_pixels or layout.block:
+        units = dict.fromkeys("xyz", PIXEL) | units
+    # Icy counts frames in t, and so does Imaris in Time.
+    if layout.block or (header.has_lineages and header.name_of("t") == "time" and "unit" in rows):
+        units.setdefault("t", FRAME)
+    return units
+
+
+def read_delimited(origin: Origin, text: str, wishes: Wishes) -> Table:
+    layout = find_layout(origin, text, wishes)
+    header, names = layout.header, {}
+    for role, columns in header.roles.items():
+        for part, column in enumerate(columns):
+            if column in names:
+                raise InputError(f'--columns names "{header.cells[column]}" twice.')
+            names[column] = f"{role} {part}" if part else role
+    twins = {twin: column for column in names for twin in header.twins(column) if twin not in names}
+    names |= {twin: f"{names[column]} again {twin}" for twin, column in twins.items()}
+    if layout.block:
+        marks = zip(range(layout.block[0], len(header.cells)), ("block", "number"), strict=False)
+        names = dict(marks) | names
+    rows = _read_cells(origin, text, layout, names)
+    for twin, column in twins.items():
+        if not rows[names[twin]].equals(rows[names[column]]):
+            raise InputError(f'{origin} has two columns named "{header.cells[column]}" that differ. Keep one.')
+
+    rows = _with_tracks(layout, rows, names)
+    units = _units(origin, layout, rows)
+    rows = rows[[role for role in ROLES if role in rows]].dropna(how="all").rename_axis("line").reset_index()
+    is_certain = "track" in wishes.named or (
+        "track" in rows and header.name_of("track") in ("", *TRACKERS_NAMES) and rows["track"].nunique() > 1
+    )
+    return Table(origin, rows, units, header.choices(), header.unused, header.has_lineages, is_certain)
