@@ -1,6 +1,7 @@
 """Reading a text file in whatever encoding an editor or a spreadsheet saved it."""
 
 import codecs
+import io
 from pathlib import Path
 
 from tumblelab.errors import InputError
@@ -18,15 +19,18 @@ def read_text(path: Path, limit_in_bytes: int) -> str:
 
 
 def read_bytes(path: Path, limit_in_bytes: int) -> bytes:
+    data = io.BytesIO()
     try:
-        too_large = path.stat().st_size > limit_in_bytes
+        size = path.stat().st_size
         with path.open("rb") as file:
-            data = b"" if too_large else file.read(limit_in_bytes + 1)
+            # A pipe has no size, and asking for the whole limit at once would reserve that much memory.
+            while size <= limit_in_bytes and data.write(file.read(1 << 16)):
+                size = data.tell()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from None
-    if too_large or len(data) > limit_in_bytes:
+    if size > limit_in_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_in_bytes / 1e6:g} MB.")
-    return data
+    return data.getvalue()
 
 
 def decode(data: bytes, path: Path) -> str:

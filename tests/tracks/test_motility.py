@@ -12,7 +12,7 @@ RULES = pytest.mark.parametrize("rule", ["berg-brown", "speed-drop"])
 
 
 def film(*cells, interval=0.1, seed=0):
-    """Each cell is a list of (seconds, speed), with a right angle after each. There are 30 nm of noise."""
+    """Each cell is a list of (seconds, speed), and turns left before each run. There are 30 nm of noise."""
     random, spots = np.random.default_rng(seed), []
     for track, spells in enumerate(cells):
         turns = np.cumsum([speed > 0 for _, speed in spells])
@@ -33,7 +33,7 @@ def diffusing(coefficient, interval, seconds, count):
     return Tracks(pd.DataFrame({"track": track, "frame": frame, "x_um": x, "y_um": y}), interval)
 
 
-RUN, TUMBLE = (1, 20), (0.2, 0)
+RUN, TUMBLE = (1, 20), (0.2, -1.5)
 SWIMMER = [RUN, TUMBLE, RUN, TUMBLE, RUN]
 
 
@@ -75,6 +75,13 @@ def test_gaps_do_not_hide_a_stop(rule):
     spots = film([*SWIMMER, (20, 0)]).spots
     found = detect_tumbles(Tracks(spots[(spots["frame"] < 40) | (spots["frame"] % 10 > 0)], 0.1), rule)
     assert len(found.stops) == 1 and found.swimming_time_s == pytest.approx(3.4, abs=0.11)
+
+
+@RULES
+def test_a_tumble_starts_when_the_cell_stands_still_even_if_it_creeps_straight_on(rule):
+    path = np.cumsum([0, *[2] * 10, 0.05, 0.05, *[2j] * 10])
+    spots = pd.DataFrame({"track": 0, "frame": range(len(path)), "x_um": path.real, "y_um": path.imag})
+    assert list(detect_tumbles(Tracks(spots, 0.1), rule).tumbles["duration_s"]) == pytest.approx([0.2])
 
 
 def test_a_slow_swimmer_and_one_in_a_slow_film_count():
