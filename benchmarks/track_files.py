@@ -55,7 +55,7 @@ def cost(save, options, rows):
 
 
 if __name__ == "__main__":
-    rows = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
+    rows = int(sys.argv[1]) if len(sys.argv) > 1 else 5000
     print(f"| Format | CPU s for {10 * rows:,} rows | times that for {rows:,} | MB | times |\n|---|---|---|---|---|")
     for name, (save, options) in FORMATS.items():
         cost(save, options, FRAMES_PER_TRACK)  # leaves the imports out

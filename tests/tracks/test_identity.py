@@ -21,6 +21,7 @@ def test_a_tracks_number_comes_before_a_spots_id(name):
     [
         (SPOTS, "two spots at the same time"),
         (IN_TURN, "row 8: the track jumps"),
+        (SPOTS.assign(frame=3 * SPOTS["frame"] + SPOTS["track"], t=lambda t: t["frame"] / 60), "the track jumps"),
         (SPOTS.assign(id=SPOTS.index), "no step"),
     ],
 )
@@ -34,6 +35,10 @@ def test_an_unknown_track_column_is_asked_for(table, words):
 def test_tracks_without_successive_frames_are_refused():
     with pytest.raises(InputError, match="no step"):
         read_tracks(SPOTS[SPOTS["frame"].isin([0, 2, 5])])
+
+
+def test_many_skipped_frames_get_a_note():
+    assert "75% of the links skip" in read_tracks(SPOTS[SPOTS["frame"].isin([0, 1, 3, 5, 7])]).notes[-1]
 
 
 def test_a_wrong_link_becomes_a_gap():

@@ -193,7 +193,7 @@ def _units(origin: Origin, layout: _Layout, rows: pd.DataFrame) -> dict[str, str
         if named:
             units[role] = named[0]
     if header.implies_pixels or layout.block:
-        units = dict.fromkeys("xyz", PIXEL) | units
+        units = dict.fromkeys("xz", PIXEL) | units
     # Icy counts frames in t, and so does Imaris in Time.
     if layout.block or (header.has_lineages and header.name_of("t") == "time" and "unit" in rows):
         units.setdefault("t", FRAME)

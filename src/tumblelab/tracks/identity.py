@@ -58,12 +58,20 @@ def require_steps(table: Table, is_step: bool) -> None:
         )
 
 
+def _hops(tracks: Tracks, is_long: pd.Series) -> bool:
+    """Whether the spots of several cells take turns: most steps are long, yet two lead little further than one."""
+    if is_long.mean() <= 0.5:
+        return False
+    one, two = (np.median(np.linalg.norm(tracks.positions[n:] - tracks.positions[:-n], axis=1)) for n in (1, 2))
+    return bool(two < 1.5 * one)
+
+
 def cut_at_jumps(table: Table, tracks: Tracks) -> Tracks:
     """A jump is a wrong link, and becomes a gap. Where the track column is in doubt, it shows merged cells."""
     lengths = pd.Series(np.nan, index=table.rows.index)  # of the step to each spot
     lengths[np.append(False, tracks.adjacent)] = tracks.speeds() * tracks.frame_interval_s
     is_jump = lengths > max(_JUMP_IN_UM, _JUMP_IN_UM_PER_S * tracks.frame_interval_s)
-    if is_jump.any():
+    if is_jump.any() and (table.track_is_certain or not _hops(tracks, is_jump)):
         by_track = lengths.groupby(table.rows["track"], sort=False)
         around = by_track.rolling(_STEPS_AROUND, center=True, min_periods=1).median().droplevel(0)
         is_jump &= lengths > _JUMP_IN_STEPS * around.reindex(lengths.index)

@@ -99,7 +99,7 @@ def _keep_usable_rows(table: Table) -> list[str]:
 def _check_steps(table: Table, tracks: Tracks, given: scale.Calibration) -> None:
     speeds, links = tracks.speeds(), len(tracks.spots) - tracks.spots["track"].nunique()
     identity.require_steps(table, len(speeds) > 0)
-    if len(speeds) < links / 2:
+    if len(speeds) < 0.7 * links:
         table.notes.append(f"{1 - len(speeds) / links:.0%} of the links skip a frame. Tumbles there cannot be found.")
     if (speed := np.median(speeds)) > _FASTEST:
         doubt = f"The median speed is {speed:.0f} µm/s, which no bacterium swims."
