@@ -33,11 +33,6 @@ os.killpg(int(sys.argv[1]), signal.SIGKILL)
 """
 
 
-def results(pool, tasks, **options):
-    with contextlib.closing(pool):
-        return dict(filter(None, outcomes(pool, iter(tasks), **options)))
-
-
 def dying(starts, times):
     """A task that notes each start in a file, and kills its worker at the first so many."""
 
@@ -70,16 +65,26 @@ def test_a_task_is_lost_after_five_deaths_which_do_not_touch_its_neighbour(tmp_p
 
 def test_a_task_that_saves_work_between_deaths_is_not_given_up(tmp_path):
     (starts := tmp_path / "starts").touch()
-    found = results(LocalPool(1), [("long", dying(starts, 6), ())], headway=lambda name: starts.read_text())
-    assert found == {"long": "done"}
+    with contextlib.closing(LocalPool(1)) as pool:
+        found = outcomes(pool, iter([("long", dying(starts, 6), ())]), headway=lambda name: starts.read_text())
+        assert list(filter(None, found)) == [("long", "done")]
 
 
-def test_dasks_own_retries_are_among_the_five_deaths(tmp_path):
+def test_dasks_own_retries_are_among_the_five_deaths(tmp_path, spawn):
     distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
-        tasks = [("deadly", dying(tmp_path / "starts", 99), ()), ("next in line", abs, (-3,))]
-        found = results(DaskPool(cluster.scheduler_address), tasks)
+    tasks = [("deadly", dying(tmp_path / "starts", 99), ()), ("next in line", abs, (-3,))]
+    # The test restarts the worker itself, since Dask's nanny may give up on one that dies right after its start.
+    options = ["--no-nanny", "--nthreads", 1, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+    found, worker, deadline = {}, None, time.monotonic() + 240
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        contextlib.closing(DaskPool(cluster.scheduler_address)) as pool,
+    ):
+        for outcome in outcomes(pool, iter(tasks)):
+            assert time.monotonic() < deadline
+            found.update([outcome] if outcome else [])
+            if worker is None or worker.poll() is not None:
+                worker = spawn("-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options)
     assert "died 5 times" in str(found["deadly"]) and (tmp_path / "starts").read_text() == "xxxxx"
     assert found["next in line"] == 3
 
