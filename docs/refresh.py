@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 
 import tumblelab
-from tumblelab.config.listing import FIELDS, allowed_values, flatten, toml_value
+from tumblelab.settings.listing import FIELDS, allowed_values, flatten, toml_value
 from tumblelab.studies.redrawing import all_tables, markdown
 from tumblelab.studies.stored import Stored
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import tumblelab
-from tumblelab.config.listing import FIELDS, allowed_values, differences, flatten, toml_value
+from tumblelab.settings.listing import FIELDS, allowed_values, differences, flatten, toml_value
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -4,18 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tumblelab.config.listing import settings_to_toml
-    from tumblelab.config.loading import change_settings, load_settings
-    from tumblelab.config.schema import Settings
     from tumblelab.errors import InputError, Interrupted, SimulationError
     from tumblelab.fitting.job import fit
     from tumblelab.fitting.result import Fit
-    from tumblelab.jobs import load, replay, resume, run, run_ensemble
+    from tumblelab.jobs.starting import load, replay, resume, run, run_ensemble
     from tumblelab.report.figures import plot
     from tumblelab.report.movie import render
     from tumblelab.report.page import write_report
-    from tumblelab.results import Result
-    from tumblelab.simulation import Simulation
+    from tumblelab.results.result import Result
+    from tumblelab.settings.listing import settings_to_toml
+    from tumblelab.settings.loading import change_settings, load_settings
+    from tumblelab.settings.schema import Settings
+    from tumblelab.simulation.stepping import Simulation
     from tumblelab.studies.redrawing import redraw
     from tumblelab.studies.running import reproduce
     from tumblelab.tracks.comparison import compare
@@ -57,13 +57,13 @@ __all__ = [
 
 # A name's module is imported when the name is first used, so that `tumblelab --help` answers at once.
 _HOMES = {
-    "config.listing": ["settings_to_toml"],
-    "config.loading": ["change_settings", "load_settings"],
-    "config.schema": ["Settings"],
+    "settings.listing": ["settings_to_toml"],
+    "settings.loading": ["change_settings", "load_settings"],
+    "settings.schema": ["Settings"],
     "errors": ["InputError", "Interrupted", "SimulationError"],
     "fitting.job": ["fit"],
     "fitting.result": ["Fit"],
-    "jobs": ["load", "replay", "resume", "run", "run_ensemble"],
+    "jobs.starting": ["load", "replay", "resume", "run", "run_ensemble"],
     "report.movie": ["render"],
     "report.figures": ["plot"],
     "studies.redrawing": ["redraw"],
@@ -75,8 +75,8 @@ _HOMES = {
     "tracks.spots": ["Tracks"],
     "validation.suite": ["validate"],
     "report.page": ["write_report"],
-    "results": ["Result"],
-    "simulation": ["Simulation"],
+    "results.result": ["Result"],
+    "simulation.stepping": ["Simulation"],
 }
 
 

@@ -15,3 +15,19 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, message: str, signal: int) -> None:
         super().__init__(message)
         self.signal = signal
+
+
+class BadValue(ValueError):
+    """`problem` completes "key = value …", and `advice` says what would work."""
+
+    def __init__(self, problem: str, advice: str) -> None:
+        super().__init__(problem)
+        self.problem, self.advice = problem, advice
+
+
+class Conflict(BadValue):
+    """A value that does not go with the others."""
+
+    def __init__(self, key: str, problem: str, advice: str) -> None:
+        super().__init__(problem, advice)
+        self.key = key

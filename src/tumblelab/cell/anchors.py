@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tumblelab.config.schema import BodySettings, Settings
+from tumblelab.settings.schema import BodySettings, Settings
 from tumblelab.simd.memory import Array
 
 _LEAST_DISTANCE = 2.0  # a0, between random anchors

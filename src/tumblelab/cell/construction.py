@@ -9,15 +9,15 @@ from tumblelab.cell.anchors import Anchors, choose_anchors
 from tumblelab.cell.contact import CUTOFF
 from tumblelab.cell.integrator import refresh_cell
 from tumblelab.cell.state import FIRST_SLOT, Applied, Body, Cell, Contacts, Elasticity, Filaments, Hook, Loads, Motors
-from tumblelab.config.schema import BodySettings, FlagellaSettings, Settings
 from tumblelab.errors import InputError
 from tumblelab.geometry import Shape
 from tumblelab.motors import torque_table
-from tumblelab.polymorphs import NORMAL
+from tumblelab.settings.polymorphs import NORMAL
+from tumblelab.settings.schema import BodySettings, FlagellaSettings, Settings
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array, aligned_zeros, padded
 from tumblelab.simd.random import Purpose, RandomKey
-from tumblelab.units import FLUID_DENSITY
 
 # asin(s)/s in powers of s². The terms left out are below 2e-5 up to a turn of 1 rad per joint.
 _ARCSINE, _SINE = (105 / 3456, 15 / 336, 3 / 40, 1 / 6, 1.0), (0.0, 0.0, 0.0, 0.0, 1.0)

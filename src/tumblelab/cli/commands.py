@@ -10,7 +10,7 @@ import tumblelab
 from tumblelab.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from tumblelab.results import Result
+    from tumblelab.results.result import Result
 
 app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -43,7 +43,7 @@ def _options(
 
 
 def _settings(config: Path | None, preset: str, sets: list[str] | None, seed: int | None) -> "tumblelab.Settings":
-    from tumblelab.config.loading import parse_assignments
+    from tumblelab.settings.loading import parse_assignments
 
     return tumblelab.load_settings(
         config, preset, parse_assignments(sets or []) | ({} if seed is None else {"seed": seed})
@@ -95,7 +95,7 @@ def ensemble(
 ) -> None:
     """Simulate many independent tumbles, and write their table and distributions."""
     from tumblelab.cli.display import progress_display
-    from tumblelab.config.loading import parse_sweeps
+    from tumblelab.settings.loading import parse_sweeps
 
     settings, values = _settings(config, preset, sets, seed), parse_sweeps(sweep or [])
     with progress_display() as progress:
@@ -198,7 +198,7 @@ def reproduce(
 ) -> None:
     """Run the paper's studies, draw its figures, and set each published number beside ours."""
     from tumblelab.cli.display import print_table, progress_display, say
-    from tumblelab.config.loading import parse_assignments
+    from tumblelab.settings.loading import parse_assignments
     from tumblelab.studies import running
 
     if not redraw:
@@ -237,7 +237,7 @@ def validate(
 ) -> None:
     """Check the physics against theory, and the two fluids against each other."""
     from tumblelab.cli.display import print_checks, print_json, progress_display, say
-    from tumblelab.storage.folder import unused_name
+    from tumblelab.results.folder import unused_name
     from tumblelab.validation.suite import draw_checks
 
     if plot is not None and (plot.exists() or not plot.parent.is_dir()):

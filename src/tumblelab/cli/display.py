@@ -15,11 +15,11 @@ from rich.table import Table
 from rich.text import Text
 
 from tumblelab.cli import printable
-from tumblelab.control import Progress, ProgressCallback
 from tumblelab.errors import Interrupted
+from tumblelab.progress import Progress, ProgressCallback
 
 if TYPE_CHECKING:
-    from tumblelab.results import Result
+    from tumblelab.results.result import Result
     from tumblelab.validation.measurement import Check
 
 _SECONDS_BETWEEN_LOG_LINES = 20
@@ -87,7 +87,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def print_result(result: "Result") -> None:
     from tumblelab.report.wording import headline
-    from tumblelab.storage.folder import REPORT
+    from tumblelab.results.folder import REPORT
 
     for sentence in headline(result):
         say(sentence)

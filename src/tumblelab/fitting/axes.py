@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.config.listing import as_written, label
-from tumblelab.config.loading import convert_setting
 from tumblelab.errors import InputError
+from tumblelab.settings.listing import as_written, label
+from tumblelab.settings.loading import convert_setting
+from tumblelab.settings.units import Quantity
 from tumblelab.simd.memory import Array
-from tumblelab.units import Quantity
 
 _MOST_CHOICES = 20
 _LOGARITHMIC_FROM = 5  # the ratio of a range's ends

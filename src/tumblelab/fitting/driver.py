@@ -9,19 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.control import Progress, ProgressCallback, stop_requests
-from tumblelab.ensemble.pools import Pool, Task, WorkerLost, outcomes
 from tumblelab.errors import InputError, Interrupted
-from tumblelab.events import Event
 from tumblelab.fitting import search
 from tumblelab.fitting.findings import findings
 from tumblelab.fitting.problem import MOST_EVENTS, Problem
 from tumblelab.fitting.record import CONFIRMATION, DESIGN, HELD_OUT, SEARCH, Record, Trial
 from tumblelab.fitting.worker import simulate_candidate
-from tumblelab.probes.rack import event_columns
+from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
+from tumblelab.jobs.signals import stop_requests
+from tumblelab.progress import Progress, ProgressCallback
+from tumblelab.results import folder as files
+from tumblelab.results.tables import EVENT_COLUMNS, append_row, read_events, write_table
 from tumblelab.simd.memory import Array
-from tumblelab.storage import folder as files
-from tumblelab.storage.tables import EVENT_COLUMNS, append_row, read_events, write_table
+from tumblelab.simulation.events import Event
+from tumblelab.simulation.probes.rack import event_columns
 
 _SHARE_OF_THE_DESIGN, _WAVES = 0.4, 6
 

@@ -6,18 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tumblelab.config.listing import settings_to_toml
-from tumblelab.config.loading import read_toml
-from tumblelab.control import ProgressCallback
-from tumblelab.ensemble.plan import Plan
 from tumblelab.errors import InputError
 from tumblelab.fitting.driver import FitDriver, first_trials
 from tumblelab.fitting.page import write_fit_report
 from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.record import BEST, FIT, Record
 from tumblelab.fitting.result import Fit
-from tumblelab.jobs import worker_pool
-from tumblelab.storage import folder as files
+from tumblelab.jobs.plan import Plan
+from tumblelab.jobs.starting import worker_pool
+from tumblelab.progress import ProgressCallback
+from tumblelab.results import folder as files
+from tumblelab.settings.listing import settings_to_toml
+from tumblelab.settings.loading import read_toml
 
 
 def fit(

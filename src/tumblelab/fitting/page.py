@@ -10,7 +10,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from tumblelab.config.listing import label
 from tumblelab.fitting.axes import Axis, Choices
 from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.record import HELD_OUT
@@ -19,6 +18,7 @@ from tumblelab.fitting.wording import headline, ranges_table, targets_table
 from tumblelab.report import palette
 from tumblelab.report.html import picture, table, write_page
 from tumblelab.report.plots import NARROW, WIDE, literal, panels
+from tumblelab.settings.listing import label
 
 _WIDEST_MISS = 6  # tolerances
 

@@ -9,13 +9,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tumblelab.config.listing import as_written
-from tumblelab.config.loading import convert_setting, dotted_settings, load_settings
-from tumblelab.config.schema import Settings
-from tumblelab.errors import InputError
-from tumblelab.fields import BadValue, Choice, Rule, Switch, Whole
+from tumblelab.errors import BadValue, InputError
 from tumblelab.fitting.axes import Axis, read_axis
 from tumblelab.fitting.targets import STATISTICS, Target, observables
+from tumblelab.settings.kinds import Choice, Rule, Switch, Whole
+from tumblelab.settings.listing import as_written
+from tumblelab.settings.loading import convert_setting, dotted_settings, load_settings
+from tumblelab.settings.schema import Settings
 
 MOST_EVENTS = 10_000
 _MOST_AXES, _MOST_TARGETS = 20, 50

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tumblelab.config.listing import label
 from tumblelab.errors import InputError
-from tumblelab.events import FAILED
 from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.targets import Estimate, Target, misfit
+from tumblelab.results import folder as files
+from tumblelab.results.summary import provenance, read_json, write_json
+from tumblelab.results.tables import read_events
+from tumblelab.settings.listing import label
 from tumblelab.simd.memory import Array
-from tumblelab.storage import folder as files
-from tumblelab.storage.summary import provenance, read_json, write_json
-from tumblelab.storage.tables import read_events
+from tumblelab.simulation.events import FAILED
 
 FIT, CANDIDATES, BEST = "fit.json", "candidates.csv", "best.toml"
 FIT_VERSION = 1

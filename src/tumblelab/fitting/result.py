@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from tumblelab.config.loading import load_settings
-from tumblelab.config.schema import Settings
 from tumblelab.fitting.record import BEST, Record
-from tumblelab.storage import folder as files
-from tumblelab.storage.tables import read_events
+from tumblelab.results import folder as files
+from tumblelab.results.tables import read_events
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.schema import Settings
 
 
 class Fit:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tumblelab.config.listing import label
-from tumblelab.config.schema import Settings
-from tumblelab.ensemble.statistics import _OF_REBUNDLED as OF_REBUNDLED
-from tumblelab.events import FAILED, REBUNDLED
-from tumblelab.probes.rack import event_columns
+from tumblelab.results.statistics import _OF_REBUNDLED as OF_REBUNDLED
+from tumblelab.settings.listing import label
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.events import FAILED, REBUNDLED
+from tumblelab.simulation.probes.rack import event_columns
 
 STATISTICS = ("mean", "median", "sd", "share")
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from tumblelab.config.listing import label
 from tumblelab.fitting.axes import Choices
 from tumblelab.fitting.findings import MISSED
 from tumblelab.fitting.result import Fit
 from tumblelab.report.wording import cell_caveats
+from tumblelab.settings.listing import label
 
 
 def headline(fit: Fit) -> list[str]:

@@ -4,13 +4,13 @@ import functools
 import json
 from typing import Any
 
-from tumblelab.config.listing import settings_as_table
-from tumblelab.config.loading import change_settings, load_settings
-from tumblelab.config.schema import Settings
-from tumblelab.ensemble.plan import measure_reference_period
-from tumblelab.ensemble.worker import simulate_event
 from tumblelab.errors import InputError, SimulationError
-from tumblelab.events import Event
+from tumblelab.jobs.plan import measure_reference_period
+from tumblelab.jobs.worker import simulate_event
+from tumblelab.settings.listing import settings_as_table
+from tumblelab.settings.loading import change_settings, load_settings
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.events import Event
 
 
 def simulate_candidate(settings: Settings, base: Settings | None, version: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from tumblelab.geometry.shape import Kind, Passage, Shape, nearest_surface, sign
 from tumblelab.geometry.spheres import SPHERES
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 __all__ = ["Bulk", "Shape", "Slit", "Wall", "nearest_surface", "signed_distance", "surface"]
 

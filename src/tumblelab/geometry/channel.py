@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
 
-from tumblelab.fields import Conflict, Section, about, distance
+from tumblelab.errors import Conflict
 from tumblelab.geometry.shape import Kind, Passage
+from tumblelab.settings.kinds import Section, about, distance
 from tumblelab.simd.lanes import Floats, maximum, rsqrt, splat
 from tumblelab.simd.vec3 import Vec3
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 
 class ChannelSettings(Section):

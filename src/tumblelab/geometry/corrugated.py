@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
 
 import numpy as np
 
-from tumblelab.fields import Conflict, Section, about, distance
+from tumblelab.errors import Conflict
 from tumblelab.geometry.shape import Kind, Passage, require_whole_periods
+from tumblelab.settings.kinds import Section, about, distance
 from tumblelab.simd.functions import cos_turns, sin_turns
 from tumblelab.simd.lanes import Floats, maximum, minimum, nearest, rsqrt, select, splat, sqrt
 from tumblelab.simd.vec3 import Vec3, select3
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 _STEEPEST_SLOPE = 1.0  # up to which the search for the nearest point converges
 _NEWTON_STEPS = 3

@@ -3,13 +3,13 @@
 import math
 from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
 
-from tumblelab.fields import Section, about, distance
 from tumblelab.geometry.shape import Kind, Passage, ball_surface, from_lattice, require_whole_periods
+from tumblelab.settings.kinds import Section, about, distance
 from tumblelab.simd.lanes import Floats, splat
 from tumblelab.simd.vec3 import Vec3
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 
 class PillarSettings(Section):

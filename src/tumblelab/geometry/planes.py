@@ -7,7 +7,7 @@ from tumblelab.simd.lanes import Floats, select, splat
 from tumblelab.simd.vec3 import Vec3, splat3, zero3
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 
 class Bulk(NamedTuple):

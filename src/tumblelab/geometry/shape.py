@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 import numpy as np
 from numba.extending import overload
 
-from tumblelab.fields import Conflict, Section
+from tumblelab.errors import Conflict
+from tumblelab.settings.kinds import Section
 from tumblelab.simd.compiler import OPTIONS, inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, floor, lane_min, maximum, rsqrt
 from tumblelab.simd.memory import Array, aligned_zeros, get3, load3, padded, store
 from tumblelab.simd.vec3 import Vec3, dot, splat3
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 
 class Shape(Protocol):

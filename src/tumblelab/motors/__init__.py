@@ -9,7 +9,7 @@ from tumblelab.motors.knee import KNEE
 from tumblelab.motors.law import CONSTANT
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 LAWS = {"constant": CONSTANT, "knee": KNEE}
 

@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING, Annotated, cast
 
-from tumblelab.fields import Conflict, Rate, Section, about
+from tumblelab.errors import Conflict
 from tumblelab.motors.law import Curve, Curves, Law
-from tumblelab.units import per_tau0
+from tumblelab.settings.kinds import Rate, Section, about
+from tumblelab.settings.units import per_tau0
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 _Speed = Annotated[float, Rate(1, 30000, '"200 Hz", or turns per tau0 like "0.006 /tau0"')]
 

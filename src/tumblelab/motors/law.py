@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from tumblelab.fields import Section
+from tumblelab.settings.kinds import Section
 
 if TYPE_CHECKING:
-    from tumblelab.config.schema import Settings
+    from tumblelab.settings.schema import Settings
 
 # Points (turns per τ0, share of motor.torque) by rising speed, joined by straight lines and level beyond both ends.
 # The speed is the rotor's against the body, positive the way the motor drives it. A share lies within ±1.

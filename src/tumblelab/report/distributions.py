@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tumblelab.ensemble.statistics import by_point
-from tumblelab.events import REBUNDLED
-from tumblelab.reference import BERG_BROWN_COUNTS, BERG_BROWN_EDGES
 from tumblelab.report import palette
 from tumblelab.report.plots import NARROW, WIDE, literal
-from tumblelab.results import Result
+from tumblelab.report.reference import BERG_BROWN_COUNTS, BERG_BROWN_EDGES
+from tumblelab.results.result import Result
+from tumblelab.results.statistics import by_point
+from tumblelab.simulation.events import REBUNDLED
 
 ANGLE_LABELS = {"gamma_deg": "γ", "phi_deg": "φ", "theta_deg": "θ"}
 

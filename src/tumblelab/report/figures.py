@@ -6,7 +6,7 @@ from tumblelab.errors import InputError
 from tumblelab.report.distributions import ensemble_figure
 from tumblelab.report.flow_plot import flow_figure
 from tumblelab.report.plots import path_figure, time_figure
-from tumblelab.results import Result
+from tumblelab.results.result import Result
 
 _OF_A_RUN = {"time": time_figure, "path": path_figure, "flow": flow_figure}
 

@@ -7,13 +7,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
-from tumblelab.observables import cell_axes
 from tumblelab.report import palette
 from tumblelab.report.plots import NARROW, WIDE, panels
 from tumblelab.report.scene import body_ends
-from tumblelab.results import Result
+from tumblelab.results.result import Result
+from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
-from tumblelab.units import A0_IN_UM
+from tumblelab.simulation.observables import cell_axes
 
 _MPCD_BLUR = 1.0  # in points of the field, against the particles' noise
 _DECADES = 2.5

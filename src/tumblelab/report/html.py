@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from tumblelab.errors import InputError
 from tumblelab.report.plots import NARROW, WIDE
-from tumblelab.storage import folder as files
+from tumblelab.results import folder as files
 
 _MOST_TABLE_ROWS = 200
 

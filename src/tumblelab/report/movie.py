@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw
 
-from tumblelab.control import Progress, ProgressCallback, whole_number
 from tumblelab.errors import InputError, SimulationError
+from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.report import palette
 from tumblelab.report.scene import Scene
-from tumblelab.results import Result
-from tumblelab.storage.folder import error_for_place, replacing
-from tumblelab.storage.trajectory import Trajectory
+from tumblelab.results.folder import error_for_place, replacing
+from tumblelab.results.result import Result
+from tumblelab.results.trajectory import Trajectory
+from tumblelab.settings.kinds import whole_number
 
 SNAPSHOTS = 6
 _MOST_FRAMES = {".mp4": 3000, ".gif": 200, ".png": SNAPSHOTS}

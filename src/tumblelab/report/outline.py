@@ -4,10 +4,10 @@ import numpy as np
 from contourpy import contour_generator
 
 from tumblelab.geometry import build_geometry, kind_of, signed_distance
-from tumblelab.results import Result
+from tumblelab.results.result import Result
+from tumblelab.results.trajectory import Trajectory
+from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
-from tumblelab.storage.trajectory import Trajectory
-from tumblelab.units import A0_IN_UM
 
 _MARGIN = 1.5  # µm around the cell
 _CUT_SPACING = 0.5  # µm

@@ -7,10 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tumblelab.config.listing import FIELDS, differences, flatten, toml_value
-from tumblelab.config.loading import load_settings
-from tumblelab.ensemble.statistics import by_point, summarise
-from tumblelab.probes.height_budget import PARTS
 from tumblelab.report import palette, plots
 from tumblelab.report.distributions import ensemble_figure
 from tumblelab.report.flow_plot import flow_figure
@@ -19,9 +15,13 @@ from tumblelab.report.movie import snapshots
 from tumblelab.report.outline import wire_frame
 from tumblelab.report.scene import FILAMENT_RADIUS, body_ends, clock_text, form_colours, view_axes, wall_heights
 from tumblelab.report.wording import headline
-from tumblelab.results import Result
-from tumblelab.storage import folder as files
-from tumblelab.units import A0_IN_UM
+from tumblelab.results import folder as files
+from tumblelab.results.result import Result
+from tumblelab.results.statistics import by_point, summarise
+from tumblelab.settings.listing import FIELDS, differences, flatten, toml_value
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.units import A0_IN_UM
+from tumblelab.simulation.probes.height_budget import PARTS
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
 _VIEWER_UNIT = 0.002  # µm: positions are 16-bit integers, measured from the body

@@ -11,14 +11,14 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
-from tumblelab.events import REBUNDLED
 from tumblelab.geometry import kind_of
-from tumblelab.probes.height_budget import CAUSES
 from tumblelab.report import palette
 from tumblelab.report.outline import distance_on_grid
 from tumblelab.report.scene import clock_zero, form_colours, wall_heights
-from tumblelab.results import Result
+from tumblelab.results.result import Result
 from tumblelab.simd.memory import Array
+from tumblelab.simulation.events import REBUNDLED
+from tumblelab.simulation.probes.height_budget import CAUSES
 
 WIDE, NARROW = 8.0, 4.0  # inches: for a laptop and for a phone
 SPEED_LABEL = "speed ($a_0/\\tau_0$)"

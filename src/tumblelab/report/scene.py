@@ -17,10 +17,10 @@ from tumblelab.geometry import kind_of
 from tumblelab.report import palette
 from tumblelab.report.outline import wire_frame
 from tumblelab.report.raster import Canvas, draw_capsules
-from tumblelab.results import Result
+from tumblelab.results.result import Result
+from tumblelab.results.trajectory import Trajectory
+from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array, aligned_zeros, padded
-from tumblelab.storage.trajectory import Trajectory
-from tumblelab.units import A0_IN_UM
 
 CAMERAS = ("follow", "side", "top")
 FILAMENT_RADIUS = 0.035  # µm: drawn thicker than it is, to be seen

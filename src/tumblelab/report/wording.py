@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from tumblelab.config.schema import Settings
-from tumblelab.events import NOT_REBUNDLED, REBUNDLED
-from tumblelab.results import Result
-from tumblelab.units import KT_IN_PN_NM
+from tumblelab.results.result import Result
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import KT_IN_PN_NM
+from tumblelab.simulation.events import NOT_REBUNDLED, REBUNDLED
 
 _NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 4
@@ -73,7 +73,7 @@ def mean_and_deviation(figures: dict[str, Any] | None) -> str:
 
 
 def _ensemble(result: Result) -> list[str]:
-    from tumblelab.ensemble.statistics import by_point, summarise
+    from tumblelab.results.statistics import by_point, summarise
 
     sentences = []
     for values, rows in by_point(result.events, result.swept):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tumblelab.config.loading import change_settings
-from tumblelab.config.schema import Settings
-from tumblelab.encounters import WallZones
-from tumblelab.simulation import Phase, Simulation
+from tumblelab.settings.loading import change_settings
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.encounters import WallZones
+from tumblelab.simulation.stepping import Phase, Simulation
 
 TARGETS = {
     "speed": 0.03,

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from tumblelab.config.schema import Settings
-from tumblelab.units import FLUID_DENSITY, TYPICAL_BUNDLE_PERIOD, in_tau0
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import FLUID_DENSITY, TYPICAL_BUNDLE_PERIOD, in_tau0
 
 # One core of the machine in docs/performance.md.
 _SECONDS_PER_TAU0_IN_STOKES = 4.5e-4

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tumblelab.ensemble.statistics import deviation, interval, share
 from tumblelab.report.plots import smoothed_speed
+from tumblelab.results.statistics import deviation, interval, share
+from tumblelab.settings.units import tau0_in_seconds
 from tumblelab.studies.estimates import with_bounds
 from tumblelab.studies.stored import Stored
-from tumblelab.units import tau0_in_seconds
 
 _DEGREES, _POINTS, _RELATIVE = 8.0, 0.1, 0.2  # how close counts as agreement
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from tumblelab.cell.state import flagellum_slots
-from tumblelab.config.schema import Settings
-from tumblelab.observables import angle_between, smallest_moment, turn_about, unit
-from tumblelab.simulation import Simulation
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.observables import angle_between, smallest_moment, turn_about, unit
+from tumblelab.simulation.stepping import Simulation
 
 _PERIODS = 60
 

@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from tumblelab.ensemble.statistics import interval
-from tumblelab.probes.height_budget import PARTS
 from tumblelab.report import palette
 from tumblelab.report.plots import WIDE, panels
+from tumblelab.results.statistics import interval
 from tumblelab.simd.memory import Array
+from tumblelab.simulation.probes.height_budget import PARTS
 from tumblelab.studies.estimates import estimate, with_bounds
 from tumblelab.studies.stored import Stored
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tumblelab.ensemble.statistics import interval, share
+from tumblelab.results.statistics import interval, share
 
 
 def with_bounds(value: float, bounds: list[float] | None, form: str) -> str:

@@ -21,7 +21,7 @@ from tumblelab.report.plots import (
     smoothed_speed,
     time_axis,
 )
-from tumblelab.results import Result
+from tumblelab.results.result import Result
 from tumblelab.studies.escape import escape_figure
 from tumblelab.studies.overlooked import missed_shares
 from tumblelab.studies.real_cells import flagella_figure, onset_figure

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tumblelab.config.schema import Settings
-from tumblelab.ensemble.statistics import share
-from tumblelab.events import FAILED
+from tumblelab.results.statistics import share
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.random import RandomKey
-from tumblelab.simulation import Phase, Simulation
+from tumblelab.simulation.events import FAILED
+from tumblelab.simulation.stepping import Phase, Simulation
 from tumblelab.tracks.detection import RULES, detect_tumbles
 from tumblelab.tracks.microscope import film
-from tumblelab.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S
 
 FRAME_RATES = (10, 20, 50, 100)
 RUN_IN_PERIODS = 50  # before and after: at ten frames a second, Berg and Brown's rule needs five to see a run

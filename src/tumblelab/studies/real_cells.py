@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tumblelab.ensemble.statistics import by_point, deviation, interval
-from tumblelab.events import REBUNDLED, STATUSES
 from tumblelab.report import palette
 from tumblelab.report.distributions import angle_histogram
 from tumblelab.report.plots import SPEED_LABEL, WIDE, panels
+from tumblelab.results.statistics import by_point, deviation, interval
+from tumblelab.settings.units import A0_IN_UM, tau0_in_seconds
+from tumblelab.simulation.events import REBUNDLED, STATUSES
 from tumblelab.studies.estimates import estimate
 from tumblelab.studies.stored import Stored
-from tumblelab.units import A0_IN_UM, tau0_in_seconds
 
 _ANCHORS, _COUNT, _LAW, _TORQUE = "flagella.anchors", "flagella.count", "motor.law", "motor.torque"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from tumblelab.report.movie import render
-from tumblelab.storage import folder as files
+from tumblelab.results import folder as files
 from tumblelab.studies import calibration, real_cells, sensitivity
 from tumblelab.studies.comparison import comparison_table, mpcd_table, other_cells_table
 from tumblelab.studies.escape import escape_table

@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from tumblelab import jobs
-from tumblelab.config.listing import settings_to_toml
-from tumblelab.config.loading import change_settings, load_settings
-from tumblelab.config.schema import Settings
-from tumblelab.control import Progress, ProgressCallback
-from tumblelab.ensemble.plan import Plan, measure_reference_period
-from tumblelab.ensemble.pools import Task, WorkerLost, outcomes
 from tumblelab.errors import InputError, SimulationError
-from tumblelab.results import Result
-from tumblelab.storage import folder as files
-from tumblelab.storage.summary import require_same
+from tumblelab.jobs import starting as jobs
+from tumblelab.jobs.plan import Plan, measure_reference_period
+from tumblelab.jobs.pools import Task, WorkerLost, outcomes
+from tumblelab.progress import Progress, ProgressCallback
+from tumblelab.results import folder as files
+from tumblelab.results.result import Result
+from tumblelab.results.summary import require_same
+from tumblelab.settings.listing import settings_to_toml
+from tumblelab.settings.loading import change_settings, load_settings
+from tumblelab.settings.schema import Settings
 from tumblelab.studies import calibration
 from tumblelab.studies.catalogue import STUDIES, TABLE, Study, core_seconds
 from tumblelab.studies.course import follow_tumble

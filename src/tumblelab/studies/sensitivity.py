@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from tumblelab.ensemble.statistics import deviation
-from tumblelab.events import REBUNDLED
+from tumblelab.results.statistics import deviation
+from tumblelab.simulation.events import REBUNDLED
 from tumblelab.studies.catalogue import ANCHORS, HOOK, HOOKS
 from tumblelab.studies.estimates import estimate, percentage
 from tumblelab.studies.stored import Stored

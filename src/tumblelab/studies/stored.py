@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.events import REBUNDLED
-from tumblelab.results import Result
-from tumblelab.storage import folder as files
+from tumblelab.results import folder as files
+from tumblelab.results.result import Result
+from tumblelab.simulation.events import REBUNDLED
 from tumblelab.studies.catalogue import HOOK, HOOKS, STUDIES, TABLE
 
 

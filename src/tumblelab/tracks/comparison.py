@@ -1,6 +1,6 @@
 """Simulation and experiment, measured in the same way."""
 
-from tumblelab.results import Result
+from tumblelab.results.result import Result
 from tumblelab.tracks.detection import Detection, detect_tumbles
 from tumblelab.tracks.microscope import USUAL_NOISE, observe
 from tumblelab.tracks.spots import Tracks

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.textfile import decode, read_bytes
+from tumblelab.settings.textfile import decode, read_bytes
 from tumblelab.tracks.columns import Header, Wishes
 from tumblelab.tracks.delimited import read_delimited
 from tumblelab.tracks.markup import read_markup

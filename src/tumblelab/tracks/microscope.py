@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.results import Result
+from tumblelab.results.result import Result
+from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.tracks.quantities import frame_interval_in_s, option_value
 from tumblelab.tracks.spots import Tracks
-from tumblelab.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 
 USUAL_NOISE = "0.03 um"
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from tumblelab.errors import InputError
-from tumblelab.units import parse_quantity
+from tumblelab.settings.units import parse_quantity
 
 PIXEL, FRAME, INCH = "pixel", "frame", "inch"
 

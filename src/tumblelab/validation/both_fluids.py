@@ -6,9 +6,9 @@ import numpy as np
 
 from tumblelab.cell.construction import build_cell
 from tumblelab.geometry import Bulk
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.random import RandomKey
-from tumblelab.simulation import Phase, Simulation
-from tumblelab.units import FLUID_DENSITY
+from tumblelab.simulation.stepping import Phase, Simulation
 from tumblelab.validation.measurement import Check, Estimate, block_mean, experiment_settings
 from tumblelab.validation.resistance import body_resistance, filament_resistance
 from tumblelab.validation.stokes_flow import SPHERE, run_averages, stokes_fluid, swimmer

@@ -10,9 +10,9 @@ from scipy.spatial.transform import Rotation
 from tumblelab.fluids.mpcd.driving import pressure_gradient
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.geometry import build_geometry
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
-from tumblelab.units import FLUID_DENSITY
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 from tumblelab.validation.particle_fluid import snapshot
 from tumblelab.validation.stokes_flow import SPHERE, stokes_fluid

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tumblelab.config.loading import load_settings
-from tumblelab.config.schema import Settings
-from tumblelab.polymorphs import Polymorph
-from tumblelab.units import Quantity
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.polymorphs import Polymorph
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import Quantity
 
 
 class Estimate(NamedTuple):

@@ -7,9 +7,9 @@ from scipy import stats
 
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.geometry import build_geometry
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
-from tumblelab.units import FLUID_DENSITY
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 
 

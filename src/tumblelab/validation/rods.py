@@ -14,7 +14,7 @@ from tumblelab.cell.state import flagellum_slots
 from tumblelab.errors import SimulationError
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk
-from tumblelab.polymorphs import NORMAL
+from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings, paper_polymorphs

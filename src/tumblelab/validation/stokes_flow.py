@@ -12,11 +12,11 @@ from tumblelab.fluids.stokes.blobs import make_blobs
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.mobility import induce_flow
 from tumblelab.geometry import build_geometry
-from tumblelab.sampling import RunAverages
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
-from tumblelab.simulation import Phase, Simulation
+from tumblelab.simulation.sampling import RunAverages
+from tumblelab.simulation.stepping import Phase, Simulation
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 from tumblelab.validation.resistance import body_resistance
 

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from tumblelab.control import Progress, ProgressCallback, cores_to_use
-from tumblelab.ensemble.pools import LocalPool, WorkerLost, outcomes
 from tumblelab.errors import InputError, SimulationError
-from tumblelab.storage.folder import replacing
+from tumblelab.jobs.pools import LocalPool, WorkerLost, outcomes
+from tumblelab.progress import Progress, ProgressCallback
+from tumblelab.results.folder import replacing
+from tumblelab.settings.machine import cores_to_use
 from tumblelab.validation import both_fluids, flows, particle_fluid, rods, stokes_flow
 from tumblelab.validation.measurement import Check, Estimate
 

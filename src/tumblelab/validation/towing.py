@@ -7,10 +7,10 @@ from scipy.spatial.transform import Rotation
 
 from tumblelab.cell.construction import build_cell, helix
 from tumblelab.cell.state import FIRST_SLOT
-from tumblelab.config.schema import Settings
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.geometry import Bulk
-from tumblelab.polymorphs import NORMAL
+from tumblelab.settings.polymorphs import NORMAL
+from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.validation.measurement import paper_polymorphs

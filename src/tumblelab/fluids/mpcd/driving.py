@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tumblelab.config.derived import shear_rate
-from tumblelab.config.schema import Settings
 from tumblelab.fluids.mpcd.grid import Grid, make_grid
 from tumblelab.fluids.mpcd.streaming import Lid
 from tumblelab.geometry import Shape, kind_of, passage, signed_distance
+from tumblelab.settings.derived import shear_rate
+from tumblelab.settings.schema import Settings
 
 
 def grid_around(settings: Settings) -> Grid:

@@ -12,8 +12,8 @@ from tumblelab.fluids.mpcd.sorting import take_in
 from tumblelab.fluids.mpcd.streaming import NOISE_SCALE, SKIN, MovingBody
 from tumblelab.fluids.mpcd.tiles import Tile, pack
 from tumblelab.geometry import Shape, signed_distance
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array, aligned_zeros, padded
-from tumblelab.units import FLUID_DENSITY
 
 _CELL_DIAGONAL = math.sqrt(3)
 _PARTICLES_AT_ONCE = 20_000

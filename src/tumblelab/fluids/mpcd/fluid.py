@@ -9,8 +9,6 @@ import numpy as np
 from tumblelab.cell.body import SphereRow, body_motion
 from tumblelab.cell.integrator import HEALTHY, advance_cell
 from tumblelab.cell.state import Cell
-from tumblelab.config.derived import substeps
-from tumblelab.config.schema import Settings
 from tumblelab.fluids.interface import Lattice
 from tumblelab.fluids.mpcd import driving, guests
 from tumblelab.fluids.mpcd.binning import bin_particles, make_bins
@@ -22,10 +20,12 @@ from tumblelab.fluids.mpcd.streaming import MovingBody, Step, make_scratch, swee
 from tumblelab.fluids.mpcd.tiles import TILE_SIDE, Tile, make_tiles, pack
 from tumblelab.fluids.mpcd.workers import Workers
 from tumblelab.geometry import Shape, kind_of
+from tumblelab.settings.derived import substeps
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import ROW_KEY, Array, aligned_zeros, padded
 from tumblelab.simd.random import Purpose, RandomKey
-from tumblelab.units import FLUID_DENSITY
 
 _NO_BODY = MovingBody(SphereRow((0.0, 0.0, 1.0), 0.0, 1, 1.0), (0, 0, 0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 

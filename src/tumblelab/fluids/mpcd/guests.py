@@ -12,12 +12,12 @@ from tumblelab.fluids.mpcd.collision import cell_motion, collision_terms, rotor_
 from tumblelab.fluids.mpcd.grid import Grid, cell_key, fixed, moved, placed_at, within_cell
 from tumblelab.fluids.mpcd.streaming import Scratch, Step, solid_velocity, surface_velocity
 from tumblelab.geometry import Shape, surface
+from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, lane_numbers, select
 from tumblelab.simd.memory import Array, add3, add_outer, add_to_rows, aligned_zeros, get3, load, load3, store, store3
 from tumblelab.simd.random import fill_normal, fill_uniform
 from tumblelab.simd.vec3 import Vec3, cross, dot, lane_sum3, rotate, zero3
-from tumblelab.units import FLUID_DENSITY
 
 
 class Voxels(NamedTuple):

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from tumblelab.config.derived import shear_rate
-from tumblelab.config.schema import Settings
 from tumblelab.geometry import kind_of, passage
+from tumblelab.settings.derived import shear_rate
+from tumblelab.settings.schema import Settings
 from tumblelab.simd.compiler import kernel
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array, load, store

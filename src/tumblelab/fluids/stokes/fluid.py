@@ -5,8 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from tumblelab.cell.state import Cell
-from tumblelab.config.derived import relaxation_time, stokes_time_step
-from tumblelab.config.schema import Settings
 from tumblelab.fluids.interface import Lattice
 from tumblelab.fluids.stokes import inertia
 from tumblelab.fluids.stokes.ambient import AT_REST, add_ambient_flow, imposed_flow
@@ -25,6 +23,8 @@ from tumblelab.fluids.stokes.mobility import flow_at
 from tumblelab.fluids.stokes.noise import make_waves
 from tumblelab.fluids.stokes.tally import make_tally
 from tumblelab.geometry import Bulk, Shape, Slit, Wall, signed_distance
+from tumblelab.settings.derived import relaxation_time, stokes_time_step
+from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros, padded
 from tumblelab.simd.random import Purpose, RandomKey
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from tumblelab.cell.state import Cell
-from tumblelab.config.derived import STABLE_PHASE_PER_SUBSTEP, stiffest_hook, stokes_time_step, substeps
-from tumblelab.config.schema import Settings
+from tumblelab.settings.derived import STABLE_PHASE_PER_SUBSTEP, stiffest_hook, stokes_time_step, substeps
+from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array, aligned_zeros
 
 TWIST_INERTIA_FACTOR = 2.0

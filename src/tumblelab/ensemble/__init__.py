@@ -1,1 +1,0 @@
-"""Many independent events, on local processes or a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Runs and ensembles into their folders, on local processes or a Dask cluster."""

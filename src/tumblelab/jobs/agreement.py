@@ -1,0 +1,60 @@
+"""Whether a replay gave the row that it repeats, and if not, what may be the cause."""
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tumblelab.results.folder import EVENTS
+from tumblelab.results.summary import read_summary
+from tumblelab.results.tables import read_events
+
+_SHOWN_FIRST = ("status", "gamma_deg")
+_MOST_SHOWN = 3
+
+
+def compare_replay(ensemble: Path, row: int, replay: Path) -> None:
+    """Logs a warning if they differ in any column that both have."""
+    stored = read_events(ensemble / EVENTS, as_text=True).iloc[row]
+    fresh = read_events(replay / EVENTS, as_text=True).iloc[0]
+    columns = [column for column in dict.fromkeys([*_SHOWN_FIRST, *fresh.index]) if column in stored]
+    changes = [
+        f"{column} is {fresh[column] or 'empty'}, where the row has {stored[column] or 'nothing'}"
+        for column in columns
+        if _meaning(fresh[column]) != _meaning(stored[column])
+    ]
+    log = logging.getLogger(__name__)
+    if not changes:
+        log.info("The replay matches row %d of %s.", row, ensemble)
+        return
+    more = f"; and {len(changes) - _MOST_SHOWN} more" if len(changes) > _MOST_SHOWN else ""
+    log.warning(
+        "The replay differs from row %d of %s: %s. %s A tumble is chaotic, so other rounding gives another tumble.",
+        row,
+        ensemble,
+        "; ".join(changes[:_MOST_SHOWN]) + more,
+        _cause(_origin(read_summary(ensemble)), _origin(read_summary(replay))),
+    )
+
+
+def _meaning(cell: str) -> float | str:
+    """A spreadsheet may have saved 0.5 as 5E-01, and True as TRUE."""
+    try:
+        return float(cell)
+    except ValueError:
+        return cell.lower()
+
+
+def _origin(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """What may change the rounding."""
+    facts = {**summary.get("machine", {}), **summary.get("versions", {})}
+    return {name: value for name, value in facts.items() if name != "cores"}
+
+
+def _cause(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+    changes = [
+        f"{name} was {then[name]} and is {now[name]}" for name in then if then[name] != now.get(name, then[name])
+    ]
+    if not changes:
+        return "The row may have come from a worker or an earlier start with another CPU, or have been edited."
+    return f"The {', the '.join(changes)}."

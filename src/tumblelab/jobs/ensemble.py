@@ -1,0 +1,187 @@
+"""An ensemble into an output folder. Rows are saved as they finish, and sorted at the end."""
+
+import contextlib
+import logging
+import math
+import re
+import shutil
+import time
+import uuid
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from tumblelab.errors import InputError, Interrupted, SimulationError
+from tumblelab.jobs.plan import Plan
+from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
+from tumblelab.jobs.signals import stop_requests
+from tumblelab.jobs.worker import simulate_event
+from tumblelab.progress import Progress, ProgressCallback
+from tumblelab.results import folder as files
+from tumblelab.results.statistics import by_point, summarise
+from tumblelab.results.summary import write_summary
+from tumblelab.results.tables import EVENT_COLUMNS, append_row, read_events, write_table
+from tumblelab.settings.listing import settings_to_toml
+from tumblelab.simulation.events import FAILED, REBUNDLED, Event
+from tumblelab.simulation.probes.rack import event_columns
+
+Name = tuple[int, int]  # point of the sweep, event
+_RUN_FIGURES = ("bundle_period_tau0", "body_period_tau0", "speed_a0_per_tau0")
+# Reasons that are not the event's own. Stored tables may hold any exception of a worker, by its name.
+_FAULT_OF_A_MACHINE = re.compile(r"its worker died |(?!SimulationError)\w+Error: ")
+
+
+class EnsembleRecorder:
+    """The caller holds the folder's lock."""
+
+    def __init__(self, plan: Plan, folder: Path, earlier_seconds: float = 0.0) -> None:
+        self._plan, self._folder, self._seconds = plan, folder, earlier_seconds
+        measured = dict.fromkeys(column for point in plan.points for column in event_columns(point))
+        self._columns = [*EVENT_COLUMNS, *measured, *plan.sweep]
+        self._angle_sum, self._angles = 0.0, 0
+        self._done: set[Name] = set()
+        self._lost_events = 0  # whose checkpoints are kept for the next try
+        self._unwritten: list[dict[str, Any]] = []  # while another program holds the table open
+        for name, row in self._stored_rows().items():
+            if not (row["status"] == FAILED and _FAULT_OF_A_MACHINE.match(row.get("reason", ""))):
+                self._count(name, row)
+
+    def run(self, pool: Pool, threads: int, progress: ProgressCallback | None) -> None:
+        plan, folder = self._plan, self._folder
+        total, started = plan.events * len(plan.points), time.monotonic()
+        with stop_requests() as signals, self._permit() as permit:
+            self._write_summary("running", {})
+            files.write_text(folder / files.CONFIG, settings_to_toml(plan.base))
+            self._sort_table(keep_all=False)  # without the rows that are to be run again
+            try:
+                for outcome in outcomes(pool, self._tasks(threads, permit), self._headway):
+                    if outcome is not None:
+                        self._save(*outcome)  # type: ignore[arg-type]
+                    elif signals:
+                        break
+                    elif progress:
+                        progress(Progress("events", len(self._done), total, self._note(pool)))
+            except SimulationError as error:
+                raise SimulationError(
+                    f"{error}. The rows so far are saved. Go on with: {files.resume_command(folder)}"
+                ) from None
+            finally:
+                self._seconds += time.monotonic() - started
+                with contextlib.suppress(*([OSError] if len(self._done) < total else [])):
+                    self._finish("finished" if len(self._done) >= total else "interrupted")
+        if len(self._done) < total:
+            message = (
+                f"Stopped with {len(self._done)} of {total} events saved. Go on with: {files.resume_command(folder)}"
+            )
+            raise Interrupted(message, signals[0])
+        if self._lost_events:
+            note = "The workers of %d event(s) kept dying. Try those again with: %s"
+            logging.getLogger(__name__).warning(note, self._lost_events, files.resume_command(folder))
+        else:
+            shutil.rmtree(folder / files.EVENT_CHECKPOINTS, ignore_errors=True)
+
+    @contextlib.contextmanager
+    def _permit(self) -> Iterator[Path]:
+        """A file by which workers tell that they share the folder, and that their events are still wanted."""
+        permit = self._folder.absolute() / files.EVENT_CHECKPOINTS / f".permit-{uuid.uuid4().hex}"
+        for earlier in permit.parent.glob(".permit-*"):
+            earlier.unlink()
+        if any(point.fluid.kind == "mpcd" for point in self._plan.points):
+            permit.parent.mkdir(exist_ok=True)
+            permit.touch()
+        try:
+            yield permit
+        finally:
+            permit.unlink(missing_ok=True)
+
+    def _tasks(self, threads: int, permit: Path) -> Iterator[Task]:
+        """Event by event across the points, so that an unfinished sweep covers them all."""
+        version = metadata.version("tumblelab")
+        for event in range(self._plan.events):
+            for point in range(len(self._plan.points)):
+                if (point, event) not in self._done:
+                    settings = self._plan.settings_of(point, event)
+                    # An MPCD event takes hours, so it is worth saving on the way where the folder is in reach.
+                    checkpoint = self._checkpoint((point, event)) if settings.fluid.kind == "mpcd" else None
+                    yield (point, event), simulate_event, (settings, version, threads, checkpoint, permit)
+
+    def _checkpoint(self, name: Name) -> Path:
+        return self._folder.absolute() / files.EVENT_CHECKPOINTS / f"{name[0]}-{name[1]}.npz"
+
+    def _headway(self, name: Name) -> int | None:
+        try:
+            return self._checkpoint(name).stat().st_mtime_ns
+        except FileNotFoundError:
+            return None
+
+    def _save(self, name: Name, outcome: dict[str, Any] | WorkerLost) -> None:
+        row = Event(name[1], reason=str(outcome)).row() if isinstance(outcome, WorkerLost) else outcome
+        row |= dict(zip(self._plan.sweep, self._plan.labels[name[0]], strict=True))
+        self._lost_events += isinstance(outcome, WorkerLost)
+        self._unwritten.append(row)
+        with files.unless_held_open():
+            self._append_rows()
+        self._count(name, row)
+        if not isinstance(outcome, WorkerLost) and not self._unwritten:
+            self._checkpoint(name).unlink(missing_ok=True)
+
+    def _append_rows(self) -> None:
+        while self._unwritten:
+            append_row(self._folder / files.EVENTS, self._columns, self._unwritten[0])
+            del self._unwritten[0]
+
+    def _count(self, name: Name, row: dict[str, Any]) -> None:
+        self._done.add(name)
+        if row["status"] == REBUNDLED:
+            self._angle_sum, self._angles = self._angle_sum + float(row["gamma_deg"]), self._angles + 1
+
+    def _note(self, pool: Pool) -> str:
+        if not pool.capacity():
+            return "waiting for a worker"
+        return f"mean γ = {self._angle_sum / self._angles:.1f}°" if self._angles else ""
+
+    def _stored_rows(self) -> dict[Name, dict[str, Any]]:
+        path, plan = self._folder / files.EVENTS, self._plan
+        if not path.exists():
+            return {}
+        points, rows = {label: point for point, label in enumerate(plan.labels)}, {}
+        for number, record in enumerate(read_events(path, as_text=True, swept=list(plan.sweep)).to_dict("records")):
+            row = {str(column): value for column, value in record.items()}
+            point = points.get(tuple(row[key] for key in plan.sweep))
+            if (
+                point is None
+                or not row["event"].isdigit()
+                or int(row["event"]) >= plan.events
+                or (point, int(row["event"])) in rows
+            ):
+                raise InputError(f"{path} is damaged: row {number + 1} is repeated, or is not of this ensemble.")
+            rows[point, int(row["event"])] = row
+        return rows
+
+    def _sort_table(self, keep_all: bool = True) -> None:
+        rows = self._stored_rows()
+        # Columns that a user has added are kept.
+        self._columns += [column for column in next(iter(rows.values()), {}) if column not in self._columns]
+        write_table(
+            self._folder / files.EVENTS,
+            self._columns,
+            (rows[name] for name in sorted(rows) if name in self._done or keep_all),
+        )
+
+    def _finish(self, status: str) -> None:
+        self._append_rows()
+        self._sort_table()
+        swept = list(self._plan.sweep)
+        events = read_events(self._folder / files.EVENTS, swept=swept)
+        figures = summarise(events)
+        run = {name: figures[name]["mean"] if figures[name] else math.nan for name in _RUN_FIGURES}
+        points = [{"values": values, **summarise(rows)} for values, rows in by_point(events, swept)] if swept else None
+        self._write_summary(status, {**run, "statistics": figures, "points": points})
+
+    def _write_summary(self, status: str, figures: dict[str, Any]) -> None:
+        plan = self._plan
+        own = {"events": plan.events, "sweep": plan.sweep, "reference_period_tau0": plan.reference_period}
+        write_summary(
+            self._folder, "ensemble", status, plan.base, {**own, **figures, "timing": {"seconds": self._seconds}}
+        )

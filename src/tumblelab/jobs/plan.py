@@ -1,0 +1,83 @@
+"""Which events an ensemble consists of. Each depends only on the settings, the seed and its index."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence, Sized
+from dataclasses import dataclass, field
+from typing import Any
+
+from tumblelab.errors import InputError, SimulationError
+from tumblelab.settings.kinds import whole_number, without_numpy
+from tumblelab.settings.listing import as_written, flatten, toml_value
+from tumblelab.settings.loading import change_settings
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.stepping import Simulation
+
+MOST_EVENTS = 1_000_000
+_MOST_POINTS = 1000
+_REFERENCE_RUN = "1000 tau0"
+
+
+@dataclass
+class Plan:
+    base: Settings
+    events: int  # at each point of the sweep
+    sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    reference_period: float | None = None  # the base cell's τ_b, which a sweep uses throughout
+    labels: list[tuple[str, ...]] = field(init=False)  # each point's values, as the table shows them
+    points: list[Settings] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.events = whole_number(self.events, "--events")
+        self.sweep = {key.strip().lower(): without_numpy(values) for key, values in self.sweep.items()}
+        for key, values in self.sweep.items():
+            if isinstance(values, str) or not isinstance(values, Sized) or not len(values):
+                raise InputError(f"the sweep over {key} needs a list of values.")
+        count = math.prod(len(values) for values in self.sweep.values())
+        if not 1 <= self.events <= MOST_EVENTS // count or count > _MOST_POINTS:
+            raise InputError(
+                f"--events = {self.events} at {count} point(s) is out of range. An ensemble has from 1 to "
+                f"{MOST_EVENTS} events in all, at up to {_MOST_POINTS} points."
+            )
+        if "event" in self.sweep or self.base.event:
+            raise InputError("event is set by the ensemble itself. Use --events, or another seed for other events.")
+        clock = {"protocol.bundle_period": f"{self.reference_period!r} tau0"} if self.reference_period else {}
+        combinations = itertools.product(*self.sweep.values())
+        self.points = [
+            change_settings(self.base, clock | dict(zip(self.sweep, values, strict=True))) for values in combinations
+        ]
+        self.sweep = {key: [as_written(value) for value in values] for key, values in self.sweep.items()}
+        self.labels = [tuple(_label(flatten(point)[key]) for key in self.sweep) for point in self.points]
+        if len(set(self.labels)) < len(self.labels):
+            raise InputError(f"the sweep over {', '.join(self.sweep)} names a value twice.")
+        for point in self.points:
+            if point.protocol.kind != "tumble":
+                raise InputError(
+                    f'protocol.kind = "{point.protocol.kind}" has no single event to repeat. Use "tumble".'
+                )
+            if point.output.flow_field:
+                raise InputError("output.flow_field = true is for a single cell. Use `tumblelab run`, or turn it off.")
+
+    @property
+    def needs_reference_period(self) -> bool:
+        return bool(self.sweep) and self.reference_period is None and self.base.protocol.bundle_period == "measured"
+
+    def settings_of(self, point: int, event: int) -> Settings:
+        return self.points[point].model_copy(update={"event": event})
+
+
+def _label(value: Any) -> str:
+    written = as_written(value)
+    return written if isinstance(written, str) else toml_value(value).replace('"', "")
+
+
+def measure_reference_period(base: Settings) -> float:
+    """The base cell's τ_b, from a run. In MPCD that is shorter, since it costs so much more."""
+    duration = _REFERENCE_RUN if base.fluid.kind == "stokes" else "200 tau0"
+    simulation = Simulation(change_settings(base, {"protocol.kind": "run", "protocol.duration": duration}))
+    simulation.run()
+    period = simulation.protocol.state.run.bundle_period if simulation.protocol else math.nan
+    if simulation.failure or not math.isfinite(period):
+        reason = simulation.failure or "its bundle does not turn"
+        raise SimulationError(f"the base cell's tau_b could not be measured: {reason}. Set protocol.bundle_period.")
+    return round(period, 3)

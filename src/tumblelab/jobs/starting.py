@@ -1,0 +1,234 @@
+"""Starting, resuming and replaying runs and ensembles. Each takes its folder for as long as it works."""
+
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tumblelab.errors import InputError, SimulationError
+from tumblelab.jobs.agreement import compare_replay
+from tumblelab.jobs.plan import Plan, measure_reference_period
+from tumblelab.jobs.pools import DaskPool, LocalPool, Pool
+from tumblelab.jobs.recording import Recorder
+from tumblelab.progress import Progress, ProgressCallback
+from tumblelab.results import folder as files
+from tumblelab.results.summary import read_summary, require_same, stored_settings
+from tumblelab.results.tables import write_table
+from tumblelab.settings.kinds import whole_number
+from tumblelab.settings.machine import cores_to_use
+from tumblelab.settings.memory import check_memory, free_memory, memory_needed
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.stepping import Simulation
+
+if TYPE_CHECKING:
+    from tumblelab.results.result import Result
+
+_STARTING = Progress("starting", 0, 0, "the first start compiles the kernels")
+
+
+def run(
+    settings: Settings,
+    out: str | Path,
+    *,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: ProgressCallback | None = None,
+) -> "Result":
+    """Simulate one cell into the folder `out`. MPCD uses `threads`, by default all cores."""
+    folder, threads = Path(out), cores_to_use(threads, "--threads")
+    check_memory(settings)
+    with files.claimed(folder):
+        if not overwrite:
+            files.require_no_result(folder)
+        simulation = _start(settings, threads, progress)
+        if overwrite:
+            files.remove_result(folder)
+        return _record(simulation, folder, progress)
+
+
+def run_ensemble(
+    settings: Settings,
+    out: str | Path,
+    events: int,
+    *,
+    sweep: Mapping[str, Sequence[Any]] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: ProgressCallback | None = None,
+) -> "Result":
+    """Simulate `events` tumbles, at each point of a sweep such as `{"motor.torque": ["600 kT", "820 kT"]}`.
+
+    If `out` holds the same ensemble already, only the missing events are run. `threads` is per MPCD event.
+    """
+    folder, plan = Path(out), Plan(settings, events, sweep or {})
+    with worker_pool(plan, workers, scheduler, threads) as pool, files.claimed(folder):
+        summary = read_summary(folder) if (folder / files.SUMMARY).exists() and not overwrite else {}
+        if summary.get("kind") == "ensemble":
+            stored = _stored_plan(folder, summary, events)
+            require_same(stored.base, plan.base, f"{folder} holds an ensemble with other settings", "Add --overwrite")
+            if (list(stored.sweep), stored.labels) != (list(plan.sweep), plan.labels):
+                raise InputError(
+                    f"{folder} holds an ensemble with another sweep. Add --overwrite, or start in a new folder."
+                )
+            return _record_ensemble(stored, folder, pool, threads, progress, summary)
+        if not overwrite:
+            files.require_no_result(folder)
+        if plan.needs_reference_period:
+            if progress:
+                progress(Progress("measuring tau_b", 0, 0))
+            plan = dataclasses.replace(plan, reference_period=measure_reference_period(settings))
+        if overwrite:
+            files.remove_result(folder)
+        return _record_ensemble(plan, folder, pool, threads, progress, {})
+
+
+def resume(
+    folder: str | Path,
+    *,
+    events: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    threads: int | None = None,
+    progress: ProgressCallback | None = None,
+) -> "Result":
+    """Go on with a run or an ensemble, to the end that it would have had. `events` extends an ensemble."""
+    folder = Path(folder)
+    read_summary(folder)
+    with files.claimed(folder):
+        summary = read_summary(folder)
+        if summary["kind"] == "ensemble":
+            plan = _stored_plan(folder, summary, events)
+            with worker_pool(plan, workers, scheduler, threads) as pool:
+                return _record_ensemble(plan, folder, pool, threads, progress, summary)
+        if (events, workers, scheduler) != (None, None, None):
+            raise InputError(f"{folder} is a single run: --events, --workers and --scheduler are for ensembles.")
+        settings = stored_settings(folder, summary)
+        if summary["status"] == "failed":
+            raise SimulationError(f"the run in {folder} has failed, and would fail again: {summary['reason']}.")
+        if summary["status"] == "finished":
+            (folder / files.CHECKPOINT).unlink(missing_ok=True)
+            return _conclude(folder)
+        return _record(_start(settings, cores_to_use(threads, "--threads"), progress), folder, progress)
+
+
+def replay(
+    folder: str | Path,
+    row: int,
+    out: str | Path,
+    *,
+    threads: int | None = None,
+    overwrite: bool = False,
+    progress: ProgressCallback | None = None,
+) -> "Result":
+    """Simulate one row of an ensemble's table again, counted from 0, with a full trajectory.
+
+    If the outcome is not the row's, as on another kind of CPU, a warning is logged.
+    """
+    result, row = load(folder), whole_number(row, "the row")
+    if not result.is_ensemble:
+        config = files.quoted(result.folder / files.CONFIG)
+        raise InputError(f"{folder} is a single run. Repeat it with: tumblelab run {config}")
+    if not 0 <= row < len(result.events):
+        raise InputError(f"there is no row {row}: {folder} has the rows 0 to {len(result.events) - 1}.")
+    if Path(out).resolve() == result.folder.resolve():
+        raise InputError("--out is the ensemble's own folder. Choose another.")
+    plan, record = _stored_plan(result.folder, result.summary, None), result.events.iloc[row]
+    point = plan.labels.index(tuple(record[key] for key in plan.sweep))
+    settings = plan.settings_of(point, int(record["event"]))
+    try:
+        again = run(settings, out, threads=threads, overwrite=overwrite, progress=progress)
+    except SimulationError:
+        with contextlib.suppress(InputError):
+            if load(out).summary["status"] == "failed":
+                compare_replay(result.folder, row, Path(out))
+        raise
+    compare_replay(result.folder, row, again.folder)
+    return again
+
+
+def load(folder: str | Path) -> "Result":
+    """Open a run or an ensemble, finished or not."""
+    from tumblelab.results.result import Result
+
+    return Result(folder)
+
+
+def _start(settings: Settings, threads: int, progress: ProgressCallback | None) -> Simulation:
+    if progress:
+        progress(_STARTING)
+    return Simulation(settings, threads if settings.fluid.kind == "mpcd" else 1)
+
+
+def _record(simulation: Simulation, folder: Path, progress: ProgressCallback | None) -> "Result":
+    try:
+        Recorder(simulation, folder).run(progress)
+    except SimulationError:
+        with contextlib.suppress(InputError):
+            _conclude(folder)
+        raise
+    return _conclude(folder)
+
+
+def _record_ensemble(
+    plan: Plan,
+    folder: Path,
+    pool: Pool,
+    threads: int | None,
+    progress: ProgressCallback | None,
+    summary: Mapping[str, Any],
+) -> "Result":
+    from tumblelab.jobs.ensemble import EnsembleRecorder
+
+    recorder = EnsembleRecorder(plan, folder, summary.get("timing", {}).get("seconds", 0.0))
+    recorder.run(pool, cores_to_use(threads or 1, "--threads"), progress)
+    return _conclude(folder)
+
+
+def _conclude(folder: Path) -> "Result":
+    """Write what follows from the stored files."""
+    result = load(folder)
+    if (folder / files.TRAJECTORY).exists() and result.settings.geometry.kind != "bulk":
+        table: Any = result.encounters
+        write_table(folder / files.ENCOUNTERS, list(table), table.to_dict("records"))
+    if result.settings.output.report:
+        from tumblelab.report.page import write_report
+
+        write_report(result)
+    return result
+
+
+def _stored_plan(folder: Path, summary: Mapping[str, Any], events: int | None) -> Plan:
+    """Asking for fewer events than there are loses none."""
+    plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], summary["reference_period_tau0"])
+    if events is None or 0 < whole_number(events, "--events") <= plan.events:
+        return plan
+    return dataclasses.replace(plan, events=events)
+
+
+@contextlib.contextmanager
+def worker_pool(plan: Plan, workers: int | None, scheduler: str | None, threads: int | None) -> Iterator[Pool]:
+    threads = cores_to_use(1 if threads is None else threads, "--threads")
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")
+    pool: Pool = DaskPool(scheduler) if scheduler is not None else LocalPool(_local_workers(plan, workers, threads))
+    try:
+        yield pool
+    finally:
+        pool.close()
+
+
+def _local_workers(plan: Plan, asked: int | None, threads: int) -> int:
+    largest = max(plan.points, key=memory_needed)
+    check_memory(largest)
+    fitting = max(int(free_memory() // memory_needed(largest)), 1)
+    workers = min(cores_to_use(asked, "--workers"), plan.events * len(plan.points))
+    if asked is not None and workers > fitting:
+        raise InputError(
+            f"--workers = {asked} needs {memory_needed(largest) / 1e9:.1f} GB each. The free memory holds {fitting}."
+        )
+    if asked is None and largest.fluid.kind == "mpcd":
+        workers = min(workers, max(cores_to_use(None, "") // threads, 1))
+    return min(workers, fitting)

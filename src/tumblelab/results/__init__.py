@@ -1,0 +1,1 @@
+"""An output folder: its versioned formats, and its contents as data."""

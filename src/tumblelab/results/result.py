@@ -1,0 +1,155 @@
+"""A stored run or ensemble, as data frames and arrays."""
+
+import functools
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tumblelab.cell.contact import CUTOFF
+from tumblelab.errors import InputError
+from tumblelab.geometry import Bulk, build_geometry, signed_distance
+from tumblelab.results import folder as files
+from tumblelab.results.flow import read_flow
+from tumblelab.results.summary import read_summary
+from tumblelab.results.tables import read_events
+from tumblelab.results.trajectory import Trajectory, count_frames, read_trajectory
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.polymorphs import fraction_columns
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import A0_IN_UM, TYPICAL_BUNDLE_PERIOD
+from tumblelab.simd.memory import Array
+from tumblelab.simulation.encounters import Encounter, WallZones, find_encounters
+from tumblelab.simulation.observables import smallest_moment
+from tumblelab.simulation.probes.flow_field import FlowField
+from tumblelab.simulation.probes.height_budget import PARTS
+
+_MIDPOINT = ["midpoint_x", "midpoint_y", "midpoint_z"]
+_FRAMES_AT_ONCE = 200
+
+
+class Result:
+    """An output folder. Its files are read when they are first needed."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.summary: dict[str, Any] = read_summary(self.folder)
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.summary['status']} {self.summary['kind']} in {self.folder}>"
+
+    @property
+    def is_ensemble(self) -> bool:
+        return bool(self.summary["kind"] == "ensemble")
+
+    @property
+    def swept(self) -> list[str]:
+        """The keys of a sweep, which are columns of `events`."""
+        return list(self.summary.get("sweep") or ())
+
+    @property
+    def tau_b(self) -> float:
+        """The protocol's unit of time, in τ0; NaN if nothing turns."""
+        return self.summary.get("tau_b_tau0") or self.summary.get("bundle_period_tau0") or math.nan
+
+    @functools.cached_property
+    def settings(self) -> Settings:
+        return load_settings(overrides=self.summary["settings"])
+
+    @functools.cached_property
+    def events(self) -> pd.DataFrame:
+        return read_events(self.folder / files.EVENTS, swept=self.swept)
+
+    @functools.cached_property
+    def frame_count(self) -> int:
+        if self.is_ensemble:
+            raise InputError(f"{self.folder} is an ensemble, which has no trajectory. `tumblelab replay` makes one.")
+        return count_frames(self.folder / files.TRAJECTORY)
+
+    @functools.cached_property
+    def trajectory(self) -> Trajectory:
+        """All frames. The time series, the report and movies read only what they need at a time."""
+        return self.frames(range(self.frame_count))
+
+    def frames(self, chosen: Iterable[int]) -> Trajectory:
+        return read_trajectory(self.folder / files.TRAJECTORY, chosen)
+
+    def evenly_spaced_frames(self, most: int) -> Trajectory:
+        return self.frames(np.linspace(0, self.frame_count - 1, min(self.frame_count, most)).round())
+
+    @functools.cached_property
+    def timeseries(self) -> pd.DataFrame:
+        """A row per frame. docs/outputs.md defines the columns."""
+        if (self.folder / files.TIMESERIES).exists() and not (self.folder / files.TRAJECTORY).exists():
+            return pd.read_csv(self.folder / files.TIMESERIES)
+        numbers = range(self.frame_count)
+        pieces = [self._observe(self.frames(numbers[first:][:_FRAMES_AT_ONCE])) for first in numbers[::_FRAMES_AT_ONCE]]
+        table = pd.concat(pieces, ignore_index=True)
+        midpoints, times = table[_MIDPOINT].to_numpy(), table["time_tau0"].to_numpy()
+        velocity: Any = np.gradient(midpoints, times, axis=0) if len(table) > 1 else np.full_like(midpoints, np.nan)
+        table["speed_a0_per_tau0"] = (velocity * table[["ux", "uy", "uz"]].to_numpy()).sum(axis=1)
+        if "dispersion" in table:
+            table["dispersion"] /= self.summary.get("run_moment_a0_squared") or table["dispersion"][0]
+        if "dipole_kT" in table:
+            table["dipole_kT"] = (table["dipole_kT"].diff() / table.pop("probed_tau0").diff()).ffill().bfill()
+        return table.drop(columns=_MIDPOINT)
+
+    @functools.cached_property
+    def flow(self) -> FlowField:
+        if not self.settings.output.flow_field:
+            raise InputError(f"{self.folder} has no flow field. Simulate with output.flow_field = true.")
+        return read_flow(self.folder / files.FLOW)
+
+    @functools.cached_property
+    def encounters(self) -> pd.DataFrame:
+        """Each collision with a wall, trapping at it and escape from it."""
+        series, settings = self.timeseries, self.settings
+        found: list[Encounter] = []
+        if "height_a0" in series:
+            times, heights, gaps = (series[name].to_numpy() for name in ("time_tau0", "height_a0", "wall_gap_a0"))
+            period = self.tau_b if math.isfinite(self.tau_b) else TYPICAL_BUNDLE_PERIOD
+            found += find_encounters(
+                times, heights, gaps - CUTOFF * settings.contact.wall_range, WallZones.of(settings), period
+            )
+        table = pd.DataFrame(found, columns=Encounter._fields)
+        places = series[["x_um", "y_um", "z_um"]].iloc[table["frame"]].reset_index(drop=True)
+        before = np.searchsorted(self.events["start_tau0"].to_numpy(float), table["time_tau0"].to_numpy(float))
+        return table.join(places).assign(tumbles_before=before)
+
+    def _observe(self, frames: Trajectory) -> pd.DataFrame:
+        """What can be told from each frame by itself."""
+        body, beads = frames.body_position / A0_IN_UM, frames.beads / A0_IN_UM
+        tail = beads.mean(axis=1) if frames.flagella else body
+        heading = body - tail if frames.flagella else frames.body_axis
+        vectors = [frames.body_position, heading / np.linalg.norm(heading, axis=1, keepdims=True), (body + tail) / 2]
+        table = {"time_tau0": frames.time_tau0, "time_tau_b": frames.time_tau0 / self.tau_b}
+        table |= dict(zip(["x_um", "y_um", "z_um", "ux", "uy", "uz", *_MIDPOINT], np.hstack(vectors).T, strict=True))
+        if frames.flagella:
+            table["dispersion"] = np.array([smallest_moment(points.T) for points in beads])
+            shares = self._forms_of_last_reversed(frames)
+            columns = fraction_columns(self.settings.flagella.polymorph_names)
+            table |= {column: shares[:, form] for column, form in columns.items()}
+        solids, size = build_geometry(self.settings), self.settings.body
+        if not isinstance(solids, Bulk):
+            half_span = (size.length - size.width) / 2 * frames.body_axis
+            ends = np.minimum(*(signed_distance(solids, (body + sign * half_span).T) for sign in (-1, 1)))
+            gaps = signed_distance(solids, beads.reshape(-1, 3).T).reshape(beads.shape[:2])
+            table["height_a0"] = signed_distance(solids, body.T)
+            table["wall_gap_a0"] = np.minimum(ends - size.width / 2, gaps.min(axis=1, initial=np.inf))
+        if "dipole" in frames.totals:
+            table |= {"dipole_kT": frames.totals["dipole"], "probed_tau0": frames.totals["time"]}  # still integrals
+        table |= {f"{part}_a0": frames.totals[part] for part in PARTS if part in frames.totals}
+        return pd.DataFrame(table, dtype=float)
+
+    def _forms_of_last_reversed(self, frames: Trajectory) -> Array:
+        """(frames, polymorphs): the share of each form among its joints. Before any tumble, it is the first to come."""
+        events = self.events.dropna(subset=["flagellum"])
+        latest = np.searchsorted(events["start_tau0"].to_numpy(float), frames.time_tau0) - 1
+        flagellum = np.append(events["flagellum"].to_numpy(int), 0)[latest.clip(0)]
+        joints = [frames.polymorph[:, beads.start + 1 : beads.stop - 1, None] for beads in frames.flagella]
+        forms = np.arange(len(self.settings.flagella.polymorph_names))
+        shares = np.stack([(each == forms).mean(axis=1) for each in joints])
+        return shares[flagellum, np.arange(len(frames))]

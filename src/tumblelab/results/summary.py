@@ -1,0 +1,89 @@
+"""summary.json, and the settings that it vouches for."""
+
+import json
+import math
+import os
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from tumblelab.errors import InputError
+from tumblelab.results.folder import CONFIG, SUMMARY, check_version, write_text
+from tumblelab.settings.listing import differences, settings_as_table
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.textfile import read_text
+
+SUMMARY_VERSION = 1
+EVENTS_VERSION = 1
+_LIMIT_IN_BYTES = 20_000_000
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN: what is unknown is null."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(path: Path, value: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps(_plain(value), indent=2, allow_nan=False) + "\n")
+
+
+def read_json(path: Path, newest_version: int) -> dict[str, Any]:
+    try:
+        value = json.loads(read_text(path, _LIMIT_IN_BYTES))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is damaged: {error}.") from None
+    check_version(path, value.get("format_version") if isinstance(value, dict) else None, newest_version)
+    return value
+
+
+def provenance() -> dict[str, Any]:
+    import llvmlite.binding
+
+    return {
+        "versions": {"python": platform.python_version()}
+        | {package: metadata.version(package) for package in ("tumblelab", "numba", "numpy")},
+        "machine": {
+            "system": platform.system(),
+            "architecture": platform.machine(),
+            "cpu": llvmlite.binding.get_host_cpu_name(),
+            "cores": os.cpu_count(),
+        },
+    }
+
+
+def write_summary(folder: Path, kind: str, status: str, settings: Settings, figures: Mapping[str, Any]) -> None:
+    head = {"format_version": SUMMARY_VERSION, "events_format_version": EVENTS_VERSION, "kind": kind, "status": status}
+    tail = provenance() | {"settings": settings_as_table(settings)}
+    write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | tail)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    if not path.is_file():
+        raise InputError(f"{folder} is not a tumblelab result: it has no {SUMMARY}.")
+    summary = read_json(path, SUMMARY_VERSION)
+    check_version(path, summary.get("events_format_version"), EVENTS_VERSION)
+    for key in {"kind", "status", "settings"} - summary.keys():
+        raise InputError(f'{path} is damaged: it has no "{key}".')
+    return summary
+
+
+def stored_settings(folder: Path, summary: Mapping[str, Any]) -> Settings:
+    """The settings to go on with. config.toml must still say what the result was started with."""
+    settings = load_settings(overrides=summary["settings"])
+    if (folder / CONFIG).exists():
+        require_same(settings, load_settings(folder / CONFIG), f"{folder / CONFIG} has been changed", "Undo that")
+    return settings
+
+
+def require_same(stored: Settings, given: Settings, problem: str, remedy: str) -> None:
+    if changes := differences(stored, given):
+        listed = "; ".join(f"{key} was {old} and is now {new}" for key, (old, new) in changes.items())
+        raise InputError(f"{problem}: {listed}. {remedy}, or start in a new folder.")

@@ -1,0 +1,77 @@
+"""events.csv and encounters.csv. Their version stands in summary.json."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tumblelab.errors import InputError
+from tumblelab.results.folder import once_free, write_text
+from tumblelab.results.lock import require_claim
+from tumblelab.simulation.events import STATUSES, Event
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+EVENT_COLUMNS = list(Event(0).row())
+_REQUIRED_COLUMNS = EVENT_COLUMNS[:10]
+
+
+def _cell(value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+    write_text(path, _lines([columns, *([row.get(column) for column in columns] for row in rows)]))
+
+
+def append_row(path: Path, columns: Sequence[str], row: Mapping[str, Any]) -> None:
+    """Add a row and wait until it is on the disk. If the disk is full, no half row stays."""
+    line = _lines([[row.get(column) for column in columns]]).encode()
+    require_claim(path.parent)
+    with once_free(path, lambda: path.open("ab", buffering=0)) as file:
+        size = file.tell()
+        try:
+            while line:
+                line = line[file.write(line) :]
+            os.fsync(file.fileno())
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def read_events(path: Path, as_text: bool = False, swept: Sequence[str] = ()) -> "pd.DataFrame":
+    """The table, without a last row that a power cut left unfinished."""
+    import pandas as pd
+
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        head, _, last = text.rpartition("\n")
+        whole = len(next(csv.reader([last]), [])) == text.partition("\n")[0].count(",") + 1
+        kinds: Any = (
+            str if as_text else {"reason": str, "bundled": "boolean", "escaped": "boolean"} | dict.fromkeys(swept, str)
+        )
+        table = pd.read_csv(io.StringIO(text if whole else head), dtype=kinds, keep_default_na=not as_text)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from None
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path} is damaged: {str(error).strip()}.") from None
+    for column in [*_REQUIRED_COLUMNS, *swept]:
+        if column not in table:
+            raise InputError(f"{path} is damaged: it has no column {column}. Was it saved by a spreadsheet?")
+    numbers = table[_REQUIRED_COLUMNS].drop(columns="status").replace("", None)
+    unreadable = (numbers.notna() & numbers.apply(pd.to_numeric, errors="coerce").isna()).any(axis=1)
+    for row in table.index[unreadable | ~table["status"].isin(STATUSES) | numbers["event"].isna()]:
+        raise InputError(f"{path} is damaged: row {row + 1} is not an event.")
+    return table

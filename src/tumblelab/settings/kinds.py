@@ -1,0 +1,226 @@
+"""The kinds of value that a setting can have, each with its range and its advice for a bad value."""
+
+import contextlib
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, PydanticUndefined, core_schema
+
+from tumblelab.errors import BadValue, InputError
+from tumblelab.settings.units import BundlePeriods, PerSecond, Quantity, parse_quantity
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True)
+
+
+def whole_number(value: Any, option: str) -> int:
+    """Python's own integer for a count of any numeric type, such as NumPy's."""
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if int(value) == value:
+            return int(value)
+    raise InputError(f"{option} = {value!r} is not a whole number.")
+
+
+def without_numpy(written: Any, levels: int = 3) -> Any:
+    """NumPy's and pandas' scalars and arrays as Python's numbers and lists, as deep as a sweep's lists of pairs go."""
+    if hasattr(written, "tolist"):
+        written = written.tolist()
+    if levels and isinstance(written, list | tuple):
+        return [without_numpy(item, levels - 1) for item in written]
+    return written
+
+
+class Rule:
+    """Turns what the user wrote into a setting's value. Use it as `Annotated[type, rule]`."""
+
+    def convert(self, written: Any) -> Any:
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """The allowed values, for the commented TOML and the docs."""
+        raise NotImplementedError
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return core_schema.no_info_plain_validator_function(lambda written: self.convert(without_numpy(written)))
+
+
+def about(description: str, default: Any = PydanticUndefined) -> Any:
+    """A setting without a default takes its value from the preset `paper`."""
+    return Field(default, description=description)
+
+
+@dataclass(frozen=True)
+class Measure(Rule):
+    """A quantity between `low` and `high`, in `unit`. `word` is a name that may stand in its place."""
+
+    unit: str
+    low: float
+    high: float
+    example: str
+    word: str | None = None
+    bundle_periods: bool = False
+
+    def convert(self, written: Any) -> Quantity | str:
+        if isinstance(written, str) and written.strip().lower() == self.word:
+            return written.strip().lower()
+        try:
+            value = parse_quantity(written, self.unit, self.bundle_periods)
+        except ValueError as error:
+            alternative = f', or "{self.word}"' if self.word else ""
+            raise BadValue(str(error), f"Write it like {self.example}{alternative}.") from None
+        if not self.low <= value <= self.high:
+            problem = "is negative" if value < 0 <= self.low else "is out of range"
+            unit = "tau_b" if isinstance(value, BundlePeriods) else self.unit
+            raise BadValue(problem, f"It must be from {self.low:g} to {self.high:g} {unit}.")
+        return value
+
+    def describe(self) -> str:
+        span = f"{self.low:g} to {self.high:g} {self.unit}" + (" or tau_b" if self.bundle_periods else "")
+        return f'"{self.word}", or {span}' if self.word else span
+
+
+@dataclass(frozen=True)
+class Rate(Rule):
+    """Per τ0, or per second of the water clock, with a range for each."""
+
+    most_per_tau0: float
+    most_per_second: float
+    example: str
+
+    def convert(self, written: Any) -> Quantity:
+        try:
+            value = parse_quantity(written, "/tau0")
+        except ValueError as error:
+            raise BadValue(str(error), f"Write it like {self.example}.") from None
+        if not 0 <= value <= (self.most_per_second if isinstance(value, PerSecond) else self.most_per_tau0):
+            raise BadValue("is negative" if value < 0 else "is out of range", f"It must be from {self.describe()}.")
+        return value
+
+    def describe(self) -> str:
+        return f"0 to {self.most_per_tau0:g} /tau0, or to {self.most_per_second:g} Hz on the water clock"
+
+
+@dataclass(frozen=True)
+class Several(Rule):
+    """A list of `count` values, or of up to `most`. If `repeat` is set, a single value stands for all of them."""
+
+    rule: Rule
+    count: int
+    repeat: bool = False
+    most: int = 0
+
+    def convert(self, written: Any) -> tuple[Any, ...]:
+        if self.repeat and not isinstance(written, list | tuple):
+            written = [written] * self.count
+        if not isinstance(written, list | tuple) or not self.count <= len(written) <= max(self.count, self.most):
+            raise BadValue(f"is not a list of {self._size()}", f"Give {self.describe()}.")
+        return tuple(self.rule.convert(item) for item in written)
+
+    def _size(self) -> str:
+        return f"{self.count} to {self.most}" if self.most else str(self.count)
+
+    def describe(self) -> str:
+        return f"{'one value or ' if self.repeat else ''}a list of {self._size()}, each {self.rule.describe()}"
+
+
+@dataclass(frozen=True)
+class Pair(Rule):
+    first: Rule
+    second: Rule
+
+    def convert(self, written: Any) -> tuple[Any, Any]:
+        if not isinstance(written, list | tuple) or len(written) != 2:
+            raise BadValue("has an item that is not a pair", f"Give each as {self.describe()}.")
+        return self.first.convert(written[0]), self.second.convert(written[1])
+
+    def describe(self) -> str:
+        return f"[{self.first.describe()}, {self.second.describe()}]"
+
+
+@dataclass(frozen=True)
+class OneOrList(Rule):
+    one: Rule
+    several: Several
+
+    def convert(self, written: Any) -> Any:
+        return (self.several if isinstance(written, list | tuple) else self.one).convert(written)
+
+    def describe(self) -> str:
+        return f"{self.one.describe()}; or {self.several.describe()}"
+
+
+class Name(Rule):
+    def convert(self, written: Any) -> str:
+        if not isinstance(written, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9 _-]{0,19}", written.strip()):
+            raise BadValue("has an item that is not a name", f"Give each as {self.describe()}, starting with a letter.")
+        return written.strip()
+
+    def describe(self) -> str:
+        return "a name of up to 20 letters, digits, spaces or dashes"
+
+
+@dataclass(frozen=True)
+class Whole(Rule):
+    low: int
+    high: int
+
+    def convert(self, written: Any) -> int:
+        is_digits = isinstance(written, str) and written.strip().isdecimal() and len(written) < 100
+        if is_digits or (isinstance(written, float) and written.is_integer()):
+            written = int(written)
+        if isinstance(written, bool) or not isinstance(written, int):
+            raise BadValue("is not a whole number", f"It must be from {self.describe()}.")
+        if not self.low <= written <= self.high:
+            raise BadValue("is negative" if written < 0 else "is out of range", f"It must be from {self.describe()}.")
+        return written
+
+    def describe(self) -> str:
+        return f"{self.low} to {self.high}"
+
+
+class Choice(Rule):
+    def __init__(self, *options: str) -> None:
+        self.options = options
+
+    def convert(self, written: Any) -> str:
+        word = written.strip().lower().replace("-", "_") if isinstance(written, str) else None
+        if word is None or word not in self.options:
+            raise BadValue("is not a choice", f"Use {self.describe()}.")
+        return word
+
+    def describe(self) -> str:
+        return " or ".join(f'"{option}"' for option in self.options)
+
+
+class Switch(Rule):
+    def convert(self, written: Any) -> bool:
+        word = str(written).strip().lower()
+        if word not in ("true", "false"):
+            raise BadValue("is not a switch", f"Use {self.describe()}.")
+        return word == "true"
+
+    def describe(self) -> str:
+        return "true or false"
+
+
+def distance(low: float, high: float, word: str | None = None) -> Measure:
+    return Measure("a0", low, high, '"80 a0" or "8 um"', word)
+
+
+def angle(low: float, high: float) -> Measure:
+    return Measure("deg", low, high, '"55 deg"')
+
+
+def rigidity(low: float) -> Measure:
+    return Measure("kT*a0", low, 1e7, '"2.5 kT*a0" or "1030 pN*nm^2"')
+
+
+def time_span(low: float = 0) -> Measure:
+    return Measure("tau0", low, 1e8, '"30 tau_b" or "100 tau0"', bundle_periods=True)
+
+
+def fixed_time(low: float, high: float, word: str | None = None) -> Measure:
+    return Measure("tau0", low, high, f'"{min(100, high):g} tau0"', word)

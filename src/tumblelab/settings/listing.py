@@ -1,0 +1,83 @@
+"""Settings as a flat list of dotted keys, and as commented TOML."""
+
+import functools
+import inspect
+import json
+import textwrap
+from typing import Any
+
+from pydantic.fields import FieldInfo
+
+from tumblelab.settings.kinds import Rule, Section
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import Quantity
+
+
+def _fields(model: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
+    found: dict[str, FieldInfo] = {}
+    for name, field in model.model_fields.items():
+        kind: Any = field.annotation
+        is_section = inspect.isclass(kind) and issubclass(kind, Section)
+        found |= _fields(kind, f"{name}.") if is_section else {prefix + name: field}
+    return found
+
+
+FIELDS = _fields(Settings)
+
+
+def rule_of(key: str) -> Rule:
+    return next(rule for rule in FIELDS[key].metadata if isinstance(rule, Rule))
+
+
+def allowed_values(key: str) -> str:
+    return rule_of(key).describe()
+
+
+def flatten(settings: Settings) -> dict[str, Any]:
+    return {key: functools.reduce(getattr, key.split("."), settings) for key in FIELDS}
+
+
+def as_written(value: Any) -> Any:
+    """A setting's value in the form that a TOML file gives it."""
+    if isinstance(value, tuple):
+        return [as_written(item) for item in value]
+    return value.text if isinstance(value, Quantity) else value
+
+
+def settings_as_table(settings: Settings) -> dict[str, Any]:
+    """Dotted keys with values as written, which `load_settings` takes as overrides."""
+    return {key: as_written(value) for key, value in flatten(settings).items()}
+
+
+def differences(old: Settings, new: Settings) -> dict[str, tuple[str, str]]:
+    """The keys whose meaning differs, each with both values as written. "8 um" means the same as "80 a0"."""
+    before, after = flatten(old), flatten(new)
+    return {
+        key: (toml_value(before[key]), toml_value(after[key]))
+        for key in FIELDS
+        if before[key] != after[key] or type(before[key]) is not type(after[key])
+    }
+
+
+def toml_value(value: Any) -> str:
+    return json.dumps(as_written(value), ensure_ascii=False)
+
+
+def label(value: Any) -> str:
+    """A setting's value as a table shows it."""
+    written = as_written(value)
+    return written if isinstance(written, str) else toml_value(value).replace('"', "")
+
+
+def settings_to_toml(settings: Settings) -> str:
+    """The full settings, commented. Loading the text gives the same settings back."""
+    lines, current = [], ""
+    for key, value in flatten(settings).items():
+        section, _, name = key.rpartition(".")
+        if section != current:
+            lines += ["", f"# {type(getattr(settings, section)).__doc__}", f"[{section}]"]
+            current = section
+        comment = f"{FIELDS[key].description} ({allowed_values(key)})"
+        lines += textwrap.wrap(comment, 100, initial_indent="# ", subsequent_indent="# ")
+        lines.append(f"{name} = {toml_value(value)}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,305 @@
+"""Every setting: its name, range and meaning. The values stand in the presets.
+
+A shape and a motor law bring their own settings, with defaults.
+Quantities are held in MPCD units, and angles in degrees.
+"""
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+from tumblelab.geometry import KINDS
+from tumblelab.motors import LAWS
+from tumblelab.settings.kinds import (
+    Choice,
+    Measure,
+    Name,
+    OneOrList,
+    Pair,
+    Rate,
+    Section,
+    Several,
+    Switch,
+    Whole,
+    about,
+    angle,
+    distance,
+    fixed_time,
+    rigidity,
+    time_span,
+)
+from tumblelab.settings.polymorphs import Polymorph
+
+FORMAT_VERSION = 1
+_MOST_FLAGELLA = _MOST_POLYMORPHS = 12
+
+if TYPE_CHECKING:
+
+    class _OfShapes(Section): ...
+
+    class _OfLaws(Section): ...
+
+else:
+    _OfShapes = type("_OfShapes", tuple(kind.settings for kind in reversed(KINDS.values()) if kind.settings), {})
+    _OfLaws = type("_OfLaws", tuple(law.settings for law in reversed(LAWS.values()) if law.settings), {})
+
+
+class _WholeOrAuto(Whole):
+    def convert(self, written: Any) -> Any:
+        return "auto" if str(written).strip().lower() == "auto" else super().convert(written)
+
+    def describe(self) -> str:
+        return f'{super().describe()}, or "auto"'
+
+
+_Lengths = Annotated[float | tuple[float, ...], OneOrList(distance(10, 300), Several(distance(10, 300), 1, most=12))]
+_Places = Annotated[
+    str | tuple[tuple[float, float], ...],
+    OneOrList(Choice("ring", "random"), Several(Pair(distance(0, 100), angle(-360, 360)), 1, most=_MOST_FLAGELLA)),
+]
+_Strains = Annotated[
+    tuple[tuple[float, ...], ...],
+    Several(Several(Measure("/a0", -0.5, 0.5, '"1.3 /um"'), 3), 1, most=_MOST_POLYMORPHS),
+]
+_Energies = Annotated[tuple[float, ...], Several(Measure("kT/a0", 0, 1e6, '"25 kT/a0"'), 1, most=_MOST_POLYMORPHS)]
+
+
+class BodySettings(Section):
+    """The cell body: a rigid row of overlapping spheres, as dense as the fluid."""
+
+    length: Annotated[float, distance(5, 100)] = about("Length from pole to pole.")
+    width: Annotated[float, distance(5, 20)] = about("Diameter of the spheres.")
+    spheres: Annotated[int, Whole(1, 64)] = about("Number of spheres.")
+
+    def reach(self, polar_angle: float) -> float:
+        """From the rear sphere's centre to the capsule's surface, at this angle (in degrees) from the rear pole."""
+        radius, span = self.width / 2, self.length - self.width
+        if polar_angle <= 90:
+            return radius
+        outwards, forwards = math.sin(math.radians(polar_angle)), -math.cos(math.radians(polar_angle))
+        if radius * forwards <= span * outwards:
+            return radius / outwards
+        return span * forwards + math.sqrt(radius**2 - (span * outwards) ** 2)
+
+
+class FlagellaSettings(Section):
+    """The filaments: extended Kirchhoff rods."""
+
+    count: Annotated[int, Whole(0, _MOST_FLAGELLA)] = about("Number of flagella; 0 is a bare body.")
+    length: _Lengths = about("Contour length, of all or of each, rounded to one bead per a0.")
+    bead_mass: Annotated[float, Measure("m0", 5, 100, '"10 m0"')] = about("Mass of a bead.")
+    bending_rigidity: Annotated[float, rigidity(10)] = about("Bending rigidity A.")
+    twist_rigidity: Annotated[float, rigidity(10)] = about("Twist rigidity C.")
+    stretch_rigidity: Annotated[float, Measure("kT/a0", 1e3, 1e8, '"1e5 kT/a0"')] = about("Stretch rigidity K.")
+    domain_wall_width: Annotated[float, distance(0, 10)] = about("Width ξ of the border between two polymorphs.")
+    polymorph_names: Annotated[tuple[str, ...], Several(Name(), 1, most=_MOST_POLYMORPHS)] = about(
+        "The helical forms. The cell runs with the first, and the last counts as curly."
+    )
+    polymorph_strains: _Strains = about("Rest strain (Ω1, Ω2, Ω3) of each form. A negative Ω3 is left-handed.")
+    polymorph_energies: _Energies = about("Ground-state energy δ per length of each form.")
+    twist_inertia: Annotated[float, Measure("m0*a0^2", 0.1, 100, '"2 m0*a0^2"')] = about(
+        "Moment of inertia of a segment, and of a rotor, about its own axis."
+    )
+    twist_friction: Annotated[float, Measure("kT*tau0", 0.1, 30, '"1 kT*tau0"')] = about(
+        "Friction of a segment, and of a rotor, against turning about its own axis."
+    )
+    anchors: _Places = about(
+        "On a ring, anywhere at random, or each at [distance from the rear pole along the axis, azimuth]."
+    )
+    anchor_angle: Annotated[float, angle(20, 175)] = about(
+        "Where the ring sits, seen from the rear sphere's centre: 0 is the rear pole, and the side begins at 90."
+    )
+    initial_splay: Annotated[float, angle(0, 180)] = about(
+        "Angle between each helix of the ring and the body's axis at the start."
+    )
+
+    @property
+    def lengths(self) -> tuple[float, ...]:
+        return self.length if isinstance(self.length, tuple) else (self.length,) * self.count
+
+    @property
+    def beads(self) -> int:
+        """Of the shortest flagellum, the anchor included."""
+        return round(min(self.length) if isinstance(self.length, tuple) else self.length)
+
+    @property
+    def bead_counts(self) -> list[int]:
+        """Of each flagellum."""
+        return [round(length) for length in self.lengths]
+
+    @property
+    def polymorphs(self) -> list[Polymorph]:
+        return list(map(Polymorph, self.polymorph_names, self.polymorph_strains))
+
+
+class HookSettings(Section):
+    """The joint between a motor and its filament."""
+
+    bending_rigidity: Annotated[float, rigidity(0)] = about("Bending rigidity A_h.")
+    twist_rigidity: Annotated[float, rigidity(10)] = about("Twist rigidity C_h.")
+    stiffening: Annotated[float, distance(0, 10)] = about("Growth of A_h per torque that the motor delivers.")
+    form: Annotated[str, Choice("universal", "axial")] = about(
+        "A joint that has an energy, or one that passes on torque about the motor's axis alone."
+    )
+    fade_angle: Annotated[float, angle(90, 160)] = about(
+        "Bend beyond which the twist coupling fades out, so that the torque stays finite at 180°."
+    )
+
+
+class _Motor(Section):
+    torque: Annotated[float, Measure("kT", 0, 5000, '"820 kT" or "3390 pN*nm"')] = about(
+        "Torque of each motor at rest, forwards and in reverse."
+    )
+    tilt: Annotated[float, angle(0, 180)] = about(
+        "Angle between the rear pole and the axis of a motor on the ring. Any other motor is normal to the surface."
+    )
+    bearing_torque: Annotated[bool, Switch()] = about(
+        "The body takes the hook's torque across the motor's axis. Without that the cell is not free of torque."
+    )
+    law: Annotated[str, Choice(*LAWS)] = about("How the torque depends on the speed.")
+    response_time: Annotated[float, fixed_time(1, 1e4)] = about("Time over which a motor averages its speed.")
+
+
+class MotorSettings(_OfLaws, _Motor):
+    """The rotary motors."""
+
+
+class ContactSettings(Section):
+    """Repulsion (WCA) that keeps the parts from passing through each other."""
+
+    energy: Annotated[float, Measure("kT", 0.1, 100, '"1 kT"')] = about("Strength ε.")
+    diameter: Annotated[float, distance(0.2, 0.7)] = about("Range σ between filaments, and from filament to body.")
+    wall_range: Annotated[float, distance(0.8, 3)] = about("Range σ from a wall to a bead, or to the body's surface.")
+
+
+class FluidSettings(Section):
+    """The fluid around the cell."""
+
+    kind: Annotated[str, Choice("stokes", "mpcd")] = about("Stokes flow without particles, or the particle fluid.")
+    box: Annotated[tuple[float, ...], Several(distance(4, 500), 3, repeat=True)] = about(
+        "Sides of the periodic box, in whole a0. The Stokes fluid is unbounded, and uses it only for the trajectory."
+    )
+    noise: Annotated[bool, Switch()] = about("Thermal noise. Only the Stokes fluid can do without.")
+
+
+class StokesSettings(Section):
+    """The Stokes fluid. It also bundles the cell for the MPCD fluid, to which these values are matched."""
+
+    viscosity: Annotated[float, Measure("eta0", 1, 100, '"6.8 eta0"')] = about("Viscosity η.")
+    bead_radius: Annotated[float, distance(0.3, 1)] = about("Radius over which a bead's force enters the fluid.")
+    bead_friction: Annotated[float, Measure("m0/tau0", 1, 1000, '"100 m0/tau0"')] = about(
+        "Friction of a bead against the flow at its place."
+    )
+    long_steps: Annotated[bool, Switch()] = about(
+        "Use the fast scheme. Without it, the cell takes the same short steps as in MPCD."
+    )
+    relaxation_time: Annotated[float | str, fixed_time(0.05, 20, "auto")] = about(
+        'Time in which the flow follows the forces. "auto" is 2.8 tau0, or longer if stability needs it.'
+    )
+
+
+class _Geometry(Section):
+    kind: Annotated[str, Choice(*KINDS)] = about("The solids. Curved ones need the MPCD fluid.")
+    start_height: Annotated[float | str, Measure("a0", 0, 500, '"7 a0"', "auto")] = about(
+        'Height of the body\'s centre over the floor at the start. "auto" is close to a wall, or else in the middle.'
+    )
+
+
+class GeometrySettings(_OfShapes, _Geometry):
+    """The solids around the cell."""
+
+
+class FlowSettings(Section):
+    """A flow along +x that is imposed once the bundle has formed."""
+
+    kind: Annotated[str, Choice("none", "shear", "poiseuille")] = about(
+        "Fluid at rest, a speed that grows with z, or a flow that pressure drives."
+    )
+    shear_rate: Annotated[float, Rate(0.05, 1500, '"0.001 /tau0" or "30 /s"')] = about(
+        'Of "shear" everywhere, and of "poiseuille" on average over the surface of the solids.'
+    )
+
+
+class ProtocolSettings(Section):
+    """When motors reverse, and when the simulation ends."""
+
+    kind: Annotated[str, Choice("run", "tumble", "run_and_tumble")] = about("A run, one tumble, or both in turn.")
+    duration: Annotated[float, time_span(0.01)] = about('Recorded time of "run" and "run_and_tumble".')
+    lead_time: Annotated[float, time_span()] = about(
+        "Least recorded run before the first reversal. It is 4 tau_b at the least, and a random wait is added."
+    )
+    tumble_time: Annotated[float, time_span()] = about(
+        "Time from the reversal to the start of the ramp back; the mean, if it is drawn."
+    )
+    tumble_time_from: Annotated[str, Choice("ramp_start", "ramp_end")] = about(
+        "Whether the tumble time counts from the start of the first ramp, or from the full reverse torque."
+    )
+    tumble_distribution: Annotated[str, Choice("auto", "fixed", "gamma")] = about(
+        'A fixed tumble time, or a Gamma distribution of shape 2. "auto" draws it only in "run_and_tumble".'
+    )
+    run_time: Annotated[float, time_span(1)] = about('Mean of the Gamma-distributed runs of "run_and_tumble".')
+    reversing_motors: Annotated[int, Whole(1, _MOST_FLAGELLA)] = about("How many motors reverse in a tumble.")
+    ramp_time: Annotated[float, time_span()] = about("Time in which a motor goes from full torque to full reverse.")
+    bundle_period: Annotated[float | str, fixed_time(1, 1e5, "measured")] = about("The length of tau_b.")
+    bundling_limit: Annotated[float, fixed_time(0, 1e6)] = about(
+        "A cell that has not bundled by then goes on, and is flagged."
+    )
+    approach_time: Annotated[float, fixed_time(0, 1e6)] = about(
+        "Unrecorded swimming along a wall, in the Stokes fluid, to reach a steady height."
+    )
+    settling_time: Annotated[float, fixed_time(10, 1e6)] = about("Unrecorded swimming after the bundle has formed.")
+    rebundling_limit: Annotated[float, time_span()] = about(
+        'A tumble that has not rebundled this long after the ramp back is "not_rebundled".'
+    )
+    escape_limit: Annotated[float, time_span()] = about(
+        "How long a cell that has rebundled at a wall is followed to see if it escapes."
+    )
+
+
+class NumericsSettings(Section):
+    """Steps and discretisation."""
+
+    time_step: Annotated[float, fixed_time(0.005, 0.2)] = about(
+        "Step Δt of the fluid. In MPCD it also sets the viscosity."
+    )
+    substeps: Annotated[int | str, _WholeOrAuto(1, 1000)] = about(
+        'Steps of the cell per Δt. "auto" is the fewest that are stable.'
+    )
+    strain: Annotated[str, Choice("logarithm", "sine", "twist_then_bend")] = about(
+        "Discrete strain of a joint that turns by θ: θ/h, 2 sin(θ/2)/h, or the angles of a twist and then a bend."
+    )
+
+
+class OutputSettings(Section):
+    """What is written."""
+
+    frame_interval: Annotated[float, time_span(0.001)] = about("Simulated time between frames of the trajectory.")
+    checkpoint_interval: Annotated[float, time_span(0.001)] = about("Simulated time between checkpoints.")
+    report: Annotated[bool, Switch()] = about("Write report.html.")
+    flow_field: Annotated[bool, Switch()] = about("Average the flow around the running cell into flow.vti.")
+    flow_spacing: Annotated[float, distance(1, 20)] = about("Distance between the points of that field.")
+    flow_margin: Annotated[float, distance(5, 500)] = about("How far that field reaches beyond the cell.")
+    midway: Annotated[bool, Switch()] = about("Record the curly share and the body's tilt halfway through each tumble.")
+    dipole: Annotated[bool, Switch()] = about("Record the force dipole.")
+    height_budget: Annotated[bool, Switch()] = about(
+        "Split the motion towards and away from a wall by its causes. It needs the Stokes fluid."
+    )
+
+
+class Settings(Section):
+    """A complete, checked set of settings. Get one from `load_settings`."""
+
+    format_version: Annotated[int, Whole(1, FORMAT_VERSION)] = about("Version of this file's format.")
+    seed: Annotated[int, Whole(0, 2**63 - 1)] = about("The same settings and seed give the same result.")
+    event: Annotated[int, Whole(0, 10**9)] = about("Which of the seed's independent events this is.")
+    body: BodySettings
+    flagella: FlagellaSettings
+    hook: HookSettings
+    motor: MotorSettings
+    contact: ContactSettings
+    fluid: FluidSettings
+    stokes: StokesSettings
+    geometry: GeometrySettings
+    flow: FlowSettings
+    protocol: ProtocolSettings
+    numerics: NumericsSettings
+    output: OutputSettings

@@ -1,0 +1,77 @@
+"""Checks that the box, the solids, the flow and the measurements go with each other and with the fluid."""
+
+import math
+
+from tumblelab.errors import Conflict
+from tumblelab.geometry import kind_of, passage
+from tumblelab.settings.derived import flow_field_shape, lowest_height, shear_rate, smallest_box, start_height
+from tumblelab.settings.schema import Settings
+
+_USE_MPCD, _USE_STOKES = 'Use fluid.kind = "mpcd"', 'Use fluid.kind = "stokes"'
+_FASTEST_FLOW = {"mpcd": 0.3, "stokes": 1.0}  # a0/τ0. In MPCD sound travels at 1.
+_MOST_FIELD_POINTS = 1_000_000
+
+
+def check_surroundings(settings: Settings) -> None:
+    for check in _check_fluid, _check_box, _check_passage, _check_flow, _check_measurements:
+        check(settings)
+
+
+def _check_fluid(settings: Settings) -> None:
+    if settings.fluid.kind == "mpcd" and not settings.fluid.noise:
+        raise Conflict("fluid.noise", "is impossible in the MPCD fluid", f"{_USE_STOKES}.")
+    if settings.fluid.kind == "stokes" and kind_of(settings).curved:
+        raise Conflict("geometry.kind", "is curved, which the Stokes fluid cannot do", f"{_USE_MPCD}.")
+
+
+def _check_box(settings: Settings) -> None:
+    box, closed = settings.fluid.box, kind_of(settings).closed
+    if not all(side.is_integer() for side in box):
+        raise Conflict("fluid.box", "is not a whole number of grid cells", "Use multiples of 1 a0 (0.1 um).")
+    if any(side < smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
+        advice = f"Each periodic side needs at least {smallest_box(settings)} a0."
+        raise Conflict("fluid.box", "is too small for the cell", advice)
+
+
+def _check_passage(settings: Settings) -> None:
+    if settings.geometry.kind == "bulk":
+        return
+    lowest, way = lowest_height(settings), passage(settings)
+    if way.width < 2 * lowest:
+        problem = f"leaves {max(way.width, 0):.3g} a0 between the solids, which is too narrow for the body"
+        raise Conflict(way.key, problem, f"With contact.wall_range on both sides, it needs {math.ceil(2 * lowest)} a0.")
+    has_lid = settings.geometry.kind != "wall" or settings.fluid.kind == "mpcd"
+    highest = way.width - lowest if has_lid else math.inf
+    if not lowest <= start_height(settings) <= highest:
+        advice = f"Use at least {lowest:g} a0" + (f" and at most {highest:g} a0." if has_lid else ".")
+        raise Conflict("geometry.start_height", "puts the cell inside a wall or its repulsion", advice)
+
+
+def _check_flow(settings: Settings) -> None:
+    flow, geometry, fluid = settings.flow.kind, settings.geometry.kind, settings.fluid.kind
+    if flow == "none":
+        return
+    if flow == "poiseuille" and geometry in ("bulk", "wall"):
+        advice = 'Use geometry.kind = "slit", with geometry.start_height to start at its wall.'
+        raise Conflict("flow.kind", f'needs solids on both sides, but geometry.kind is "{geometry}"', advice)
+    if flow == "shear" and fluid == "mpcd" and kind_of(settings).closed != "z":
+        advice = f'{_USE_STOKES}, or geometry.kind = "slit".' if geometry == "bulk" else 'Use "poiseuille".'
+        raise Conflict("flow.kind", f'needs a lid to move in the MPCD fluid, and "{geometry}" has none', advice)
+    if geometry == "bulk" or (geometry, fluid) == ("wall", "stokes"):
+        return
+    fastest = shear_rate(settings) * passage(settings).width * (1 if flow == "shear" else 1 / 4)
+    if fastest > _FASTEST_FLOW[fluid]:
+        most = shear_rate(settings) * _FASTEST_FLOW[fluid] / fastest
+        problem = f"gives a flow of {fastest:.2g} a0/tau0, above this fluid's limit of {_FASTEST_FLOW[fluid]:g}"
+        raise Conflict("flow.shear_rate", problem, f"Use less than {most:.2g} /tau0, or a narrower passage.")
+
+
+def _check_measurements(settings: Settings) -> None:
+    output = settings.output
+    if output.height_budget and settings.geometry.kind not in ("wall", "slit"):
+        raise Conflict("output.height_budget", "needs a flat wall", 'Use geometry.kind = "wall" or "slit".')
+    if output.height_budget and settings.fluid.kind == "mpcd":
+        raise Conflict("output.height_budget", "needs the wall's images, which MPCD does not have", f"{_USE_STOKES}.")
+    if output.flow_field and (points := math.prod(flow_field_shape(settings))) > _MOST_FIELD_POINTS:
+        problem = f"gives {points} points with this output.flow_margin, above the limit of {_MOST_FIELD_POINTS}"
+        raise Conflict("output.flow_spacing", problem, "Use a wider spacing, or a smaller margin.")

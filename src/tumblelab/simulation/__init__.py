@@ -1,0 +1,1 @@
+"""One cell in its fluid: its preparation, its steps, its motors' programme, plug-ins, and what is measured."""

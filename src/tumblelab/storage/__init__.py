@@ -1,1 +1,0 @@
-"""What is kept on disk. Every format carries a version, and old versions stay readable."""
