@@ -6,7 +6,6 @@ import time
 import numpy as np
 
 import tumblelab
-from tumblelab.cell.construction import build_cell
 from tumblelab.cell.forces import compute_loads
 from tumblelab.fluids.mpcd import fluid as mpcd
 from tumblelab.fluids.stokes.mobility import induce_flow
@@ -15,6 +14,7 @@ from tumblelab.geometry import Bulk
 from tumblelab.simd.compiler import kernel
 from tumblelab.simd.lanes import lane_sum, splat
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_cell, new_mpcd
 
 REPEATS = 3000
 
@@ -56,7 +56,7 @@ def mpcd_step():
     for name in "sweep", "collide_cells", "keep_near_home":
         setattr(mpcd, name, timed(name, getattr(mpcd, name)))
     settings = tumblelab.load_settings(overrides={"fluid.kind": "mpcd", "fluid.box": "100 a0"})
-    fluid = mpcd.MpcdFluid(settings, build_cell(settings, Bulk(), RandomKey(0)), Bulk(), RandomKey(0))
+    fluid = new_mpcd(settings, new_cell(settings, Bulk(), RandomKey(0)), Bulk(), RandomKey(0))
     fluid.advance(2)
     spent.clear()
     timed("all", fluid.advance)(200)
@@ -91,7 +91,7 @@ def stokes_step():
         "all": seconds(fluid.advance, REPEATS),
         "mobility": seconds(repeat_mobility, fluid.blobs),
         "waves of noise": seconds(repeat_noise, fluid.blobs, fluid.waves, fluid.coupling.stream),
-        "forces and contacts": seconds(repeat_forces, simulation.cell, Bulk()) * fluid.langevin.substeps,
+        "forces and contacts": seconds(repeat_forces, simulation.parts, Bulk()) * fluid.langevin.substeps,
     }
     for name, total in parts.items():
         print(f"Stokes {name}: {total / REPEATS * 1e6:.1f} µs per step")

@@ -16,10 +16,9 @@ from pathlib import Path
 
 import tumblelab
 from peers import ElasticaRods, LammpsSrd
-from tumblelab.cell.construction import build_cell
-from tumblelab.fluids.mpcd.fluid import MpcdFluid
-from tumblelab.geometry import build_geometry
+from tumblelab.settings.solids import build_geometry
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_cell, new_mpcd
 from tumblelab.validation.measurement import experiment_settings
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
@@ -47,8 +46,8 @@ def mpcd_rate(side, with_cell=True, threads=1, geometry="bulk"):
     overrides = {"fluid.kind": "mpcd", "geometry.kind": geometry, "flagella.initial_splay": "10 deg"}
     settings = experiment_settings(overrides, (side, side, side))
     solids = build_geometry(settings)
-    cell = build_cell(settings, solids, RandomKey(0)) if with_cell else None
-    fluid = MpcdFluid(settings, cell, solids, RandomKey(0), threads)
+    cell = new_cell(settings, solids, RandomKey(0)) if with_cell else None
+    fluid = new_mpcd(settings, cell, solids, RandomKey(0), threads)
     fluid.advance(2)
     start = time.perf_counter()
     assert fluid.advance(SORT_CYCLE) == (SORT_CYCLE, 0)

@@ -1,16 +1,18 @@
 """Cells and settings that several test files use."""
 
+import signal
 import time
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+import tumblelab
 import twins
-from tumblelab.cell.construction import build_cell
 from tumblelab.cell.integrator import refresh_cell
 from tumblelab.geometry import Bulk
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_cell
 from tumblelab.validation.measurement import experiment_settings
 
 # A cell whose tumble takes a tenth of a second.
@@ -20,7 +22,13 @@ SMALL = {
     "flagella.count": 2,
     "flagella.anchor_angle": "90 deg",
     "flagella.length": "16 a0",
+    "flagella.domain_wall_width": "1.3 a0",
+    "flagella.twist_inertia": "2 m0*a0^2",
+    "flagella.twist_friction": "4 kT*tau0",
     "motor.torque": "400 kT",
+    "motor.bearing_torque": True,
+    "numerics.strain": "logarithm",
+    "numerics.substeps": 12,
     "protocol.bundle_period": "10 tau0",
     "protocol.bundling_limit": "100 tau0",
     "protocol.approach_time": "20 tau0",
@@ -43,9 +51,27 @@ def as_flags(overrides):
     return [part for key, value in overrides.items() for part in ("--set", f"{key}={value}")]
 
 
+def assert_same_output(folder, other):
+    a, b = (tumblelab.load(each) for each in (folder, other))
+    assert (folder / "events.csv").read_bytes() == (other / "events.csv").read_bytes()
+    for name in "time_tau0", "body_position", "body_orientation", "beads", "polymorph", "motor_torque":
+        assert_array_equal(getattr(a.trajectory, name), getattr(b.trajectory, name))
+    assert {**a.summary, "timing": 0} == {**b.summary, "timing": 0}
+
+
+def stop_in(stage, after=0.0):
+    """A progress callback that presses Ctrl-C."""
+
+    def press(progress):
+        if progress.stage == stage and progress.done > after:
+            signal.raise_signal(signal.SIGINT)
+
+    return press
+
+
 def make_cell(overrides=None, seed=0, box=None):
     settings = experiment_settings(overrides or {}, box)
-    return settings, build_cell(settings, Bulk(), RandomKey(seed))
+    return settings, new_cell(settings, Bulk(), RandomKey(seed))
 
 
 def shake(cell, seed, bend=0.03, twist=0.2, solids=None):

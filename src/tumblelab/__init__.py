@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tumblelab.results.result import Result
     from tumblelab.settings.listing import settings_to_toml
     from tumblelab.settings.loading import change_settings, load_settings
+    from tumblelab.settings.registry import register_motor_law, register_shape
     from tumblelab.settings.schema import Settings
     from tumblelab.simulation.stepping import Simulation
     from tumblelab.studies.redrawing import redraw
@@ -44,6 +45,8 @@ __all__ = [
     "plot",
     "read_tracks",
     "redraw",
+    "register_motor_law",
+    "register_shape",
     "render",
     "replay",
     "reproduce",
@@ -59,6 +62,7 @@ __all__ = [
 _HOMES = {
     "settings.listing": ["settings_to_toml"],
     "settings.loading": ["change_settings", "load_settings"],
+    "settings.registry": ["register_motor_law", "register_shape"],
     "settings.schema": ["Settings"],
     "errors": ["InputError", "Interrupted", "SimulationError"],
     "fitting.job": ["fit"],

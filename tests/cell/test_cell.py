@@ -11,9 +11,9 @@ from tumblelab.cell.anchors import choose_anchors
 from tumblelab.cell.construction import helix, lay_flagellum
 from tumblelab.cell.integrator import HEALTHY, NOT_FINITE, TORN, advance_cell, refresh_cell
 from tumblelab.cell.state import flagellum_slots
-from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk, Wall
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_stokes
 from tumblelab.validation.measurement import experiment_settings, paper_polymorphs
 
 NO_MOTOR = {"motor.torque": "0 kT"}
@@ -37,7 +37,8 @@ def test_a_new_flagellum_has_its_rest_strain(strain):
 @given(st.integers(20, 175), st.integers(9, 25))
 def test_a_ring_lies_on_the_surface_at_its_angle_with_its_own_tilt(angle, length):
     overrides = {"flagella.anchor_angle": f"{angle} deg", "body.length": f"{length} a0", "motor.tilt": "100 deg"}
-    anchors = choose_anchors(experiment_settings(overrides), None)
+    settings = experiment_settings(overrides)
+    anchors = choose_anchors(settings.body, settings.flagella, settings.motor.tilt, None)
     end = (length - 9) / 2 * twins.E3 + 1e-12
     assert_allclose(twins.point_to_segment(anchors.place, -end, end), 4.5)
     seen = anchors.place + end
@@ -47,7 +48,7 @@ def test_a_ring_lies_on_the_surface_at_its_angle_with_its_own_tilt(angle, length
 
 def test_forces_of_a_tight_bundle_at_a_wall_are_the_energy_gradient():
     settings, cell = make_cell({"flagella.length": "50 a0", "flagella.initial_splay": "10 deg"})
-    fluid = StokesFluid(settings, cell, Bulk(), RandomKey(0))
+    fluid = new_stokes(settings, cell, Bulk(), RandomKey(0))
     # Go on until a moment in which two filaments press on each other.
     for _ in range(2000):
         assert fluid.advance(10)[1] == HEALTHY
@@ -152,7 +153,7 @@ def test_each_polymorph_is_stable_with_its_radius_and_pitch(form, radius, pitch)
     lay_flagellum(cell, 0, beads + cell.filaments.position[:, slots.start], frames)
     cell.contacts.touches_body[:] = 0
     shake(cell, 2, bend=0.005, twist=0.01)
-    assert StokesFluid(settings, cell, Bulk(), RandomKey(0)).advance(3000)[1] == HEALTHY
+    assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(3000)[1] == HEALTHY
     assert set(cell.loads.polymorph[cell.filaments.is_joint > 0]) == {form}
 
     edges = np.diff(cell.filaments.position[:, slots].T.astype(float), axis=0)

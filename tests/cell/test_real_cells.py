@@ -67,11 +67,11 @@ def test_any_cell_with_random_anchors_is_built_and_is_free_of_force_and_torque(s
 def test_anchors_lie_where_they_are_asked_for_or_evenly_over_the_body():
     places = [["0 a0", "0 deg"], ["1.25 um", "90 deg"], ["25 a0", "0 deg"]]
     settings = tumblelab.load_settings(overrides={"flagella.count": 3, "flagella.anchors": places})
-    place, axis, _ = choose_anchors(settings, np.random.default_rng(0))
+    place, axis, _ = choose_anchors(settings.body, settings.flagella, 0, np.random.default_rng(0))
     assert_allclose(place, [[0, 0, -12.5], [0, 4.5, 0], [0, 0, 12.5]], atol=1e-9)
     assert_allclose(axis, [[0, 0, -1], [0, 1, 0], [0, 0, 1]], atol=1e-9)
     settings, random = tumblelab.load_settings(overrides={"flagella.anchors": "random"}), np.random.default_rng(0)
-    x, y, z = np.vstack([choose_anchors(settings, random).place for _ in range(300)]).T
+    x, y, z = np.vstack([choose_anchors(settings.body, settings.flagella, 0, random).place for _ in range(300)]).T
     assert_allclose(np.sqrt(x * x + y * y + (z - z.clip(-8, 8)) ** 2), 4.5)
     assert (abs(z) > 8).mean() == pytest.approx(9 / 25, abs=0.04)  # the caps' share of the area
     assert stats.kstest(np.arctan2(y, x), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 0.001
@@ -84,7 +84,7 @@ def test_anchors_on_top_of_each_other_are_refused():
 
 def test_the_mirror_image_of_a_cell_swims_like_it():
     """The body's markers lie on a spiral, which is not mirrored, and makes a few percent of this slow speed."""
-    left, right = (simulate(QUIET_RUN | ONE_POLAR | table((0, 1.3, twist))).protocol.state.run for twist in (-2.1, 2.1))
+    left, right = (simulate(QUIET_RUN | ONE_POLAR | table((0, 1.3, twist))).run_averages for twist in (-2.1, 2.1))
     assert left.speed > 0.002
     assert (right.speed, right.bundle_period, right.body_period) == pytest.approx(
         (left.speed, left.bundle_period, left.body_period), rel=0.06
@@ -120,15 +120,15 @@ def test_a_motor_settles_where_its_curve_meets_its_load():
         return simulate(QUIET_RUN | ONE_POLAR | speeds | {"motor.law": "knee", "motor.reverse_knee_speed": "0 Hz"})
 
     below_knee = knee_law(0.5, 1)
-    free, run = below_knee.cell.motors.speed[0], below_knee.protocol.state.run
-    assert run.bundle_period == simulate(QUIET_RUN | ONE_POLAR).protocol.state.run.bundle_period
+    free, run = below_knee.parts.motors.speed[0], below_knee.run_averages
+    assert run.bundle_period == simulate(QUIET_RUN | ONE_POLAR).run_averages.bundle_period
     simulation = knee_law(0.3 * free, 0.9 * free)
     # The load is linear: share = speed / free = (zero − speed) / (zero − knee).
-    assert run.bundle_period / simulation.protocol.state.run.bundle_period == pytest.approx(0.5625, rel=0.05)
-    assert simulation.cell.motors.share[0] == pytest.approx(0.5625, rel=0.05)
-    simulation.cell.motors.torque[:] = simulation.cell.motors.target[:] = -300
+    assert run.bundle_period / simulation.run_averages.bundle_period == pytest.approx(0.5625, rel=0.05)
+    assert simulation.parts.motors.share[0] == pytest.approx(0.5625, rel=0.05)
+    simulation.parts.motors.torque[:] = simulation.parts.motors.target[:] = -300
     simulation.fluid.advance(10000)
-    assert simulation.cell.motors.share[0] == pytest.approx(0.9 / 1.9, rel=0.1)
+    assert simulation.parts.motors.share[0] == pytest.approx(0.9 / 1.9, rel=0.1)
 
 
 @pytest.mark.parametrize(("torque", "share"), [(0, 1), (300, 1), (-300, 0.5)])
@@ -144,7 +144,7 @@ def test_a_hook_stiffens_with_the_torque_that_its_motor_delivers(torque, share):
 def test_the_wild_type_turns_its_bundle_as_fast_as_a_real_cell():
     simulation = simulate({"protocol.kind": "run", "protocol.duration": "10 tau_b"}, "wild-type")
     assert simulation.bundling_time is not None
-    assert 100 < 1 / (simulation.protocol.state.run.bundle_period * tau0_in_seconds(6.9)) < 130
+    assert 100 < 1 / (simulation.run_averages.bundle_period * tau0_in_seconds(6.9)) < 130
 
 
 def test_a_filament_with_no_slip_would_advance_further_per_turn_by_the_stated_amount():

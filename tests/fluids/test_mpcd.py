@@ -9,12 +9,12 @@ import twins
 from cells import make_cell
 from tumblelab.cell.body import body_motion
 from tumblelab.cell.integrator import refresh_cell
-from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.fluids.mpcd.grid import ONE
 from tumblelab.fluids.mpcd.streaming import NOISE_SCALE
 from tumblelab.fluids.mpcd.tiles import TILE_SIDE, make_tiles, pack
 from tumblelab.geometry import Bulk, Slit
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_mpcd
 from tumblelab.validation.particle_fluid import plain_fluid, snapshot
 
 TINY_CELL = {"body.length": "8 a0", "body.width": "5 a0", "flagella.count": 2, "flagella.length": "10 a0"}
@@ -69,7 +69,7 @@ def cell_in_fluid(box, overrides=TINY_CELL, solids=None, threads=1, height=0.0):
     solids = Bulk() if solids is None else solids
     cell.origin[2] = height
     refresh_cell(cell, solids)
-    return MpcdFluid(settings, cell, solids, RandomKey(1), threads), cell
+    return new_mpcd(settings, cell, solids, RandomKey(1), threads), cell
 
 
 @pytest.mark.parametrize("particles", [None, 1], ids=["in fluid", "beads alone"])

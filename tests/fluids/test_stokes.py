@@ -8,10 +8,10 @@ import twins
 from cells import bead_forces, make_cell, shake
 from tumblelab.cell.integrator import HEALTHY
 from tumblelab.fluids.stokes.blobs import make_blobs
-from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
 from tumblelab.geometry import Bulk, Slit
 from tumblelab.simd.random import Purpose, RandomKey
+from tumblelab.simulation.assembly import new_stokes
 from tumblelab.validation.resistance import body_resistance, filament_resistance, mobility_matrix, periodic_correction
 from tumblelab.validation.stokes_flow import stokes_fluid
 from tumblelab.validation.towing import upright_helix
@@ -91,7 +91,7 @@ def dense(bands):
 def test_a_sub_step_and_the_flow_match_their_twins(long_steps):
     settings, cell = make_cell({"fluid.noise": False, "stokes.long_steps": long_steps, "flagella.length": "21 a0"})
     shake(cell, 0, bend=0.002, twist=0.01)
-    fluid, filaments, step = StokesFluid(settings, cell, Bulk(), RandomKey(0)), cell.filaments, 1e-3
+    fluid, filaments, step = new_stokes(settings, cell, Bulk(), RandomKey(0)), cell.filaments, 1e-3
     fluid.advance(10)
     fluid.coupling, fluid.langevin = fluid.coupling._replace(step=step), fluid.langevin._replace(substeps=1)
     langevin, blobs = fluid.langevin, fluid.blobs
@@ -151,7 +151,7 @@ def test_the_slit_is_within_its_stated_error_of_faxens_two_walls(height, exact, 
     def mobility(solids, z):
         settings, cell = make_cell({"flagella.count": 0, "body.length": "9 a0", "fluid.noise": False})
         cell.origin[2], cell.applied.body_force[0] = z, 1
-        StokesFluid(settings, cell, solids, RandomKey(0)).advance(2000)
+        new_stokes(settings, cell, solids, RandomKey(0)).advance(2000)
         return cell.body.momentum[0] / cell.body.mass
 
     lower, upper = (mobility(Slit(75.0), z) / mobility(Bulk(), 0) for z in (height - 75, 75 - height))
@@ -172,5 +172,5 @@ def test_the_slit_is_within_its_stated_error_of_faxens_two_walls(height, exact, 
 )
 def test_cells_at_the_limits_of_the_settings_are_stable(overrides):
     settings, cell = make_cell(overrides | {"flagella.initial_splay": "20 deg"})
-    assert StokesFluid(settings, cell, Bulk(), RandomKey(0)).advance(2000)[1] == HEALTHY
+    assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(2000)[1] == HEALTHY
     assert np.linalg.norm(cell.body.momentum) / cell.body.mass < 0.3

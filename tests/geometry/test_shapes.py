@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 import tumblelab
 from cells import SMALL_MPCD
-from tumblelab.geometry import KINDS, build_geometry, nearest_surface, passage, signed_distance
+from tumblelab.geometry import nearest_surface, signed_distance
 from tumblelab.report.outline import wire_frame
+from tumblelab.settings.solids import build_geometry, passage, solids_of
 from tumblelab.validation.flows import flowing_fluid
 from tumblelab.validation.particle_fluid import snapshot
 
@@ -19,7 +20,7 @@ SIZES = {
     "geometry.sphere_radius": "10 a0",
     "geometry.sphere_spacing": "20 a0",
 }
-CURVED = [name for name, kind in KINDS.items() if kind.curved]
+CURVED = ["channel", "corrugated", "pillars", "spheres"]
 
 
 def shaped(kind):
@@ -51,7 +52,7 @@ def test_a_step_against_the_normal_by_the_distance_ends_on_the_surface(kind, see
 def test_a_shape_repeats_with_the_box_and_leaves_its_passage_free(kind):
     settings = shaped(kind)
     shape, way, points = build_geometry(settings), passage(settings), np.random.default_rng(0).uniform(-75, 75, (3, 99))
-    period = np.array([[150 * (axis not in KINDS[kind].closed)] for axis in "xyz"])
+    period = np.array([[150 * (axis not in solids_of(settings).closed)] for axis in "xyz"])
     assert_allclose(signed_distance(shape, points + period), signed_distance(shape, points), atol=1e-3)
     middle = np.array([np.arange(-75, 76), np.zeros(151), np.full(151, way.floor + way.width / 2)])
     assert signed_distance(shape, middle).min() == pytest.approx(way.width / 2, abs=0.05)

@@ -14,7 +14,8 @@ import pytest
 import tumblelab
 from cells import SMALL, as_flags, wait_until
 from tumblelab import InputError, SimulationError, load_settings
-from tumblelab.jobs import pools, statistics, worker
+from tumblelab.jobs import pools, worker
+from tumblelab.results import statistics
 from tumblelab.results.tables import read_events
 
 SETTINGS = load_settings(overrides=SMALL)

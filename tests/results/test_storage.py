@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import tumblelab
-from cells import SMALL, SMALL_MPCD, as_flags, wait_until
+from cells import SMALL, SMALL_MPCD, as_flags, assert_same_output, stop_in, wait_until
 from tumblelab import Interrupted, load_settings
 from tumblelab.results import checkpoint
 
@@ -28,24 +28,6 @@ from tumblelab.results import checkpoint
 checkpoint._LEAST_WORK_PER_SAVING = 2
 main()
 """
-
-
-def assert_same_output(folder, other):
-    a, b = (tumblelab.load(each) for each in (folder, other))
-    assert (folder / "events.csv").read_bytes() == (other / "events.csv").read_bytes()
-    for name in "time_tau0", "body_position", "body_orientation", "beads", "polymorph", "motor_torque":
-        assert_array_equal(getattr(a.trajectory, name), getattr(b.trajectory, name))
-    assert {**a.summary, "timing": 0} == {**b.summary, "timing": 0}
-
-
-def stop_in(stage, after=0.0):
-    """A progress callback that presses Ctrl-C."""
-
-    def press(progress):
-        if progress.stage == stage and progress.done > after:
-            signal.raise_signal(signal.SIGINT)
-
-    return press
 
 
 @pytest.fixture

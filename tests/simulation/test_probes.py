@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tumblelab
 from cells import SMALL, SMALL_MPCD, make_cell
 from tumblelab.fluids.interface import Lattice
-from tumblelab.fluids.mpcd.fluid import MpcdFluid
-from tumblelab.geometry import build_geometry
 from tumblelab.results.flow import read_flow
+from tumblelab.settings.solids import build_geometry
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_mpcd
 from tumblelab.simulation.observables import cell_axes, unit
 from tumblelab.simulation.probes.height_budget import CAUSES, BudgetProbe
 from tumblelab.simulation.sampling import Sampler
@@ -90,7 +90,7 @@ def test_a_sphere_in_shear_has_einsteins_stresslet(fluid_kind, tolerance):
     else:
         box = {"fluid.kind": "mpcd", "geometry.kind": "slit", "fluid.box": "24 a0", "flagella.count": 0}
         settings, cell = make_cell(SPHERE | shear | box)
-        fluid = MpcdFluid(settings, cell, build_geometry(settings), RandomKey(0))
+        fluid = new_mpcd(settings, cell, build_geometry(settings), RandomKey(0))
     for block in range(70):
         if block == 20:
             fluid.tallies()["moment"][:] = 0

@@ -97,7 +97,7 @@ def test_a_cell_that_goes_non_finite_stops_says_why_and_keeps_its_output(cli, tm
 
     def poisoned(self, until=np.inf):
         if self.events:
-            self.cell.filaments.velocity[0, 20] = np.nan
+            self.parts.filaments.velocity[0, 20] = np.nan
         advance(self, until)
 
     monkeypatch.setattr(Simulation, "advance", poisoned)

@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-import track_exports as exports
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from track_exports import FRAMES, PIXELS, straight
 
+import track_exports as exports
+from track_exports import FRAMES, PIXELS, straight
 from tumblelab import InputError, detect_tumbles, read_tracks
 
 SPOTS = straight()

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
-import track_exports as exports
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from track_exports import FRAMES, LAYOUTS, PIXELS, TABLES, save_workbook, straight
 
+import track_exports as exports
+from track_exports import FRAMES, LAYOUTS, PIXELS, TABLES, save_workbook, straight
 from tumblelab import InputError, read_tracks
 from tumblelab.tracks import workbook
 

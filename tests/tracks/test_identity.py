@@ -1,9 +1,9 @@
 import pandas as pd
 import pytest
-import track_exports as exports
 from numpy.testing import assert_allclose
-from track_exports import straight
 
+import track_exports as exports
+from track_exports import straight
 from tumblelab import InputError, read_tracks
 
 SPOTS = straight()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tumblelab.settings.schema import BodySettings, Settings
+from tumblelab.settings.schema import BodySettings, FlagellaSettings
 from tumblelab.simd.memory import Array
 
 _LEAST_DISTANCE = 2.0  # a0, between random anchors
@@ -21,10 +21,9 @@ class Anchors(NamedTuple):
     splay: Array  # the direction of the helix at the start
 
 
-def choose_anchors(settings: Settings, random: np.random.Generator) -> Anchors:
-    body, flagella = settings.body, settings.flagella
+def choose_anchors(body: BodySettings, flagella: FlagellaSettings, tilt: float, random: np.random.Generator) -> Anchors:
     if flagella.anchors == "ring":
-        angles = (flagella.anchor_angle, settings.motor.tilt, flagella.initial_splay)
+        angles = (flagella.anchor_angle, tilt, flagella.initial_splay)
         outwards, axis, splay = (_rear_ring(flagella.count, angle) for angle in angles)
         reach = body.reach(flagella.anchor_angle)
         return Anchors(-(body.length - body.width) / 2 * _FORWARDS + reach * outwards, axis, splay)

@@ -1,6 +1,7 @@
-"""A new cell from its settings: at rest, with normal flagella that are splayed clear of each other."""
+"""A new cell from its design: at rest, with normal flagella that are splayed clear of each other."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,9 +12,8 @@ from tumblelab.cell.integrator import refresh_cell
 from tumblelab.cell.state import FIRST_SLOT, Applied, Body, Cell, Contacts, Elasticity, Filaments, Hook, Loads, Motors
 from tumblelab.errors import InputError
 from tumblelab.geometry import Shape
-from tumblelab.motors import torque_table
 from tumblelab.settings.polymorphs import NORMAL
-from tumblelab.settings.schema import BodySettings, FlagellaSettings, Settings
+from tumblelab.settings.schema import BodySettings, ContactSettings, FlagellaSettings, HookSettings, MotorSettings
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array, aligned_zeros, padded
@@ -31,18 +31,28 @@ _MORE_ROOM = "a larger body, or flagella.anchors that lie at least 2 a0 apart"
 _E3 = np.array([0.0, 0.0, 1.0])
 
 
-def build_cell(settings: Settings, solids: Shape, key: RandomKey) -> Cell:
+class Design(NamedTuple):
+    body: BodySettings
+    flagella: FlagellaSettings
+    hook: HookSettings
+    motor: MotorSettings
+    contact: ContactSettings
+    strain: str  # how it is discretised
+    torque_curves: Array
+
+
+def build_cell(design: Design, solids: Shape, key: RandomKey) -> Cell:
     """The cell at the origin, heading along +x."""
-    body = _body(settings.body)
-    anchors = choose_anchors(settings, key.generator(Purpose.ANCHORS))
-    motors = _motors(settings, anchors)
-    filaments = _filaments(settings.flagella, motors)
+    body = _body(design.body)
+    anchors = choose_anchors(design.body, design.flagella, design.motor.tilt, key.generator(Purpose.ANCHORS))
+    motors = _motors(design, anchors)
+    filaments = _filaments(design.flagella, motors)
     slots = filaments.spin.size
-    hook = settings.hook
+    hook = design.hook
     cell = Cell(
         origin=np.zeros(3),
         filaments=filaments,
-        elasticity=_elasticity(settings),
+        elasticity=_elasticity(design),
         hook=Hook(
             bending=float(hook.bending_rigidity),
             stiffening=float(hook.stiffening),
@@ -63,10 +73,10 @@ def build_cell(settings: Settings, solids: Shape, key: RandomKey) -> Cell:
             body_torque=np.zeros(3),
             wall_loads=np.zeros((2, 2, 3)),
         ),
-        contacts=_contacts(settings, filaments, motors),
+        contacts=_contacts(design, filaments, motors),
         applied=Applied(aligned_zeros((3, slots)), aligned_zeros(slots), np.zeros(3), np.zeros(3)),
     )
-    _splay_flagella(cell, settings, anchors, key.generator(Purpose.INITIAL_SHAPE))
+    _splay_flagella(cell, design, anchors, key.generator(Purpose.INITIAL_SHAPE))
     refresh_cell(cell, solids)
     return cell
 
@@ -120,19 +130,19 @@ def _body(settings: BodySettings) -> Body:
     )
 
 
-def _motors(settings: Settings, anchors: Anchors) -> Motors:
-    count, torque = settings.flagella.count, float(settings.motor.torque)
+def _motors(design: Design, anchors: Anchors) -> Motors:
+    count, torque = design.flagella.count, float(design.motor.torque)
     return Motors(
-        slot=np.cumsum([FIRST_SLOT, *settings.flagella.bead_counts])[:-1],
+        slot=np.cumsum([FIRST_SLOT, *design.flagella.bead_counts])[:-1],
         anchor=anchors.place,
         axis=anchors.motor_axis,
         torque=np.full(count, torque),
         target=np.full(count, torque),
         ramp=np.zeros(count),
-        bearing_torque=settings.motor.bearing_torque,
-        sense=settings.flagella.polymorphs[NORMAL].running_sense,
-        curves=torque_table(settings),
-        response_time=float(settings.motor.response_time),
+        bearing_torque=design.motor.bearing_torque,
+        sense=design.flagella.polymorphs[NORMAL].running_sense,
+        curves=design.torque_curves,
+        response_time=float(design.motor.response_time),
         rotor=np.zeros((count, 4)),
         speed=np.zeros(count),
         share=np.ones(count),
@@ -162,8 +172,8 @@ def _filaments(settings: FlagellaSettings, motors: Motors) -> Filaments:
     return filaments
 
 
-def _elasticity(settings: Settings) -> Elasticity:
-    flagella, series = settings.flagella, _SINE if settings.numerics.strain == "sine" else _ARCSINE
+def _elasticity(design: Design) -> Elasticity:
+    flagella, series = design.flagella, _SINE if design.strain == "sine" else _ARCSINE
     return Elasticity(
         bending=float(flagella.bending_rigidity),
         twist=float(flagella.twist_rigidity),
@@ -172,31 +182,31 @@ def _elasticity(settings: Settings) -> Elasticity:
         forms=np.column_stack([flagella.polymorph_strains, flagella.polymorph_energies]).astype(np.float32),
         angle_series=series,
         angle_slope=tuple(np.polyder(series).tolist()),
-        twists_first=settings.numerics.strain == "twist_then_bend",
+        twists_first=design.strain == "twist_then_bend",
     )
 
 
-def _contacts(settings: Settings, filaments: Filaments, motors: Motors) -> Contacts:
+def _contacts(design: Design, filaments: Filaments, motors: Motors) -> Contacts:
     slots = filaments.spin.size
     touches_body = aligned_zeros(slots)
     touches_body[:] = filaments.is_free
     touches_body[motors.slot[:, None] + np.arange(_SLOTS_WITHIN_HOOK)] = 0
     return Contacts(
-        energy=float(settings.contact.energy),
-        diameter=float(settings.contact.diameter),
-        wall_range=float(settings.contact.wall_range),
+        energy=float(design.contact.energy),
+        diameter=float(design.contact.diameter),
+        wall_range=float(design.contact.wall_range),
         touches_body=touches_body,
         runs=np.zeros((slots // WIDTH * slots, 2), np.int32),
         run_count=np.zeros(1, np.int64),
         listed_at=aligned_zeros((3, slots)),
-        closest=np.array([CUTOFF * settings.contact.diameter]),
+        closest=np.array([CUTOFF * design.contact.diameter]),
         tightest=np.ones(1),
     )
 
 
-def _splay_flagella(cell: Cell, settings: Settings, anchors: Anchors, random: np.random.Generator) -> None:
+def _splay_flagella(cell: Cell, design: Design, anchors: Anchors, random: np.random.Generator) -> None:
     """Give each helix a random phase about its axis, and draw all phases again if something touches."""
-    flagella, strain = settings.flagella, settings.flagella.polymorph_strains[NORMAL]
+    flagella, strain = design.flagella, design.flagella.polymorph_strains[NORMAL]
     if cell.elasticity.twists_first:
         strain = tuple((Rotation.from_rotvec(strain[2] * _E3) * Rotation.from_rotvec([*strain[:2], 0])).as_rotvec())
     heading = Rotation.from_quat(cell.body.orientation)
@@ -218,8 +228,8 @@ def _splay_flagella(cell: Cell, settings: Settings, anchors: Anchors, random: np
         first_frame = heading * phase * _shortest_turn(helix_axis, direction)
         beads, frames = helix(strain, flagella.bead_counts[number], first_frame)
         beads += heading.apply(cell.motors.anchor[number])
-        clear_of_body = _gap(beads[_SLOTS_WITHIN_HOOK - 1 :], centres) - cell.body.radius > settings.contact.diameter
-        if clear_of_body and all(_gap(beads, other) > math.hypot(settings.contact.diameter, 0.75) for other in laid):
+        clear_of_body = _gap(beads[_SLOTS_WITHIN_HOOK - 1 :], centres) - cell.body.radius > design.contact.diameter
+        if clear_of_body and all(_gap(beads, other) > math.hypot(design.contact.diameter, 0.75) for other in laid):
             lay_flagellum(cell, number, beads, frames)
             laid.append(beads)
     remedy = "a larger flagella.anchor_angle or flagella.initial_splay" if flagella.anchors == "ring" else _MORE_ROOM

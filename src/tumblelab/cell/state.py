@@ -135,6 +135,11 @@ def flagellum_slots(cell: Cell) -> list[slice]:
     return [slice(start, stop) for start, stop in itertools.pairwise(ends)]
 
 
+def flagellar_beads(cell: Cell) -> list[Array]:
+    """Of each flagellum from anchor to tip, with the shape (3, n)."""
+    return [cell.filaments.position[:, slots] + cell.origin[:, None] for slots in flagellum_slots(cell)]
+
+
 def cell_state(cell: Cell) -> dict[str, Array]:
     """The arrays that change as the cell moves, but for scratch space."""
     moving: dict[str, tuple[str, ...]] = {

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
 
@@ -24,6 +24,9 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder to write to.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a result that is already there.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Local processes. The default is one per core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the events on this Dask scheduler.")]
+Plugins = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run this file, and use its plug-ins. Repeatable.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 
 
@@ -50,6 +53,19 @@ def _settings(config: Path | None, preset: str, sets: list[str] | None, seed: in
     )
 
 
+def load_plugins(files: list[Path] | None) -> list[Any]:
+    """Call it before settings are read, since a file may register a motor law or a shape."""
+    from tumblelab.simulation.plugins import transport
+
+    return [plugin for file in files or () for plugin in transport.load_plugins(file)]
+
+
+def _is_a_fit(folder: Path) -> bool:
+    from tumblelab.results.folder import FIT
+
+    return (folder / FIT).exists()
+
+
 def _conclude(result: "Result") -> None:
     from tumblelab.cli.display import print_result
 
@@ -67,13 +83,15 @@ def run(
     seed: Seed = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
+    plugin_files: Plugins = None,
 ) -> None:
     """Simulate one cell, and write its trajectory and report."""
     from tumblelab.cli.display import progress_display
 
+    plugins = load_plugins(plugin_files)
     settings = _settings(config, preset, sets, seed)
     with progress_display() as progress:
-        result = tumblelab.run(settings, out, threads=threads, overwrite=overwrite, progress=progress)
+        result = tumblelab.run(settings, out, threads=threads, overwrite=overwrite, progress=progress, plugins=plugins)
     _conclude(result)
 
 
@@ -92,11 +110,13 @@ def ensemble(
     scheduler: Scheduler = None,
     threads: Threads = None,
     overwrite: Overwrite = False,
+    plugin_files: Plugins = None,
 ) -> None:
     """Simulate many independent tumbles, and write their table and distributions."""
     from tumblelab.cli.display import progress_display
     from tumblelab.settings.loading import parse_sweeps
 
+    plugins = load_plugins(plugin_files)
     settings, values = _settings(config, preset, sets, seed), parse_sweeps(sweep or [])
     with progress_display() as progress:
         result = tumblelab.run_ensemble(
@@ -109,13 +129,53 @@ def ensemble(
             threads=threads,
             overwrite=overwrite,
             progress=progress,
+            plugins=plugins,
         )
     _conclude(result)
 
 
 @app.command()
-def config(config: Config = None, preset: Preset = "paper", sets: Sets = None, seed: Seed = None) -> None:
+def fit(
+    file: Annotated[Path, Argument(metavar="FIT.toml", help="What is fixed, what varies, and the targets.")],
+    out: Out,
+    candidates: Annotated[
+        int | None, Option(metavar="N", help="Settings to try. More than before extend the fit.")
+    ] = None,
+    events: Annotated[int | None, Option(metavar="N", help="Events of each candidate under each condition.")] = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    plugin_files: Annotated[
+        list[Path] | None, Option("--plugin", metavar="FILE.py", help="A file that registers motor laws or shapes.")
+    ] = None,
+) -> None:
+    """Search settings until the simulated events meet your targets."""
+    from tumblelab.cli.display import print_fit, progress_display
+
+    if load_plugins(plugin_files):
+        raise InputError("a fit takes motor laws and shapes from --plugin, but no plug-in that acts or measures.")
+    with progress_display() as progress:
+        found = tumblelab.fit(
+            file,
+            out,
+            candidates=candidates,
+            events=events,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
+    print_fit(found)
+
+
+@app.command()
+def config(
+    config: Config = None, preset: Preset = "paper", sets: Sets = None, seed: Seed = None, plugin_files: Plugins = None
+) -> None:
     """Print the full settings as commented TOML."""
+    load_plugins(plugin_files)
     sys.stdout.write(tumblelab.settings_to_toml(_settings(config, preset, sets, seed)))
 
 
@@ -126,13 +186,29 @@ def resume(
     workers: Workers = None,
     scheduler: Scheduler = None,
     threads: Threads = None,
+    plugin_files: Plugins = None,
 ) -> None:
-    """Go on with a run or an ensemble that was stopped."""
-    from tumblelab.cli.display import progress_display
+    """Go on with a run, an ensemble or a fit that was stopped."""
+    from tumblelab.cli.display import print_fit, progress_display
 
+    plugins = load_plugins(plugin_files)
+    if _is_a_fit(folder):
+        from tumblelab.fitting.job import resume_fit
+
+        if (events, threads) != (None, None) or plugins:
+            raise InputError(f"{folder} holds a fit, which takes no --events, --threads or plug-ins here.")
+        with progress_display() as progress:
+            found = resume_fit(folder, workers, scheduler, progress)
+        return print_fit(found)
     with progress_display() as progress:
         result = tumblelab.resume(
-            folder, events=events, workers=workers, scheduler=scheduler, threads=threads, progress=progress
+            folder,
+            events=events,
+            workers=workers,
+            scheduler=scheduler,
+            threads=threads,
+            progress=progress,
+            plugins=plugins,
         )
     _conclude(result)
 
@@ -144,20 +220,29 @@ def replay(
     out: Out,
     threads: Threads = None,
     overwrite: Overwrite = False,
+    plugin_files: Plugins = None,
 ) -> None:
     """Simulate one event of an ensemble again, with a full trajectory, and compare it with its row."""
     from tumblelab.cli.display import progress_display
 
+    plugins = load_plugins(plugin_files)
     with progress_display() as progress:
-        result = tumblelab.replay(folder, row, out, threads=threads, overwrite=overwrite, progress=progress)
+        result = tumblelab.replay(
+            folder, row, out, threads=threads, overwrite=overwrite, progress=progress, plugins=plugins
+        )
     _conclude(result)
 
 
 @app.command()
 def report(folder: Folder) -> None:
     """Write report.html from what the folder holds."""
-    from tumblelab.cli.display import print_result
+    from tumblelab.cli.display import print_fit, print_result
 
+    if _is_a_fit(folder):
+        from tumblelab.fitting.page import write_fit_report
+
+        write_fit_report(found := tumblelab.Fit(folder))
+        return print_fit(found)
     result = tumblelab.load(folder)
     tumblelab.write_report(result)
     print_result(result)

@@ -19,6 +19,7 @@ from tumblelab.errors import Interrupted
 from tumblelab.progress import Progress, ProgressCallback
 
 if TYPE_CHECKING:
+    from tumblelab.fitting.result import Fit
     from tumblelab.results.result import Result
     from tumblelab.validation.measurement import Check
 
@@ -93,6 +94,18 @@ def print_result(result: "Result") -> None:
         say(sentence)
     report = result.folder / REPORT
     say(f"Report: {report}" if report.exists() else f"Output: {result.folder}")
+
+
+def print_fit(fit: "Fit") -> None:
+    from tumblelab.fitting.wording import headline, ranges_table, targets_table
+    from tumblelab.results.folder import REPORT
+
+    for sentence in headline(fit):
+        say(sentence)
+    for table in (ranges_table(fit), targets_table(fit)) if fit.best else ():
+        say("")
+        print_table(list(table.columns), table.astype(str).to_numpy().tolist())
+    say(f"Report: {fit.folder / REPORT}")
 
 
 def print_json(value: object) -> None:

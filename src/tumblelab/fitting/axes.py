@@ -94,7 +94,7 @@ Axis = Range | Choices
 
 def read_axis(key: str, written: Any, source: str) -> Axis:
     if isinstance(written, dict) and [name.strip().lower() for name in written] == ["choices"]:
-        return _choices(key, *written.values(), source)
+        return _choices(key, next(iter(written.values())), source)
     if not isinstance(written, list | tuple) or len(written) != 2:
         raise InputError(f"{key} is neither a range nor a set of choices ({source}). {_FORMS}")
     low, high = (convert_setting(key, end, source) for end in written)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.errors import InputError, Interrupted
+from tumblelab.errors import InputError, Interrupted, SimulationError
 from tumblelab.fitting import search
 from tumblelab.fitting.findings import findings
 from tumblelab.fitting.problem import MOST_EVENTS, Problem
@@ -19,9 +19,10 @@ from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
 from tumblelab.jobs.signals import stop_requests
 from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.results import folder as files
+from tumblelab.results.summary import write_shape
 from tumblelab.results.tables import EVENT_COLUMNS, append_row, read_events, write_table
+from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.events import Event
 from tumblelab.simulation.probes.rack import event_columns
 
 _SHARE_OF_THE_DESIGN, _WAVES = 0.4, 6
@@ -65,18 +66,24 @@ class FitDriver:
         self._started = time.monotonic() - record.summary.get("seconds", 0.0)
 
     def run(self, pool: Pool, progress: ProgressCallback | None) -> None:
-        record = self._record
+        record, advice = self._record, f"Go on with: {files.resume_command(self._record.folder)}"
         with stop_requests() as signals:
             while True:
                 self._save("running")
-                self._simulate(pool, progress, signals)
+                try:
+                    self._simulate(pool, progress, signals)
+                except SimulationError as error:
+                    raise SimulationError(f"{error}. The events so far are saved. {advice}") from None
                 if signals:
                     self._save("interrupted")
-                    message = f"Stopped and saved. Go on with: {files.resume_command(record.folder)}"
-                    raise Interrupted(message, signals[0])
+                    raise Interrupted(f"Stopped and saved. {advice}", signals[0])
                 if not (trials := self._next_round()):
                     break
                 record.trials += trials
+        if best := record.best():
+            settings = self._problem.settings_of(best.values)
+            write_shape(record.folder, settings)
+            files.write_text(record.folder / files.BEST, settings_to_toml(settings))
         self._save("finished", findings(record, _random(self._problem, len(record.trials))))
 
     def _save(self, status: str, found: dict[str, Any] | None = None) -> None:
@@ -133,8 +140,9 @@ class FitDriver:
         outcome: Any
         for outcome in outcomes(pool, self._tasks()):
             if outcome is not None:
-                (candidate, condition, event), row = outcome
-                row = Event(event, reason=str(row)).row() if isinstance(row, WorkerLost) else row
+                (candidate, condition, _), row = outcome
+                if isinstance(row, WorkerLost):  # which is no property of the candidate
+                    raise SimulationError(f"an event of candidate {candidate} was lost: {row}")
                 append_row(self._path, self._columns, row | {"candidate": candidate, "condition": condition})
                 done += 1
             elif signals:

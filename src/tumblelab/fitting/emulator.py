@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern, WhiteKernel
+from sklearn.tree import DecisionTreeClassifier
 
 from tumblelab.fitting.axes import Axis
 from tumblelab.fitting.targets import Target
@@ -87,8 +87,11 @@ class _Process:
 class Emulator:
     def __init__(self, axes: Sequence[Axis], targets: Sequence[Target], points: Array, estimates: Array) -> None:
         """`estimates` has a value and its error for each point and target. The value is NaN if there is none."""
-        self._axes, self.tried, self.worked = axes, points, np.isfinite(estimates[..., 0]).all(axis=1)
+        self._axes, self.tried = axes, points
+        self.worked: Array = np.asarray(np.isfinite(estimates[..., 0]).all(axis=1))
         known = self._features(points[self.worked])
+        # What is refused or breaks down mostly lies beyond a threshold of one setting, which a tree finds.
+        self._works = DecisionTreeClassifier(random_state=0).fit(self._features(points), self.worked)
         self._processes = []
         for target, (values, errors) in zip(targets, estimates[self.worked].transpose(1, 2, 0), strict=True):
             rivals = [_Process(target, warp, known, values, errors) for warp in _warps(values)]
@@ -98,8 +101,7 @@ class Emulator:
         return np.hstack([axis.features(places) for axis, places in zip(self._axes, points.T, strict=True)]) - 0.5
 
     def seems_to_work(self, points: Array) -> Array:
-        """As the nearest candidate did."""
-        return self.worked[cdist(self._features(points), self._features(self.tried)).argmin(axis=1)]
+        return self._works.predict(self._features(points))
 
     def quantiles(self, points: Array, deviations: Any) -> Array:
         """(deviations, points, targets): the misses at so many standard deviations from the expected ones."""

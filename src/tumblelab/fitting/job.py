@@ -10,14 +10,14 @@ from tumblelab.errors import InputError
 from tumblelab.fitting.driver import FitDriver, first_trials
 from tumblelab.fitting.page import write_fit_report
 from tumblelab.fitting.problem import Problem, read_problem
-from tumblelab.fitting.record import BEST, FIT, Record
+from tumblelab.fitting.record import Record
 from tumblelab.fitting.result import Fit
-from tumblelab.jobs.plan import Plan
-from tumblelab.jobs.starting import worker_pool
+from tumblelab.jobs.pools import worker_pool
 from tumblelab.progress import ProgressCallback
 from tumblelab.results import folder as files
-from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.loading import read_toml
+
+_CANDIDATES_TO_SIZE_WORKERS_BY = 8
 
 
 def fit(
@@ -53,18 +53,19 @@ def _run(
     record: Record, workers: int | None, scheduler: str | None, overwrite: bool, progress: ProgressCallback | None
 ) -> Fit:
     folder, problem = record.folder, record.problem
-    values = next(trial.values for trial in record.trials if not trial.refusal)
-    plan = Plan(problem.settings_of(values), problem.candidates * problem.events)
-    with worker_pool(plan, workers, scheduler, None) as pool, files.claimed(folder):
+    usable = [trial.values for trial in record.trials if not trial.refusal][:_CANDIDATES_TO_SIZE_WORKERS_BY]
+    cells = [problem.settings_of(values, condition) for values in usable for condition in problem.conditions]
+    with (
+        worker_pool(cells, problem.candidates * problem.events, workers, scheduler, None) as pool,
+        files.claimed(folder),
+    ):
         if overwrite:
             files.remove_result(folder)
-        if (folder / FIT).exists():
+        if (folder / files.FIT).exists():
             record = _continued(folder, problem)
         else:
             files.require_no_result(folder)
         FitDriver(record).run(pool, progress)
-        if best := record.best():
-            files.write_text(folder / BEST, settings_to_toml(problem.settings_of(best.values)))
         found = Fit(folder)
         write_fit_report(found)
     return found

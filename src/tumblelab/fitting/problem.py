@@ -7,7 +7,7 @@ import math
 import numbers
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from tumblelab.errors import BadValue, InputError
 from tumblelab.fitting.axes import Axis, read_axis
@@ -123,7 +123,7 @@ def _target(table: Any, source: str, varied: Collection[str]) -> Target:
             raise InputError(f"{key} is missing ({source}). A target needs observable, value and tolerance.")
     figures = {key: table[key] for key in ("value", "tolerance", "above", "below") if key in table}
     for key, figure in figures.items():
-        if isinstance(figure, bool) or not isinstance(figure, numbers.Real) or not abs(figure) < 1e100:
+        if isinstance(figure, bool) or not isinstance(figure, numbers.Real) or not -1e100 < cast(float, figure) < 1e100:
             raise InputError(f"{key} = {_shown(figure)} is not a number ({source}). Give it in the observable's unit.")
     if not figures["tolerance"] > 1e-100:
         raise InputError(f"tolerance = {figures['tolerance']} is not positive ({source}). Say how near is near enough.")

@@ -15,13 +15,13 @@ from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.targets import Estimate, Target, misfit
 from tumblelab.results import folder as files
+from tumblelab.results.folder import CANDIDATES, FIT
 from tumblelab.results.summary import provenance, read_json, write_json
 from tumblelab.results.tables import read_events
 from tumblelab.settings.listing import label
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import FAILED
 
-FIT, CANDIDATES, BEST = "fit.json", "candidates.csv", "best.toml"
 FIT_VERSION = 1
 DESIGN, SEARCH, CONFIRMATION, HELD_OUT = "design", "search", "confirmation", "held_out"
 

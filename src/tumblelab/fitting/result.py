@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from tumblelab.fitting.record import BEST, Record
+from tumblelab.fitting.record import Record
 from tumblelab.results import folder as files
 from tumblelab.results.tables import read_events
 from tumblelab.settings.loading import load_settings
@@ -30,7 +30,7 @@ class Fit:
     @functools.cached_property
     def settings(self) -> Settings:
         """Those of the best candidate."""
-        return load_settings(self.folder / BEST)
+        return load_settings(self.folder / files.BEST)
 
     @functools.cached_property
     def targets(self) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tumblelab.results.statistics import _OF_REBUNDLED as OF_REBUNDLED
+from tumblelab.results.statistics import OF_REBUNDLED
 from tumblelab.settings.listing import label
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.events import FAILED, REBUNDLED

@@ -29,7 +29,7 @@ def headline(fit: Fit) -> list[str]:
         sentences.append(f"Of {held_out} held-out target(s), it misses {missed['held_out'].sum()}.")
     if lost := trials["status"].isin(["refused", "failed"]).sum():
         sentences.append(f"{lost} of {len(trials)} candidates were refused or broke down. candidates.csv says why.")
-    return sentences + cell_caveats(fit.record.problem.settings_of(fit.best))
+    return sentences + cell_caveats(fit.settings)
 
 
 def _verdict(fit: Fit, missed: str) -> str:

@@ -22,12 +22,23 @@ class Lattice(NamedTuple):
         return self.first[:, None] + self.axes.T * self.spacing @ np.indices(self.shape[::-1]).reshape(3, -1)[::-1]
 
 
+class Flow(NamedTuple):
+    """What is imposed along +x."""
+
+    kind: str = "none"  # or "shear", or "poiseuille"
+    shear_rate: float = 0.0
+
+
 class Fluid(Protocol):
     time_step: float
     solids: Shape
 
     def advance(self, steps: int) -> tuple[int, int]:
         """Advance cell and fluid by `steps`, or until the cell ails. Returns the steps taken and its health."""
+        ...
+
+    def hold_against(self, force: Array) -> None:
+        """Learn the net outside force on the cell, which must not set all of the fluid moving."""
         ...
 
     def diagnostics(self) -> dict[str, float]:
@@ -38,7 +49,7 @@ class Fluid(Protocol):
         """Integrals over time that the fluid adds to, and that its owner clears and saves.
 
         "moment" is that of Σ r ⊗ f over the forces f of the cell on the fluid, with r from the body's centre.
-        It is kept only if the settings ask for the dipole.
+        It is kept only if the fluid was made to keep it.
         """
         ...
 

@@ -1,21 +1,11 @@
 """A cylindrical channel along x."""
 
-from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
+from typing import NamedTuple
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry.shape import Kind, Passage
-from tumblelab.settings.kinds import Section, about, distance
+from tumblelab.geometry.shape import Box, Passage, Solids
 from tumblelab.simd.lanes import Floats, maximum, rsqrt, splat
 from tumblelab.simd.vec3 import Vec3
-
-if TYPE_CHECKING:
-    from tumblelab.settings.schema import Settings
-
-
-class ChannelSettings(Section):
-    channel_radius: Annotated[float | str, distance(2, 250, "auto")] = about(
-        'Radius of "channel". "auto" fills the box.', default="auto"
-    )
 
 
 class Channel(NamedTuple):
@@ -27,16 +17,11 @@ class Channel(NamedTuple):
         return self.radius - square * inverse, Vec3(splat(0.0), point.y, point.z) * -inverse
 
 
-def _passage(settings: "Settings") -> Passage:
-    given, widest = cast(ChannelSettings, settings.geometry).channel_radius, min(settings.fluid.box[1:]) / 2
-    key, radius = ("fluid.box", widest) if isinstance(given, str) else ("geometry.channel_radius", float(given))
-    if radius > widest:
+def channel(box: Box, radius: float | None) -> Solids:
+    """With no radius, it fills the box."""
+    widest = min(box[1:]) / 2
+    key, size = ("fluid.box", widest) if radius is None else ("geometry.channel_radius", float(radius))
+    if size > widest:
         raise Conflict(key, "does not fit into fluid.box", f"Use at most {widest:g} a0.")
-    return Passage(key, floor=-radius, width=2 * radius, hydraulic_radius=radius / 2)
-
-
-def _build(settings: "Settings", slack: float) -> Channel:
-    return Channel(_passage(settings).width / 2 + slack)
-
-
-CHANNEL = Kind(_build, _passage, ChannelSettings, closed="yz")
+    way = Passage(key, floor=-size, width=2 * size, hydraulic_radius=size / 2)
+    return Solids(lambda slack: Channel(size + slack), way, closed="yz")

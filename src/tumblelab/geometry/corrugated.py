@@ -1,31 +1,18 @@
 """A floor that rises and falls along x as a sine, under a flat lid."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry.shape import Kind, Passage, require_whole_periods
-from tumblelab.settings.kinds import Section, about, distance
+from tumblelab.geometry.shape import Box, Passage, Solids, require_whole_periods
 from tumblelab.simd.functions import cos_turns, sin_turns
 from tumblelab.simd.lanes import Floats, maximum, minimum, nearest, rsqrt, select, splat, sqrt
 from tumblelab.simd.vec3 import Vec3, select3
 
-if TYPE_CHECKING:
-    from tumblelab.settings.schema import Settings
-
 _STEEPEST_SLOPE = 1.0  # up to which the search for the nearest point converges
 _NEWTON_STEPS = 3
-
-
-class CorrugatedSettings(Section):
-    corrugation_amplitude: Annotated[float, distance(0, 50)] = about(
-        'Half the height from valley to crest of "corrugated".', default="4 a0"
-    )
-    corrugation_wavelength: Annotated[float, distance(10, 500)] = about(
-        "Distance between its crests, which run along y.", default="50 a0"
-    )
 
 
 class Corrugated(NamedTuple):
@@ -56,21 +43,17 @@ class Corrugated(NamedTuple):
         return minimum(to_floor, to_lid), select3(to_floor < to_lid, up, down)
 
 
-def _build(settings: "Settings", slack: float) -> Corrugated:
-    own, depth = cast(CorrugatedSettings, settings.geometry), settings.fluid.box[2] / 2 + slack
-    amplitude = float(own.corrugation_amplitude)
-    return Corrugated(amplitude - depth, amplitude, float(own.corrugation_wavelength), depth)
-
-
-def _passage(settings: "Settings") -> Passage:
-    (_, amplitude, wavelength, lid), box = _build(settings, 0.0), settings.fluid.box
+def corrugated(box: Box, amplitude: float, wavelength: float) -> Solids:
     require_whole_periods("geometry.corrugation_wavelength", wavelength, box[:1])
-    slope = math.tau * amplitude / wavelength
+    lid, slope = box[2] / 2, math.tau * amplitude / wavelength
     if slope > _STEEPEST_SLOPE:
         advice = f"Use less than {amplitude * _STEEPEST_SLOPE / slope:.3g} a0, or a longer wavelength."
         raise Conflict("geometry.corrugation_amplitude", "makes the floor steeper than 45°", advice)
     floor_area = float(np.hypot(1, slope * np.sin(np.arange(64) * math.tau / 64)).mean())
-    return Passage("fluid.box", 2 * amplitude - lid, 2 * (lid - amplitude), (2 * lid - amplitude) / (1 + floor_area))
-
-
-CORRUGATED = Kind(_build, _passage, CorrugatedSettings, closed="z", starts_at_floor=True)
+    return Solids(
+        lambda slack: Corrugated(amplitude - (lid + slack), float(amplitude), float(wavelength), lid + slack),
+        Passage("fluid.box", 2 * amplitude - lid, 2 * (lid - amplitude), (2 * lid - amplitude) / (1 + floor_area)),
+        closed="z",
+        starts_at_floor=True,
+        has_flat_lid=True,
+    )

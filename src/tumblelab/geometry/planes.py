@@ -1,13 +1,10 @@
 """No solid, one flat wall, or two."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from tumblelab.geometry.shape import Kind, Passage, Shape
+from tumblelab.geometry.shape import Box, Passage, Solids
 from tumblelab.simd.lanes import Floats, select, splat
 from tumblelab.simd.vec3 import Vec3, splat3, zero3
-
-if TYPE_CHECKING:
-    from tumblelab.settings.schema import Settings
 
 
 class Bulk(NamedTuple):
@@ -35,20 +32,19 @@ class Slit(NamedTuple):
         return self.depth - abs(point.z), Vec3(splat(0.0), splat(0.0), select(point.z < 0.0, 1.0, -1.0))
 
 
-def _slit(settings: "Settings", slack: float) -> Shape:
-    return Slit(settings.fluid.box[2] / 2 + slack)
+def bulk(box: Box) -> Solids:
+    return Solids(lambda slack: Bulk(), _whole(box), flat_walls=())
 
 
-def _wall(settings: "Settings", slack: float) -> Shape:
-    # A box of particles needs a lid.
-    return Wall(settings.fluid.box[2] / 2 + slack) if settings.fluid.kind == "stokes" else _slit(settings, slack)
+def wall(box: Box) -> Solids:
+    depth = box[2] / 2
+    return Solids(lambda slack: Wall(depth + slack), _whole(box), "z", starts_at_floor=True, flat_walls=(-depth,))
 
 
-def _whole_box(settings: "Settings") -> Passage:
-    height = settings.fluid.box[2]
-    return Passage("fluid.box", -height / 2, height, height / 2)
+def slit(box: Box) -> Solids:
+    depth = box[2] / 2
+    return Solids(lambda slack: Slit(depth + slack), _whole(box), "z", has_flat_lid=True, flat_walls=(-depth, depth))
 
 
-BULK = Kind(lambda settings, slack: Bulk(), _whole_box, curved=False)
-WALL = Kind(_wall, _whole_box, closed="z", starts_at_floor=True, curved=False)
-SLIT = Kind(_slit, _whole_box, closed="z", curved=False)
+def _whole(box: Box) -> Passage:
+    return Passage("fluid.box", -box[2] / 2, box[2], box[2] / 2)

@@ -4,20 +4,16 @@ A shape is a named tuple of numbers with one method, `surface`, which is compile
 """
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numba.extending import overload
 
 from tumblelab.errors import Conflict
-from tumblelab.settings.kinds import Section
 from tumblelab.simd.compiler import OPTIONS, inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, floor, lane_min, maximum, rsqrt
 from tumblelab.simd.memory import Array, aligned_zeros, get3, load3, padded, store
 from tumblelab.simd.vec3 import Vec3, dot, splat3
-
-if TYPE_CHECKING:
-    from tumblelab.settings.schema import Settings
 
 
 class Shape(Protocol):
@@ -35,15 +31,22 @@ class Passage(NamedTuple):
     hydraulic_radius: float  # volume of fluid per area of solid
 
 
-class Kind(NamedTuple):
-    """A value of geometry.kind. The box is centred on the origin, and the shape must repeat with its periodic sides."""
+Box = Sequence[float]  # its three sides
 
-    build: Callable[["Settings", float], Shape]  # the solids, drawn back from the fluid by a slack
-    passage: Callable[["Settings"], Passage]  # raises Conflict if the settings do not fit the box
-    settings: type[Section] | None = None  # its own, which join the section `geometry`
-    closed: str = ""  # the axes along which solids close the box. With "z" alone, a flat lid must lie at its top.
+
+class Solids(NamedTuple):
+    """What a box holds. It is centred on the origin, and the shape must repeat with its periodic sides."""
+
+    shape: Callable[[float], Shape]  # drawn back from the fluid by a slack
+    passage: Passage
+    closed: str = ""  # the axes along which solids close the box
     starts_at_floor: bool = False
-    curved: bool = True
+    has_flat_lid: bool = False  # at the top of the box
+    flat_walls: tuple[float, ...] | None = None  # their z, if there is no other solid
+
+    @property
+    def curved(self) -> bool:
+        return self.flat_walls is None
 
 
 def surface(self: Shape, point: Vec3) -> tuple[Floats, Vec3]:

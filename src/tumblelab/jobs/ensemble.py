@@ -21,9 +21,10 @@ from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.results import folder as files
 from tumblelab.results.statistics import by_point, summarise
 from tumblelab.results.summary import write_summary
-from tumblelab.results.tables import EVENT_COLUMNS, append_row, read_events, write_table
+from tumblelab.results.tables import EVENT_COLUMNS, append_row, columns_of, read_events, write_table
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simulation.events import FAILED, REBUNDLED, Event
+from tumblelab.simulation.plugins.identity import identify
 from tumblelab.simulation.probes.rack import event_columns
 
 Name = tuple[int, int]  # point of the sweep, event
@@ -39,6 +40,7 @@ class EnsembleRecorder:
         self._plan, self._folder, self._seconds = plan, folder, earlier_seconds
         measured = dict.fromkeys(column for point in plan.points for column in event_columns(point))
         self._columns = [*EVENT_COLUMNS, *measured, *plan.sweep]
+        self._header: set[str] = set()  # the columns that the file has
         self._angle_sum, self._angles = 0.0, 0
         self._done: set[Name] = set()
         self._lost_events = 0  # whose checkpoints are kept for the next try
@@ -49,7 +51,7 @@ class EnsembleRecorder:
 
     def run(self, pool: Pool, threads: int, progress: ProgressCallback | None) -> None:
         plan, folder = self._plan, self._folder
-        total, started = plan.events * len(plan.points), time.monotonic()
+        total, started = plan.size, time.monotonic()
         with stop_requests() as signals, self._permit() as permit:
             self._write_summary("running", {})
             files.write_text(folder / files.CONFIG, settings_to_toml(plan.base))
@@ -104,7 +106,11 @@ class EnsembleRecorder:
                     settings = self._plan.settings_of(point, event)
                     # An MPCD event takes hours, so it is worth saving on the way where the folder is in reach.
                     checkpoint = self._checkpoint((point, event)) if settings.fluid.kind == "mpcd" else None
-                    yield (point, event), simulate_event, (settings, version, threads, checkpoint, permit)
+                    yield (
+                        (point, event),
+                        simulate_event,
+                        (settings, version, threads, checkpoint, permit, self._plan.packed_plugins),
+                    )
 
     def _checkpoint(self, name: Name) -> Path:
         return self._folder.absolute() / files.EVENT_CHECKPOINTS / f"{name[0]}-{name[1]}.npz"
@@ -128,6 +134,9 @@ class EnsembleRecorder:
 
     def _append_rows(self) -> None:
         while self._unwritten:
+            if self._unwritten[0].keys() - self._header:  # a plug-in's columns show only in its rows
+                self._columns = columns_of(self._unwritten[:1], self._columns)
+                self._sort_table()
             append_row(self._folder / files.EVENTS, self._columns, self._unwritten[0])
             del self._unwritten[0]
 
@@ -161,13 +170,11 @@ class EnsembleRecorder:
 
     def _sort_table(self, keep_all: bool = True) -> None:
         rows = self._stored_rows()
+        kept = [rows[name] for name in sorted(rows) if name in self._done or keep_all]
         # Columns that a user has added are kept.
-        self._columns += [column for column in next(iter(rows.values()), {}) if column not in self._columns]
-        write_table(
-            self._folder / files.EVENTS,
-            self._columns,
-            (rows[name] for name in sorted(rows) if name in self._done or keep_all),
-        )
+        self._columns = columns_of(kept[:1], self._columns)
+        write_table(self._folder / files.EVENTS, self._columns, kept)
+        self._header = set(self._columns)
 
     def _finish(self, status: str) -> None:
         self._append_rows()
@@ -181,7 +188,12 @@ class EnsembleRecorder:
 
     def _write_summary(self, status: str, figures: dict[str, Any]) -> None:
         plan = self._plan
-        own = {"events": plan.events, "sweep": plan.sweep, "reference_period_tau0": plan.reference_period}
+        own: dict[str, Any] = {
+            "events": plan.events,
+            "sweep": plan.sweep,
+            "reference_period_tau0": plan.reference_period,
+        }
+        own["plugins"] = [identify(plugin) for plugin in plan.plugins]
         write_summary(
             self._folder, "ensemble", status, plan.base, {**own, **figures, "timing": {"seconds": self._seconds}}
         )

@@ -8,9 +8,10 @@ from typing import Any
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.settings.kinds import whole_number, without_numpy
-from tumblelab.settings.listing import as_written, flatten, toml_value
+from tumblelab.settings.listing import as_written, flatten, label
 from tumblelab.settings.loading import change_settings
 from tumblelab.settings.schema import Settings
+from tumblelab.simulation.plugins.transport import pack
 from tumblelab.simulation.stepping import Simulation
 
 MOST_EVENTS = 1_000_000
@@ -24,10 +25,13 @@ class Plan:
     events: int  # at each point of the sweep
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     reference_period: float | None = None  # the base cell's τ_b, which a sweep uses throughout
+    plugins: Sequence[Any] = ()  # of which each event gets fresh copies
+    packed_plugins: bytes = field(init=False)
     labels: list[tuple[str, ...]] = field(init=False)  # each point's values, as the table shows them
     points: list[Settings] = field(init=False)
 
     def __post_init__(self) -> None:
+        self.packed_plugins = pack(self.plugins)
         self.events = whole_number(self.events, "--events")
         self.sweep = {key.strip().lower(): without_numpy(values) for key, values in self.sweep.items()}
         for key, values in self.sweep.items():
@@ -47,7 +51,7 @@ class Plan:
             change_settings(self.base, clock | dict(zip(self.sweep, values, strict=True))) for values in combinations
         ]
         self.sweep = {key: [as_written(value) for value in values] for key, values in self.sweep.items()}
-        self.labels = [tuple(_label(flatten(point)[key]) for key in self.sweep) for point in self.points]
+        self.labels = [tuple(label(flatten(point)[key]) for key in self.sweep) for point in self.points]
         if len(set(self.labels)) < len(self.labels):
             raise InputError(f"the sweep over {', '.join(self.sweep)} names a value twice.")
         for point in self.points:
@@ -59,6 +63,10 @@ class Plan:
                 raise InputError("output.flow_field = true is for a single cell. Use `tumblelab run`, or turn it off.")
 
     @property
+    def size(self) -> int:
+        return self.events * len(self.points)
+
+    @property
     def needs_reference_period(self) -> bool:
         return bool(self.sweep) and self.reference_period is None and self.base.protocol.bundle_period == "measured"
 
@@ -66,17 +74,12 @@ class Plan:
         return self.points[point].model_copy(update={"event": event})
 
 
-def _label(value: Any) -> str:
-    written = as_written(value)
-    return written if isinstance(written, str) else toml_value(value).replace('"', "")
-
-
 def measure_reference_period(base: Settings) -> float:
     """The base cell's τ_b, from a run. In MPCD that is shorter, since it costs so much more."""
     duration = _REFERENCE_RUN if base.fluid.kind == "stokes" else "200 tau0"
     simulation = Simulation(change_settings(base, {"protocol.kind": "run", "protocol.duration": duration}))
     simulation.run()
-    period = simulation.protocol.state.run.bundle_period if simulation.protocol else math.nan
+    period = simulation.run_averages.bundle_period
     if simulation.failure or not math.isfinite(period):
         reason = simulation.failure or "its bundle does not turn"
         raise SimulationError(f"the base cell's tau_b could not be measured: {reason}. Set protocol.bundle_period.")

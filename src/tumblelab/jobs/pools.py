@@ -8,11 +8,14 @@ import signal
 import threading
 import time
 import uuid
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
 
 from tumblelab.errors import InputError, SimulationError
+from tumblelab.settings.machine import cores_to_use
+from tumblelab.settings.memory import check_memory, free_memory, memory_needed
+from tumblelab.settings.schema import Settings
 
 _MOST_DEATHS = 5
 _CONNECT_SECONDS = 5
@@ -212,3 +215,34 @@ def outcomes(
             else:
                 yield task[0], WorkerLost(f"its worker died {deaths} times, perhaps for lack of memory or of wall time")
         yield None
+
+
+@contextlib.contextmanager
+def worker_pool(
+    cells: Sequence[Settings], tasks: int, workers: int | None, scheduler: str | None, threads: int | None
+) -> Iterator[Pool]:
+    """No more local workers are started than there are `tasks`, or than the memory holds of these `cells`."""
+    threads = cores_to_use(1 if threads is None else threads, "--threads")
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")
+    pool: Pool = (
+        DaskPool(scheduler) if scheduler is not None else LocalPool(_local_workers(cells, tasks, workers, threads))
+    )
+    try:
+        yield pool
+    finally:
+        pool.close()
+
+
+def _local_workers(cells: Sequence[Settings], tasks: int, asked: int | None, threads: int) -> int:
+    largest = max(cells, key=memory_needed)
+    check_memory(largest)
+    fitting = max(int(free_memory() // memory_needed(largest)), 1)
+    workers = min(cores_to_use(asked, "--workers"), tasks)
+    if asked is not None and workers > fitting:
+        raise InputError(
+            f"--workers = {asked} needs {memory_needed(largest) / 1e9:.1f} GB each. The free memory holds {fitting}."
+        )
+    if asked is None and largest.fluid.kind == "mpcd":
+        workers = min(workers, max(cores_to_use(None, "") // threads, 1))
+    return min(workers, fitting)

@@ -14,15 +14,15 @@ from tumblelab.results import folder as files
 from tumblelab.results.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
 from tumblelab.results.flow import write_flow
 from tumblelab.results.summary import write_summary
-from tumblelab.results.tables import EVENT_COLUMNS, write_table
+from tumblelab.results.tables import EVENT_COLUMNS, columns_of, write_table
 from tumblelab.results.trajectory import TrajectoryWriter
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S, tau0_in_seconds
 from tumblelab.simulation.events import FAILED
+from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.probes.rack import event_columns
-from tumblelab.simulation.sampling import RunAverages
-from tumblelab.simulation.stepping import Phase, Simulation
+from tumblelab.simulation.stepping import Simulation
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 
@@ -101,7 +101,7 @@ class Recorder:
 
     def _open_trajectory(self) -> TrajectoryWriter:
         simulation, path = self._simulation, self._folder / files.TRAJECTORY
-        self._writer = TrajectoryWriter(path, simulation.settings, simulation.cell, self._notes.frames)
+        self._writer = TrajectoryWriter(path, simulation.settings, simulation.parts, self._notes.frames)
         return self._writer
 
     def _write_frame(self) -> None:
@@ -126,8 +126,10 @@ class Recorder:
         if not (self._folder / files.SUMMARY).exists():
             # A folder's first file is its summary, which is all that `resume` needs.
             write_summary(self._folder, "run", "running", simulation.settings, figures)
-        columns = [*EVENT_COLUMNS, *event_columns(simulation.settings)]
-        write_table(self._folder / files.EVENTS, columns, (event.row() for event in events))
+        rows = [event.row() for event in events]
+        write_table(
+            self._folder / files.EVENTS, columns_of(rows, EVENT_COLUMNS + event_columns(simulation.settings)), rows
+        )
         if simulation.probes and simulation.probes.flow and simulation.probes.flow.time:
             write_flow(self._folder / files.FLOW, simulation.probes.flow.field())
         write_summary(self._folder, "run", status, simulation.settings, figures)
@@ -146,21 +148,21 @@ def clock_figures(settings: Settings, speed: float, bundle_period: float) -> dic
 
 
 def run_figures(simulation: Simulation) -> dict[str, Any]:
-    protocol = simulation.protocol
-    run = protocol.state.run if protocol else RunAverages()
+    protocol, run = simulation.protocol, simulation.run_averages
     return {
         "reason": simulation.failure,
         "bundle_period_tau0": run.bundle_period,
         "body_period_tau0": run.body_period,
         "speed_a0_per_tau0": run.speed,
-        "tau_b_tau0": protocol.period if protocol else None,
+        "tau_b_tau0": protocol.clock.period if protocol else None,
         "run_moment_a0_squared": run.moment,
         "height_a0": run.height,
         "dipole_kT": simulation.probes.run_dipole if simulation.probes else None,
         **clock_figures(simulation.settings, run.speed, run.bundle_period),
         "bundled": simulation.bundling_time is not None,
         "bundling_time_tau0": simulation.bundling_time,
-        "closest_approach_a0": float(simulation.cell.contacts.closest[0]),
+        "closest_approach_a0": float(simulation.parts.contacts.closest[0]),
+        "plugins": simulation.plugins.identities,
         "fluid": {
             name: {"mean": total / count, "min": least, "max": largest}
             for name, (count, total, least, largest) in simulation.diagnostics.items()

@@ -2,14 +2,14 @@
 
 import contextlib
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs.agreement import compare_replay
 from tumblelab.jobs.plan import Plan, measure_reference_period
-from tumblelab.jobs.pools import DaskPool, LocalPool, Pool
+from tumblelab.jobs.pools import Pool, worker_pool
 from tumblelab.jobs.recording import Recorder
 from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.results import folder as files
@@ -17,8 +17,10 @@ from tumblelab.results.summary import read_summary, require_same, stored_setting
 from tumblelab.results.tables import write_table
 from tumblelab.settings.kinds import whole_number
 from tumblelab.settings.machine import cores_to_use
-from tumblelab.settings.memory import check_memory, free_memory, memory_needed
+from tumblelab.settings.memory import check_memory
 from tumblelab.settings.schema import Settings
+from tumblelab.simulation.plugins import identity
+from tumblelab.simulation.plugins.transport import unpack
 from tumblelab.simulation.stepping import Simulation
 
 if TYPE_CHECKING:
@@ -34,14 +36,16 @@ def run(
     threads: int | None = None,
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
+    plugins: Sequence[Any] = (),
 ) -> "Result":
     """Simulate one cell into the folder `out`. MPCD uses `threads`, by default all cores."""
     folder, threads = Path(out), cores_to_use(threads, "--threads")
     check_memory(settings)
+    identity.checked(plugins)
     with files.claimed(folder):
         if not overwrite:
             files.require_no_result(folder)
-        simulation = _start(settings, threads, progress)
+        simulation = _start(settings, threads, progress, plugins)
         if overwrite:
             files.remove_result(folder)
         return _record(simulation, folder, progress)
@@ -58,16 +62,17 @@ def run_ensemble(
     threads: int | None = None,
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
+    plugins: Sequence[Any] = (),
 ) -> "Result":
     """Simulate `events` tumbles, at each point of a sweep such as `{"motor.torque": ["600 kT", "820 kT"]}`.
 
     If `out` holds the same ensemble already, only the missing events are run. `threads` is per MPCD event.
     """
-    folder, plan = Path(out), Plan(settings, events, sweep or {})
-    with worker_pool(plan, workers, scheduler, threads) as pool, files.claimed(folder):
+    folder, plan = Path(out), Plan(settings, events, sweep or {}, plugins=plugins)
+    with worker_pool(plan.points, plan.size, workers, scheduler, threads) as pool, files.claimed(folder):
         summary = read_summary(folder) if (folder / files.SUMMARY).exists() and not overwrite else {}
         if summary.get("kind") == "ensemble":
-            stored = _stored_plan(folder, summary, events)
+            stored = _stored_plan(folder, summary, events, plugins)
             require_same(stored.base, plan.base, f"{folder} holds an ensemble with other settings", "Add --overwrite")
             if (list(stored.sweep), stored.labels) != (list(plan.sweep), plan.labels):
                 raise InputError(
@@ -93,6 +98,7 @@ def resume(
     scheduler: str | None = None,
     threads: int | None = None,
     progress: ProgressCallback | None = None,
+    plugins: Sequence[Any] = (),
 ) -> "Result":
     """Go on with a run or an ensemble, to the end that it would have had. `events` extends an ensemble."""
     folder = Path(folder)
@@ -100,8 +106,8 @@ def resume(
     with files.claimed(folder):
         summary = read_summary(folder)
         if summary["kind"] == "ensemble":
-            plan = _stored_plan(folder, summary, events)
-            with worker_pool(plan, workers, scheduler, threads) as pool:
+            plan = _stored_plan(folder, summary, events, plugins)
+            with worker_pool(plan.points, plan.size, workers, scheduler, threads) as pool:
                 return _record_ensemble(plan, folder, pool, threads, progress, summary)
         if (events, workers, scheduler) != (None, None, None):
             raise InputError(f"{folder} is a single run: --events, --workers and --scheduler are for ensembles.")
@@ -111,7 +117,10 @@ def resume(
         if summary["status"] == "finished":
             (folder / files.CHECKPOINT).unlink(missing_ok=True)
             return _conclude(folder)
-        return _record(_start(settings, cores_to_use(threads, "--threads"), progress), folder, progress)
+        # A checkpoint knows which attributes of a plug-in are its state, and checks the others itself.
+        require = identity.require_names if (folder / files.CHECKPOINT).exists() else identity.require_same
+        require(summary.get("plugins", []), plugins)
+        return _record(_start(settings, cores_to_use(threads, "--threads"), progress, plugins), folder, progress)
 
 
 def replay(
@@ -122,6 +131,7 @@ def replay(
     threads: int | None = None,
     overwrite: bool = False,
     progress: ProgressCallback | None = None,
+    plugins: Sequence[Any] = (),
 ) -> "Result":
     """Simulate one row of an ensemble's table again, counted from 0, with a full trajectory.
 
@@ -135,11 +145,13 @@ def replay(
         raise InputError(f"there is no row {row}: {folder} has the rows 0 to {len(result.events) - 1}.")
     if Path(out).resolve() == result.folder.resolve():
         raise InputError("--out is the ensemble's own folder. Choose another.")
-    plan, record = _stored_plan(result.folder, result.summary, None), result.events.iloc[row]
+    plan, record = _stored_plan(result.folder, result.summary, None, plugins), result.events.iloc[row]
     point = plan.labels.index(tuple(record[key] for key in plan.sweep))
     settings = plan.settings_of(point, int(record["event"]))
     try:
-        again = run(settings, out, threads=threads, overwrite=overwrite, progress=progress)
+        again = run(
+            settings, out, threads=threads, overwrite=overwrite, progress=progress, plugins=unpack(plan.packed_plugins)
+        )
     except SimulationError:
         with contextlib.suppress(InputError):
             if load(out).summary["status"] == "failed":
@@ -156,10 +168,10 @@ def load(folder: str | Path) -> "Result":
     return Result(folder)
 
 
-def _start(settings: Settings, threads: int, progress: ProgressCallback | None) -> Simulation:
+def _start(settings: Settings, threads: int, progress: ProgressCallback | None, plugins: Sequence[Any]) -> Simulation:
     if progress:
         progress(_STARTING)
-    return Simulation(settings, threads if settings.fluid.kind == "mpcd" else 1)
+    return Simulation(settings, threads if settings.fluid.kind == "mpcd" else 1, plugins)
 
 
 def _record(simulation: Simulation, folder: Path, progress: ProgressCallback | None) -> "Result":
@@ -200,35 +212,11 @@ def _conclude(folder: Path) -> "Result":
     return result
 
 
-def _stored_plan(folder: Path, summary: Mapping[str, Any], events: int | None) -> Plan:
+def _stored_plan(folder: Path, summary: Mapping[str, Any], events: int | None, plugins: Sequence[Any]) -> Plan:
     """Asking for fewer events than there are loses none."""
-    plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], summary["reference_period_tau0"])
+    identity.require_same(summary.get("plugins", []), plugins)
+    period = summary["reference_period_tau0"]
+    plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], period, plugins)
     if events is None or 0 < whole_number(events, "--events") <= plan.events:
         return plan
     return dataclasses.replace(plan, events=events)
-
-
-@contextlib.contextmanager
-def worker_pool(plan: Plan, workers: int | None, scheduler: str | None, threads: int | None) -> Iterator[Pool]:
-    threads = cores_to_use(1 if threads is None else threads, "--threads")
-    if scheduler is not None and workers is not None:
-        raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")
-    pool: Pool = DaskPool(scheduler) if scheduler is not None else LocalPool(_local_workers(plan, workers, threads))
-    try:
-        yield pool
-    finally:
-        pool.close()
-
-
-def _local_workers(plan: Plan, asked: int | None, threads: int) -> int:
-    largest = max(plan.points, key=memory_needed)
-    check_memory(largest)
-    fitting = max(int(free_memory() // memory_needed(largest)), 1)
-    workers = min(cores_to_use(asked, "--workers"), plan.events * len(plan.points))
-    if asked is not None and workers > fitting:
-        raise InputError(
-            f"--workers = {asked} needs {memory_needed(largest) / 1e9:.1f} GB each. The free memory holds {fitting}."
-        )
-    if asked is None and largest.fluid.kind == "mpcd":
-        workers = min(workers, max(cores_to_use(None, "") // threads, 1))
-    return min(workers, fitting)

@@ -13,12 +13,18 @@ from tumblelab.errors import InputError, SimulationError
 from tumblelab.results.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
 from tumblelab.results.folder import remove_scratch
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.events import Event
+from tumblelab.simulation.events import FAILED, RAN, Event
+from tumblelab.simulation.plugins.transport import unpack
 from tumblelab.simulation.stepping import Simulation
 
 
 def simulate_event(
-    settings: Settings, version: str, threads: int, checkpoint: Path | None, permit: Path | None = None
+    settings: Settings,
+    version: str,
+    threads: int,
+    checkpoint: Path | None,
+    permit: Path | None = None,
+    plugins: bytes = b"",
 ) -> dict[str, Any]:
     """The event's row. A fault of the simulation is a row too; one of the machine or its set-up is raised.
 
@@ -30,12 +36,12 @@ def simulate_event(
     if permit is not None and not os.access(permit, os.W_OK):
         checkpoint = None
     try:
-        simulation = Simulation(settings, threads)
+        simulation = Simulation(settings, threads, unpack(plugins))
         if checkpoint is None:
             simulation.run()
         else:
             _run_with_checkpoints(simulation, checkpoint, permit)
-        return simulation.events[0].row()
+        return (simulation.events[0] if settings.protocol.kind == "tumble" else _whole_run(simulation)).row()
     except (SimulationError, ArithmeticError, LinAlgError) as error:
         return Event(settings.event, reason=f"the simulation broke down: {error}").row()
     except InputError:
@@ -45,6 +51,20 @@ def simulate_event(
         raise SimulationError(
             f"a worker on {socket.gethostname()} failed at event {settings.event}: {fault}"
         ) from error
+
+
+def _whole_run(simulation: Simulation) -> Event:
+    run = simulation.run_averages
+    return Event(
+        simulation.settings.event,
+        status=FAILED if simulation.failure else RAN,
+        bundled=simulation.bundling_time is not None,
+        bundle_period_tau0=run.bundle_period,
+        body_period_tau0=run.body_period,
+        speed_a0_per_tau0=run.speed,
+        height_a0=run.height,
+        reason=simulation.failure or "",
+    )
 
 
 def _run_with_checkpoints(simulation: Simulation, checkpoint: Path, permit: Path | None) -> None:

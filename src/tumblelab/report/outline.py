@@ -3,9 +3,10 @@
 import numpy as np
 from contourpy import contour_generator
 
-from tumblelab.geometry import build_geometry, kind_of, signed_distance
+from tumblelab.geometry import signed_distance
 from tumblelab.results.result import Result
 from tumblelab.results.trajectory import Trajectory
+from tumblelab.settings.solids import build_geometry, solids_of
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
 
@@ -23,7 +24,7 @@ def distance_on_grid(result: Result, x: Array, y: Array, z: Array) -> Array:
 
 def wire_frame(result: Result, frames: Trajectory) -> Array:
     """Segments (n, 2, 3) in µm, where planes cut the curved solids that are near the cell in these frames."""
-    if not kind_of(result.settings).curved:
+    if not solids_of(result.settings).curved:
         return np.empty((0, 2, 3))
     cell = np.concatenate([frames.body_position, frames.beads.reshape(-1, 3)])
     low, high = cell.min(axis=0) - _MARGIN, cell.max(axis=0) + _MARGIN

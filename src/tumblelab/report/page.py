@@ -18,10 +18,12 @@ from tumblelab.report.wording import headline
 from tumblelab.results import folder as files
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, summarise
+from tumblelab.results.tables import EVENT_COLUMNS
 from tumblelab.settings.listing import FIELDS, differences, flatten, toml_value
-from tumblelab.settings.loading import load_settings
+from tumblelab.settings.loading import load_settings, preset_names
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simulation.probes.height_budget import PARTS
+from tumblelab.simulation.probes.rack import event_columns
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
 _VIEWER_UNIT = 0.002  # µm: positions are 16-bit integers, measured from the body
@@ -34,17 +36,19 @@ def write_report(result: Result) -> Path:
         parts |= {"ensemble_plot": picture(partial(ensemble_figure, result)), "tables": _ensemble_tables(result)}
     else:
         parts |= {"tables": _run_tables(result)} | (_run_pictures(result) if _has_frames(result) else {})
-    changed = differences(load_settings(), result.settings)
+    changes = {name: differences(load_settings(preset=name), result.settings) for name in preset_names()}
+    preset = min(changes, key=lambda name: len(changes[name]))
     return write_page(
         result.folder,
         "report.html",
+        preset=preset,
         headline=headline(result),
         summary=result.summary,
         fluid={"stokes": "Stokes", "mpcd": "MPCD"}[result.settings.fluid.kind],
         geometry=result.settings.geometry.kind.replace("_", " "),
         forms=form_colours(result).items(),
         settings=[
-            (key, toml_value(value), FIELDS[key].description, key in changed)
+            (key, toml_value(value), FIELDS[key].description, key in changes[preset])
             for key, value in flatten(result.settings).items()
         ],
         **parts,
@@ -96,6 +100,11 @@ def _viewer_data(result: Result) -> dict[str, Any]:
     }
 
 
+def _plugin_columns(result: Result) -> list[str]:
+    known = {*EVENT_COLUMNS, *event_columns(result.settings), *result.swept}
+    return [column for column in result.events.columns if column not in known] if result.summary.get("plugins") else []
+
+
 def _run_tables(result: Result) -> list[dict[str, Any]]:
     labels = {
         "number": "tumble",
@@ -111,8 +120,8 @@ def _run_tables(result: Result) -> list[dict[str, Any]]:
         "escaped": "escaped",
         "run_dipole_kT": "dipole in the run (kT)",
         "tumble_dipole_kT": "in the tumble (kT)",
-        "reason": "reason",
     }
+    labels |= {column: column for column in _plugin_columns(result)} | {"reason": "reason"}
     tables = [table("Tumbles", result.events.assign(number=result.events.index + 1), labels)]
     if _has_frames(result):
         labels = {"kind": "what", "time_tau0": "time (τ0)", "tumbles_before": "tumbles so far", "z_um": "z (µm)"}
@@ -136,6 +145,7 @@ def _ensemble_tables(result: Result) -> list[dict[str, Any]]:
         "run_dipole_kT": "dipole in the run (kT)",
         "tumble_dipole_kT": "dipole in the tumble (kT)",
         **{f"tumble_{part}_a0": f"{part.replace('_', ' ')} in the tumble (a0)" for part in PARTS},
+        **{column: column for column in _plugin_columns(result)},
     }
     shares = {"phi_below_10_deg": "φ < 10°", "pointing_away": "pointing away", "escaped": "escaped"}
     statistics, counts = [], []

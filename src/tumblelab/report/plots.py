@@ -11,11 +11,12 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
-from tumblelab.geometry import kind_of
 from tumblelab.report import palette
 from tumblelab.report.outline import distance_on_grid
 from tumblelab.report.scene import clock_zero, form_colours, wall_heights
 from tumblelab.results.result import Result
+from tumblelab.settings.solids import solids_of
+from tumblelab.settings.units import in_tau0
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import REBUNDLED
 from tumblelab.simulation.probes.height_budget import CAUSES
@@ -63,7 +64,12 @@ def mark_tumbles(axes: Any, result: Result, numbered: bool = False) -> None:
     plotted, _ = time_axis(result)
     events = result.events.dropna(subset=["start_tau0"])
     for number, event in enumerate(events.to_dict("records"), 1):
-        start, end = event["start_tau0"], event["start_tau0"] + event["tumble_time_tau_b"] * result.tau_b
+        start = event["start_tau0"]
+        end = (
+            start
+            + in_tau0(result.settings.protocol.uncounted_time, result.tau_b)
+            + event["tumble_time_tau_b"] * result.tau_b
+        )
         axes.axvspan(plotted(start), plotted(end), color=palette.REVERSED_SPAN, linewidth=0, zorder=0)
         if event["status"] == REBUNDLED and len(events) == 1:
             axes.axvline(plotted(event["end_tau0"]), color=palette.MUTED, linestyle=":", linewidth=1)
@@ -158,11 +164,11 @@ def draw_paths(axes: Sequence[Any], result: Result) -> LineCollection:
             if abs(y - height).min() < max(np.ptp(x), np.ptp(y), 2):
                 each.axhline(height, color=palette.MUTED, linewidth=3)
         each.set(xlabel="x (µm)", ylabel=f"{'xyz'[up]} (µm)", title=title)
-        if kind_of(result.settings).curved:
+        if solids_of(result.settings).curved:
             _shade_solids(each, result, points, up)
         else:
             each.margins(0.1)
-        each.set_aspect("equal", adjustable="box" if kind_of(result.settings).curved else "datalim")
+        each.set_aspect("equal", adjustable="box" if solids_of(result.settings).curved else "datalim")
     return line
 
 

@@ -13,12 +13,12 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from tumblelab.errors import InputError
-from tumblelab.geometry import kind_of
 from tumblelab.report import palette
 from tumblelab.report.outline import wire_frame
 from tumblelab.report.raster import Canvas, draw_capsules
 from tumblelab.results.result import Result
 from tumblelab.results.trajectory import Trajectory
+from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array, aligned_zeros, padded
 
@@ -32,11 +32,7 @@ _GRID_SPACING = 2.0  # µm
 
 def wall_heights(result: Result) -> list[float]:
     """Of flat walls, in µm."""
-    settings = result.settings
-    floor = -settings.fluid.box[2] / 2 * A0_IN_UM
-    has_lid = settings.geometry.kind == "slit" or settings.fluid.kind == "mpcd"
-    is_flat = settings.geometry.kind != "bulk" and not kind_of(settings).curved
-    return [] if not is_flat else [floor, -floor] if has_lid else [floor]
+    return [z * A0_IN_UM for z in solids_of(result.settings).flat_walls or ()]
 
 
 def form_colours(result: Result) -> dict[str, str]:
@@ -63,7 +59,7 @@ def view_axes(result: Result, camera: str) -> Array:
     up /= np.linalg.norm(up)
     tilt = math.pi / 2 if camera == "top" else _ELEVATION if camera == "follow" and not in_bulk else 0.0
     # Seen square on, the lines of a wire frame would hide each other.
-    swing = _SWING if camera == "follow" and kind_of(result.settings).curved else 0.0
+    swing = _SWING if camera == "follow" and solids_of(result.settings).curved else 0.0
     turn = Rotation.from_rotvec(swing * up) * Rotation.from_rotvec(-tilt * right)
     return turn.apply([right, -up, np.cross(right, up)])
 
@@ -127,11 +123,14 @@ class Scene:
     def _draw_wires(self, canvas: Canvas, frame: int) -> None:
         """Behind the cell, and paler the further they are from the eye."""
         if len(self._wires):
-            depth = self._wires[:, 0] @ self._axes[2]
-            nearness = ((depth - depth.min()) / (np.ptp(depth) + 1e-9))[:, None]
-            colours = nearness * to_rgb(palette.WIRE) + (1 - nearness) * to_rgb(palette.WALL)
-            radii = np.full(len(depth), 0.55 / self._scale)
-            self._draw(canvas, frame, self._wires[:, 0], self._wires[:, 1], radii, colours, flat=True)
+            radii = np.full(len(self._wires), 0.55 / self._scale)
+            self._draw(canvas, frame, self._wires[:, 0], self._wires[:, 1], radii, self._wire_colours, flat=True)
+
+    @functools.cached_property
+    def _wire_colours(self) -> Array:
+        depth = self._wires[:, 0] @ self._axes[2]
+        nearness = ((depth - depth.min()) / (np.ptp(depth) + 1e-9))[:, None]
+        return nearness * to_rgb(palette.WIRE) + (1 - nearness) * to_rgb(palette.WALL)
 
     def _draw_walls(self, canvas: Canvas, frame: int, starts: Array, ends: Array, radii: Array) -> None:
         """From the side a wall is a band. From above, the floor has a grid and the cell's shadow."""

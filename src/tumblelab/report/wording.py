@@ -98,6 +98,8 @@ def _caveats(result: Result) -> list[str]:
     swims = settings.flagella.count and math.isfinite(result.tau_b)
     if summary.get("bundled") is False and swims:
         caveats.append("The flagella had formed no bundle within protocol.bundling_limit.")
+    if plugins := summary.get("plugins"):
+        caveats.append(f"Plug-ins took part: {', '.join(plugin['name'] for plugin in plugins)}.")
     return caveats + cell_caveats(settings)
 
 

@@ -1,6 +1,7 @@
 """checkpoint.npz: a simulation's whole state. The zip file's checksums reveal damage."""
 
 import json
+import math
 import time
 import zipfile
 import zlib
@@ -14,10 +15,11 @@ from tumblelab.errors import InputError
 from tumblelab.results.folder import check_version, replacing
 from tumblelab.results.summary import require_same
 from tumblelab.settings.listing import settings_as_table
-from tumblelab.settings.loading import load_settings
+from tumblelab.settings.loading import restore_settings
+from tumblelab.simd.memory import Array
 from tumblelab.simulation.stepping import Simulation
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
 _LEAST_WORK_PER_SAVING = 50  # seconds of simulation per second spent on checkpoints
 
 
@@ -44,9 +46,12 @@ def load_checkpoint(path: Path, simulation: Simulation) -> dict[str, Any]:
             arrays = np.load(file, allow_pickle=False)
             header = json.loads(arrays["header"].tobytes())
             check_version(path, header.get("format_version"), CHECKPOINT_VERSION)
-            stored = load_settings(overrides=header["settings"])
+            stored = restore_settings(header["settings"], lambda: simulation.settings.own_shape)
             require_same(stored, simulation.settings, f"{path} belongs to other settings", "Restore them")
-            simulation.restore(header["simulation"], arrays)
+            values = header["simulation"]
+            if header["format_version"] == 1:
+                values = _from_version_1(values, arrays["cell.motors.target"])
+            simulation.restore(values, arrays)
             return dict(header["notes"])
     except InputError:
         raise
@@ -55,6 +60,22 @@ def load_checkpoint(path: Path, simulation: Simulation) -> dict[str, Any]:
             f"the checkpoint {path} is damaged ({error}). Nothing was changed. "
             "Restore a copy, or delete it to simulate again from the start."
         ) from None
+
+
+def _from_version_1(values: dict[str, Any], targets: Array) -> dict[str, Any]:
+    """It had one clock for counting and preparing, and one state for the programme and the detector."""
+    ready = dict(values["clock"])
+    moved = {"count": {name: ready.pop(name) for name in ("step", "sampled_at", "samples")}}
+    moved |= {"failure": ready.pop("failure"), "preparation": ready | {"settled": values["settling"]}}
+    if protocol := values["protocol"]:
+        schedule = {"next_reversal": protocol["next_reversal"], "reversals": len(protocol["events"])}
+        if tumble := protocol["tumble"]:
+            tumble["motors"] = [protocol["events"][-1]["flagellum"], *tumble.pop("others", [])]
+            schedule["ramp_back"] = tumble["ramp_back"]
+            if np.signbit(targets).any():
+                schedule["reversed"], tumble["ramp_back"] = tumble["motors"], math.inf
+        moved["protocol"] = protocol | {"schedule": schedule, "ordered": []}
+    return values | moved
 
 
 class CheckpointSchedule:

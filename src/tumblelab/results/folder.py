@@ -18,12 +18,14 @@ from typing import TypeVar
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.results.lock import locked, require_claim
+from tumblelab.settings.shape_file import SOLIDS
 
 Value = TypeVar("Value")
 
 CONFIG, SUMMARY, EVENTS, ENCOUNTERS = "config.toml", "summary.json", "events.csv", "encounters.csv"
 TRAJECTORY, REPORT, CHECKPOINT, EVENT_CHECKPOINTS = "trajectory.gsd", "report.html", "checkpoint.npz", "checkpoints"
 TIMESERIES, FLOW = "timeseries.csv", "flow.vti"
+FIT, CANDIDATES, BEST = "fit.json", "candidates.csv", "best.toml"
 _RESULT_FILES = (
     SUMMARY,
     CONFIG,
@@ -35,6 +37,10 @@ _RESULT_FILES = (
     REPORT,
     CHECKPOINT,
     EVENT_CHECKPOINTS,
+    SOLIDS,
+    FIT,
+    CANDIDATES,
+    BEST,
 )
 _PARTIAL = ".partial-"
 _ON_WINDOWS = sys.platform == "win32"

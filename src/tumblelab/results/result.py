@@ -11,15 +11,15 @@ import pandas as pd
 
 from tumblelab.cell.contact import CUTOFF
 from tumblelab.errors import InputError
-from tumblelab.geometry import Bulk, build_geometry, signed_distance
+from tumblelab.geometry import Bulk, signed_distance
 from tumblelab.results import folder as files
 from tumblelab.results.flow import read_flow
-from tumblelab.results.summary import read_summary
+from tumblelab.results.summary import read_summary, settings_in
 from tumblelab.results.tables import read_events
 from tumblelab.results.trajectory import Trajectory, count_frames, read_trajectory
-from tumblelab.settings.loading import load_settings
 from tumblelab.settings.polymorphs import fraction_columns
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import build_geometry
 from tumblelab.settings.units import A0_IN_UM, TYPICAL_BUNDLE_PERIOD
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.encounters import Encounter, WallZones, find_encounters
@@ -57,7 +57,7 @@ class Result:
 
     @functools.cached_property
     def settings(self) -> Settings:
-        return load_settings(overrides=self.summary["settings"])
+        return settings_in(self.folder, self.summary)
 
     @functools.cached_property
     def events(self) -> pd.DataFrame:

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tumblelab.results.tables import EVENT_COLUMNS
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import REBUNDLED, STATUSES
-from tumblelab.simulation.probes.height_budget import PARTS
 
 _RESAMPLES = 2000
 _VALUES_PER_BATCH = 1_000_000
-_OF_REBUNDLED = ("gamma_deg", "phi_deg", "theta_deg", "dispersion")
+OF_REBUNDLED = ("gamma_deg", "phi_deg", "theta_deg", "dispersion")
 _OF_ALL = ("max_curly_fraction", "speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0")
-_OF_PROBES = ("run_dipole_kT", "tumble_dipole_kT", *(f"tumble_{part}_a0" for part in PARTS))
 
 
 def interval(values: Array, statistic: Callable[..., Any] = np.mean) -> list[float] | None:
@@ -56,16 +55,21 @@ def share(flags: "pd.Series[Any]") -> dict[str, Any] | None:
     return {"count": len(known), "fraction": float(known.mean()), "interval": [float(low), float(high)]}
 
 
+def measured_columns(events: pd.DataFrame) -> list[str]:
+    """The numbers that probes and plug-ins have added."""
+    return [name for name in events.select_dtypes(["number", "bool"]).columns if name not in EVENT_COLUMNS]
+
+
 def summarise(events: pd.DataFrame) -> dict[str, Any]:
     """Angles and dispersion are those of the events that rebundled; the counts show how many did not."""
     rebundled = events[events["status"] == REBUNDLED]
     return {
+        **{name: describe(rebundled[name]) for name in measured_columns(events)},
         "events": len(events),
         "status_counts": {status: int((events["status"] == status).sum()) for status in STATUSES},
         "never_bundled": int((~events["bundled"].dropna()).sum()),
-        **{name: describe(rebundled[name]) for name in _OF_REBUNDLED},
+        **{name: describe(rebundled[name]) for name in OF_REBUNDLED},
         **{name: describe(events[name]) for name in _OF_ALL},
-        **{name: describe(rebundled[name]) for name in _OF_PROBES if name in events},
         "phi_below_10_deg": share(rebundled["phi_deg"].dropna() < 10),
         "pointing_away": share(rebundled["theta_deg"].dropna() < 90),
         "escaped": share(rebundled["escaped"]),

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.errors import InputError
-from tumblelab.results.folder import CONFIG, SUMMARY, check_version, write_text
+from tumblelab.results.folder import BEST, CONFIG, FIT, SUMMARY, check_version, replacing, write_text
 from tumblelab.settings.listing import differences, settings_as_table
-from tumblelab.settings.loading import load_settings
+from tumblelab.settings.loading import load_settings, restore_settings
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.shape_file import SOLIDS, read_shape, shape_as_bytes
 from tumblelab.settings.textfile import read_text
 
 SUMMARY_VERSION = 1
@@ -59,14 +60,28 @@ def provenance() -> dict[str, Any]:
 
 
 def write_summary(folder: Path, kind: str, status: str, settings: Settings, figures: Mapping[str, Any]) -> None:
+    if not (folder / SOLIDS).exists():
+        write_shape(folder, settings)
     head = {"format_version": SUMMARY_VERSION, "events_format_version": EVENTS_VERSION, "kind": kind, "status": status}
     tail = provenance() | {"settings": settings_as_table(settings)}
     write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | tail)
 
 
+def write_shape(folder: Path, settings: Settings) -> None:
+    if settings.own_shape:
+        with replacing(folder / SOLIDS) as scratch:
+            scratch.write_bytes(shape_as_bytes(settings.own_shape))
+
+
+def settings_in(folder: Path, summary: Mapping[str, Any]) -> Settings:
+    return restore_settings(summary["settings"], lambda: read_shape(folder))
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     if not path.is_file():
+        if (folder / FIT).exists():
+            raise InputError(f"{folder} holds a fit, not a run. Open it with tumblelab.Fit, or run its {BEST}.")
         raise InputError(f"{folder} is not a tumblelab result: it has no {SUMMARY}.")
     summary = read_json(path, SUMMARY_VERSION)
     check_version(path, summary.get("events_format_version"), EVENTS_VERSION)
@@ -77,7 +92,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def stored_settings(folder: Path, summary: Mapping[str, Any]) -> Settings:
     """The settings to go on with. config.toml must still say what the result was started with."""
-    settings = load_settings(overrides=summary["settings"])
+    settings = settings_in(folder, summary)
     if (folder / CONFIG).exists():
         require_same(settings, load_settings(folder / CONFIG), f"{folder / CONFIG} has been changed", "Undo that")
     return settings

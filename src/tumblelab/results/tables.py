@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from tumblelab.errors import InputError
 from tumblelab.results.folder import once_free, write_text
 from tumblelab.results.lock import require_claim
-from tumblelab.simulation.events import STATUSES, Event
+from tumblelab.simulation.events import RAN, STATUSES, Event
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +35,11 @@ def _lines(rows: Iterable[Iterable[Any]]) -> str:
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
     write_text(path, _lines([columns, *([row.get(column) for column in columns] for row in rows)]))
+
+
+def columns_of(rows: Iterable[Mapping[str, Any]], first: Iterable[str]) -> list[str]:
+    """`first`, and then whatever else the rows have."""
+    return list(dict.fromkeys(itertools.chain(first, *rows)))
 
 
 def append_row(path: Path, columns: Sequence[str], row: Mapping[str, Any]) -> None:
@@ -72,6 +78,6 @@ def read_events(path: Path, as_text: bool = False, swept: Sequence[str] = ()) ->
             raise InputError(f"{path} is damaged: it has no column {column}. Was it saved by a spreadsheet?")
     numbers = table[_REQUIRED_COLUMNS].drop(columns="status").replace("", None)
     unreadable = (numbers.notna() & numbers.apply(pd.to_numeric, errors="coerce").isna()).any(axis=1)
-    for row in table.index[unreadable | ~table["status"].isin(STATUSES) | numbers["event"].isna()]:
+    for row in table.index[unreadable | ~table["status"].isin([*STATUSES, RAN]) | numbers["event"].isna()]:
         raise InputError(f"{path} is damaged: row {row + 1} is not an event.")
     return table

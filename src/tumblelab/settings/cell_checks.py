@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tumblelab.errors import Conflict
-from tumblelab.motors import torque_table
+from tumblelab.settings.motor_laws import torque_table
 from tumblelab.settings.polymorphs import NORMAL, fraction_columns
 from tumblelab.settings.schema import Settings
 
@@ -53,7 +53,7 @@ def _check_polymorphs(settings: Settings) -> None:
 
 def _check_motor(settings: Settings) -> None:
     """Within its response time a motor holds its rotor like a spring, which must be softer than the hook."""
-    speeds, shares = torque_table(settings).swapaxes(0, 1)
+    speeds, shares = torque_table(settings.motor, settings.stokes.viscosity).swapaxes(0, 1)
     friction = settings.motor.torque * abs(np.diff(shares) / np.diff(speeds)).max(initial=0) / math.tau
     if settings.motor.response_time < (least := 2 * friction / settings.hook.twist_rigidity):
         problem = "is too short for so steep a torque–speed curve"

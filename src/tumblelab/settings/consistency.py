@@ -6,6 +6,7 @@ from tumblelab.errors import Conflict
 from tumblelab.settings.cell_checks import check_cell
 from tumblelab.settings.derived import shortest_relaxation_time, stable_substeps, stokes_time_step, substeps
 from tumblelab.settings.listing import flatten
+from tumblelab.settings.markers import surface_friction
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.surroundings_checks import check_surroundings
 from tumblelab.settings.units import FLUID_DENSITY, TYPICAL_BUNDLE_PERIOD, BundlePeriods, in_tau0
@@ -45,8 +46,7 @@ def _check_stokes(settings: Settings) -> None:
         )
     # The friction of the body's surface acts once per step, and must not reverse the body's spin.
     body = settings.body
-    area = math.pi * body.width * body.length
-    friction = 12 * stokes.viscosity * math.sqrt(area * max(64, area / 11))
+    friction = surface_friction(math.pi * body.width * body.length, stokes.viscosity)
     mass = FLUID_DENSITY * math.pi * body.width**2 / 4 * (body.length - body.width / 3)
     if friction * stokes_time_step(settings) > mass:
         most = stokes.viscosity * mass / (friction * stokes_time_step(settings))

@@ -2,13 +2,10 @@
 
 import math
 
-from tumblelab.geometry import kind_of, passage
 from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
-from tumblelab.settings.units import per_tau0
-
-# Velocity Verlet is unstable from ω dt = 2 on; the rest is left for contacts and tension.
-STABLE_PHASE_PER_SUBSTEP = 1.85
+from tumblelab.settings.solids import passage, solids_of
+from tumblelab.settings.units import STABLE_PHASE_PER_SUBSTEP, per_tau0
 
 _PAPER_TIME_STEP = 0.05
 _SUBSTEP_FOR_CONTACTS = _PAPER_TIME_STEP / 12
@@ -43,7 +40,7 @@ def start_height(settings: Settings) -> float:
     given, middle = settings.geometry.start_height, passage(settings).width / 2
     if not isinstance(given, str):
         return float(given)
-    return min(lowest_height(settings) + 1, middle) if kind_of(settings).starts_at_floor else middle
+    return min(lowest_height(settings) + 1, middle) if solids_of(settings).starts_at_floor else middle
 
 
 def shear_rate(settings: Settings) -> float:

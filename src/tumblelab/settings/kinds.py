@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler
-from pydantic_core import CoreSchema, PydanticUndefined, core_schema
+from pydantic_core import CoreSchema, core_schema
 
 from tumblelab.errors import BadValue, InputError
 from tumblelab.settings.units import BundlePeriods, PerSecond, Quantity, parse_quantity
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", validate_default=True)
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 def whole_number(value: Any, option: str) -> int:
@@ -47,9 +47,9 @@ class Rule:
         return core_schema.no_info_plain_validator_function(lambda written: self.convert(without_numpy(written)))
 
 
-def about(description: str, default: Any = PydanticUndefined) -> Any:
-    """A setting without a default takes its value from the preset `paper`."""
-    return Field(default, description=description)
+def about(description: str) -> Any:
+    """Its value stands in the presets."""
+    return Field(description=description)
 
 
 @dataclass(frozen=True)
@@ -166,8 +166,11 @@ class Name(Rule):
 class Whole(Rule):
     low: int
     high: int
+    word: str | None = None
 
-    def convert(self, written: Any) -> int:
+    def convert(self, written: Any) -> int | str:
+        if isinstance(written, str) and written.strip().lower() == self.word:
+            return written.strip().lower()
         is_digits = isinstance(written, str) and written.strip().isdecimal() and len(written) < 100
         if is_digits or (isinstance(written, float) and written.is_integer()):
             written = int(written)
@@ -178,21 +181,38 @@ class Whole(Rule):
         return written
 
     def describe(self) -> str:
-        return f"{self.low} to {self.high}"
+        return f"{self.low} to {self.high}" + (f', or "{self.word}"' if self.word else "")
+
+
+@dataclass(frozen=True)
+class Number(Rule):
+    low: float
+    high: float
+
+    def convert(self, written: Any) -> float:
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if not isinstance(written, bool) and self.low <= float(written) <= self.high:
+                return float(written)
+        raise BadValue("has an item that is out of range, or not a number", f"It must be from {self.describe()}.")
+
+    def describe(self) -> str:
+        return f"{self.low:g} to {self.high:g}"
 
 
 class Choice(Rule):
-    def __init__(self, *options: str) -> None:
-        self.options = options
+    """If it `is_open`, any other name passes too, and is looked up later among those that a script has registered."""
+
+    def __init__(self, *options: str, is_open: bool = False) -> None:
+        self.options, self.is_open = options, is_open
 
     def convert(self, written: Any) -> str:
-        word = written.strip().lower().replace("-", "_") if isinstance(written, str) else None
-        if word is None or word not in self.options:
+        word = written.strip().lower().replace("-", "_") if isinstance(written, str) else ""
+        if word not in self.options and not (self.is_open and re.fullmatch(r"[a-z][a-z0-9_]{0,39}", word)):
             raise BadValue("is not a choice", f"Use {self.describe()}.")
         return word
 
     def describe(self) -> str:
-        return " or ".join(f'"{option}"' for option in self.options)
+        return " or ".join(f'"{option}"' for option in self.options) + ", or a registered name" * self.is_open
 
 
 class Switch(Rule):

@@ -52,11 +52,14 @@ def settings_as_table(settings: Settings) -> dict[str, Any]:
 def differences(old: Settings, new: Settings) -> dict[str, tuple[str, str]]:
     """The keys whose meaning differs, each with both values as written. "8 um" means the same as "80 a0"."""
     before, after = flatten(old), flatten(new)
-    return {
+    changes = {
         key: (toml_value(before[key]), toml_value(after[key]))
         for key in FIELDS
-        if before[key] != after[key] or type(before[key]) is not type(after[key])
+        if key != "format_version" and (before[key] != after[key] or type(before[key]) is not type(after[key]))
     }
+    if old.own_shape and new.own_shape and old.own_shape != new.own_shape:
+        changes.setdefault("geometry.kind", (toml_value(old.geometry.kind), "another shape of that name"))
+    return changes
 
 
 def toml_value(value: Any) -> str:

@@ -1,11 +1,13 @@
 """Settings from a preset, a TOML file and single overrides, each on top of the one before."""
 
+import contextlib
 import difflib
+import functools
 import itertools
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,14 +17,19 @@ from tumblelab.errors import BadValue, Conflict, InputError
 from tumblelab.settings.cell_checks import check_cell
 from tumblelab.settings.consistency import check_consistency
 from tumblelab.settings.derived import smallest_box
+from tumblelab.settings.kinds import without_numpy
 from tumblelab.settings.listing import FIELDS, rule_of, settings_as_table
-from tumblelab.settings.schema import FORMAT_VERSION, Settings
+from tumblelab.settings.registry import law_curves, sample_shape
+from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnShape, Settings
+from tumblelab.settings.shape_file import read_shape
 from tumblelab.settings.textfile import read_text
 
 BASE_PRESET = "rear-anchors"
 _PRESETS = Path(__file__).with_name("presets")
 _FILE_LIMIT_IN_BYTES = 1_000_000
 _DEEPEST_LIST = 2
+
+_ShapeAtHand = Callable[[], OwnShape | None]
 
 
 class _Entry(NamedTuple):
@@ -43,27 +50,60 @@ def load_settings(
 
     Raises InputError, with a message that names the key, for anything that cannot be simulated.
     """
-    if preset not in preset_names():
-        raise InputError(f'there is no preset "{preset}". The presets are: {", ".join(preset_names())}.')
-    entries = {key: _Entry(field.default, "") for key, field in FIELDS.items() if not field.is_required()}
-    for name in dict.fromkeys([BASE_PRESET, preset]):
-        entries |= _entries(read_toml(_PRESETS / f"{name}.toml"), f"preset {name}")
-    given = _entries(read_toml(Path(file)), str(file)) if file is not None else {}
-    given |= _entries(overrides or {}, "")
-    entries |= given
-    settings = _validate(entries)
-    if "fluid.box" not in given and settings.fluid.kind == "stokes":
-        _consistent(settings, entries, check_cell)
-        sides = [f"{max(side, smallest_box(settings)):g} a0" for side in settings.fluid.box]
-        settings = _validate(entries | {"fluid.box": _Entry(sides, "")})
-    return _consistent(settings, entries)
+    table = read_toml(Path(file)) if file is not None else {}
+    named = [str(table.pop(key)).strip().lower() for key in list(table) if key.strip().lower() == "preset"]
+    layers = [_entries(table, str(file)), _entries(overrides or {}, "")]
+    shape_at_hand = (lambda: read_shape(Path(file).parent)) if file is not None else lambda: None
+    return _assemble(named[0] if named and preset == "paper" else preset, layers, shape_at_hand)
 
 
 def change_settings(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     """A checked copy of the settings with some values replaced."""
-    entries = _entries(settings_as_table(settings), "")
-    entries |= _entries(overrides, "")
-    return _consistent(_validate(entries), entries)
+    layers = [_entries(settings_as_table(settings), ""), _entries(overrides, "")]
+    return _assemble(BASE_PRESET, layers, lambda: settings.own_shape)
+
+
+def restore_settings(table: Mapping[str, Any], shape_at_hand: _ShapeAtHand = lambda: None) -> Settings:
+    """Those that a result was stored with. What they do not name has the value that it had then."""
+    return _assemble(BASE_PRESET, [_entries(table, "")], shape_at_hand)
+
+
+def _assemble(preset: str, layers: list[dict[str, _Entry]], shape_at_hand: _ShapeAtHand) -> Settings:
+    if preset not in preset_names():
+        raise InputError(f'there is no preset "{preset}". The presets are: {", ".join(preset_names())}.')
+    given: dict[str, _Entry] = {}
+    for layer in layers:
+        given |= _curves_of_law(layer, given) | layer
+    version = given.get("format_version")
+    if preset == "paper" and version and convert_setting("format_version", *version) == 1:
+        preset = BASE_PRESET  # which is what "paper" meant in that version
+    entries = _preset(BASE_PRESET) | _preset(preset) | given
+    settings = _validate(entries)
+    with _naming(entries):
+        if "fluid.box" not in given and settings.fluid.kind == "stokes":
+            check_cell(settings)
+            sides = [f"{max(side, smallest_box(settings)):g} a0" for side in settings.fluid.box]
+            settings = _validate(entries | {"fluid.box": _Entry(sides, "")})
+        if (name := settings.geometry.kind) not in SHAPES:
+            shape, box = shape_at_hand(), settings.fluid.box
+            settings._own_shape = shape if shape and (shape.name, shape.box) == (name, box) else sample_shape(name, box)
+        check_consistency(settings)
+    return settings
+
+
+@functools.cache
+def _preset(name: str) -> dict[str, _Entry]:
+    return _entries(read_toml(_PRESETS / f"{name}.toml"), f"preset {name}")
+
+
+def _curves_of_law(layer: dict[str, _Entry], below: dict[str, _Entry]) -> dict[str, _Entry]:
+    """A layer that names a registered law gets its curves, unless it brings them along as a stored one does."""
+    if "motor.law" not in layer or (law := convert_setting("motor.law", *layer["motor.law"])) in LAWS:
+        return {}
+    if "motor.curve" in layer or below.get("motor.law", (None,))[0] == law:
+        return {}
+    with _naming(layer):
+        return _entries(law_curves(law), f'the law "{law}"')
 
 
 def dotted_settings(table: Mapping[str, Any], source: str) -> dict[str, Any]:
@@ -74,7 +114,7 @@ def dotted_settings(table: Mapping[str, Any], source: str) -> dict[str, Any]:
 def convert_setting(key: str, written: Any, source: str) -> Any:
     """One value, checked by itself."""
     try:
-        return rule_of(key).convert(written)
+        return rule_of(key).convert(without_numpy(written))
     except BadValue as bad:
         raise _complaint(key, {key: _Entry(written, source)}, bad.problem, bad.advice) from None
 
@@ -196,11 +236,10 @@ def _validate(entries: dict[str, _Entry]) -> Settings:
         raise _complaint(".".join(map(str, first["loc"])), entries, cause.problem, cause.advice) from None
 
 
-def _consistent(
-    settings: Settings, entries: dict[str, _Entry], check: Callable[[Settings], None] = check_consistency
-) -> Settings:
+@contextlib.contextmanager
+def _naming(entries: dict[str, _Entry]) -> Iterator[None]:
+    """Turns a conflict into a message with the value as it was written, and its source."""
     try:
-        check(settings)
+        yield
     except Conflict as conflict:
-        raise _complaint(conflict.key, entries, conflict.problem, conflict.advice) from None
-    return settings
+        raise _complaint(conflict.key, entries, conflict.problem, conflict.advice) from conflict.__cause__

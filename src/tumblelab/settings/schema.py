@@ -1,18 +1,20 @@
 """Every setting: its name, range and meaning. The values stand in the presets.
 
-A shape and a motor law bring their own settings, with defaults.
 Quantities are held in MPCD units, and angles in degrees.
 """
 
 import math
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import dataclass, field
+from typing import Annotated, Any
 
-from tumblelab.geometry import KINDS
-from tumblelab.motors import LAWS
+from numpy.typing import NDArray
+from pydantic import PrivateAttr
+
 from tumblelab.settings.kinds import (
     Choice,
     Measure,
     Name,
+    Number,
     OneOrList,
     Pair,
     Rate,
@@ -29,27 +31,11 @@ from tumblelab.settings.kinds import (
 )
 from tumblelab.settings.polymorphs import Polymorph
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+SHAPES = ("bulk", "wall", "slit", "channel", "corrugated", "pillars", "spheres")
+LAWS = ("constant", "knee", "table")
+MOST_CURVE_POINTS = 64
 _MOST_FLAGELLA = _MOST_POLYMORPHS = 12
-
-if TYPE_CHECKING:
-
-    class _OfShapes(Section): ...
-
-    class _OfLaws(Section): ...
-
-else:
-    _OfShapes = type("_OfShapes", tuple(kind.settings for kind in reversed(KINDS.values()) if kind.settings), {})
-    _OfLaws = type("_OfLaws", tuple(law.settings for law in reversed(LAWS.values()) if law.settings), {})
-
-
-class _WholeOrAuto(Whole):
-    def convert(self, written: Any) -> Any:
-        return "auto" if str(written).strip().lower() == "auto" else super().convert(written)
-
-    def describe(self) -> str:
-        return f'{super().describe()}, or "auto"'
-
 
 _Lengths = Annotated[float | tuple[float, ...], OneOrList(distance(10, 300), Several(distance(10, 300), 1, most=12))]
 _Places = Annotated[
@@ -59,6 +45,10 @@ _Places = Annotated[
 _Strains = Annotated[
     tuple[tuple[float, ...], ...],
     Several(Several(Measure("/a0", -0.5, 0.5, '"1.3 /um"'), 3), 1, most=_MOST_POLYMORPHS),
+]
+_Speed = Annotated[float, Rate(1, 30000, '"200 Hz", or turns per tau0 like "0.006 /tau0"')]
+_Curve = Annotated[
+    tuple[tuple[float, float], ...], Several(Pair(Rate(1, 30000, '"200 Hz"'), Number(-1, 1)), 0, most=MOST_CURVE_POINTS)
 ]
 _Energies = Annotated[tuple[float, ...], Several(Measure("kT/a0", 0, 1e6, '"25 kT/a0"'), 1, most=_MOST_POLYMORPHS)]
 
@@ -145,7 +135,9 @@ class HookSettings(Section):
     )
 
 
-class _Motor(Section):
+class MotorSettings(Section):
+    """The rotary motors."""
+
     torque: Annotated[float, Measure("kT", 0, 5000, '"820 kT" or "3390 pN*nm"')] = about(
         "Torque of each motor at rest, forwards and in reverse."
     )
@@ -155,12 +147,13 @@ class _Motor(Section):
     bearing_torque: Annotated[bool, Switch()] = about(
         "The body takes the hook's torque across the motor's axis. Without that the cell is not free of torque."
     )
-    law: Annotated[str, Choice(*LAWS)] = about("How the torque depends on the speed.")
+    law: Annotated[str, Choice(*LAWS, is_open=True)] = about("How the torque depends on the speed.")
     response_time: Annotated[float, fixed_time(1, 1e4)] = about("Time over which a motor averages its speed.")
-
-
-class MotorSettings(_OfLaws, _Motor):
-    """The rotary motors."""
+    knee_speed: _Speed = about('Turns per time up to which the law "knee" gives the full torque.')
+    reverse_knee_speed: _Speed = about("The same for a reversed motor.")
+    zero_torque_speed: _Speed = about("Turns per time at which its torque has fallen to zero.")
+    curve: _Curve = about('Points [speed, share of the torque] of the law "table", or of a registered one.')
+    reverse_curve: _Curve = about("The same for a reversed motor. If it is empty, both curves are the same.")
 
 
 class ContactSettings(Section):
@@ -197,15 +190,26 @@ class StokesSettings(Section):
     )
 
 
-class _Geometry(Section):
-    kind: Annotated[str, Choice(*KINDS)] = about("The solids. Curved ones need the MPCD fluid.")
+class GeometrySettings(Section):
+    """The solids around the cell."""
+
+    kind: Annotated[str, Choice(*SHAPES, is_open=True)] = about("The solids. Curved ones need the MPCD fluid.")
     start_height: Annotated[float | str, Measure("a0", 0, 500, '"7 a0"', "auto")] = about(
         'Height of the body\'s centre over the floor at the start. "auto" is close to a wall, or else in the middle.'
     )
-
-
-class GeometrySettings(_OfShapes, _Geometry):
-    """The solids around the cell."""
+    channel_radius: Annotated[float | str, distance(2, 250, "auto")] = about(
+        'Radius of "channel". "auto" fills the box.'
+    )
+    corrugation_amplitude: Annotated[float, distance(0, 50)] = about(
+        'Half the height from valley to crest of "corrugated".'
+    )
+    corrugation_wavelength: Annotated[float, distance(10, 500)] = about(
+        "Distance between its crests, which run along y."
+    )
+    pillar_radius: Annotated[float, distance(3, 240)] = about('Radius of each of the "pillars".')
+    pillar_spacing: Annotated[float, distance(10, 500)] = about("Distance between their axes.")
+    sphere_radius: Annotated[float, distance(3, 250)] = about('Radius of each of the "spheres".')
+    sphere_spacing: Annotated[float, distance(10, 500)] = about("Distance between their centres.")
 
 
 class FlowSettings(Section):
@@ -254,6 +258,11 @@ class ProtocolSettings(Section):
         "How long a cell that has rebundled at a wall is followed to see if it escapes."
     )
 
+    @property
+    def uncounted_time(self) -> float:
+        """From the start of a reversal until its tumble time begins."""
+        return self.ramp_time if self.tumble_time_from == "ramp_end" else 0.0
+
 
 class NumericsSettings(Section):
     """Steps and discretisation."""
@@ -261,7 +270,7 @@ class NumericsSettings(Section):
     time_step: Annotated[float, fixed_time(0.005, 0.2)] = about(
         "Step Δt of the fluid. In MPCD it also sets the viscosity."
     )
-    substeps: Annotated[int | str, _WholeOrAuto(1, 1000)] = about(
+    substeps: Annotated[int | str, Whole(1, 1000, "auto")] = about(
         'Steps of the cell per Δt. "auto" is the fewest that are stable.'
     )
     strain: Annotated[str, Choice("logarithm", "sine", "twist_then_bend")] = about(
@@ -285,6 +294,16 @@ class OutputSettings(Section):
     )
 
 
+@dataclass(frozen=True)
+class OwnShape:
+    """A registered shape as data: its signed distance at the corners of a box's grid cells, in a0."""
+
+    name: str
+    box: tuple[float, ...]
+    checksum: str
+    nodes: NDArray[Any] = field(compare=False, repr=False)
+
+
 class Settings(Section):
     """A complete, checked set of settings. Get one from `load_settings`."""
 
@@ -303,3 +322,9 @@ class Settings(Section):
     protocol: ProtocolSettings
     numerics: NumericsSettings
     output: OutputSettings
+    _own_shape: OwnShape | None = PrivateAttr(None)
+
+    @property
+    def own_shape(self) -> OwnShape | None:
+        """What a geometry.kind that is not built in stands for."""
+        return self._own_shape

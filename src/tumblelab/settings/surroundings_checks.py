@@ -3,9 +3,9 @@
 import math
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry import kind_of, passage
 from tumblelab.settings.derived import flow_field_shape, lowest_height, shear_rate, smallest_box, start_height
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import passage, solids_of
 
 _USE_MPCD, _USE_STOKES = 'Use fluid.kind = "mpcd"', 'Use fluid.kind = "stokes"'
 _FASTEST_FLOW = {"mpcd": 0.3, "stokes": 1.0}  # a0/τ0. In MPCD sound travels at 1.
@@ -20,14 +20,15 @@ def check_surroundings(settings: Settings) -> None:
 def _check_fluid(settings: Settings) -> None:
     if settings.fluid.kind == "mpcd" and not settings.fluid.noise:
         raise Conflict("fluid.noise", "is impossible in the MPCD fluid", f"{_USE_STOKES}.")
-    if settings.fluid.kind == "stokes" and kind_of(settings).curved:
+    if settings.fluid.kind == "stokes" and settings.geometry.kind not in ("bulk", "wall", "slit"):
         raise Conflict("geometry.kind", "is curved, which the Stokes fluid cannot do", f"{_USE_MPCD}.")
 
 
 def _check_box(settings: Settings) -> None:
-    box, closed = settings.fluid.box, kind_of(settings).closed
+    box = settings.fluid.box
     if not all(side.is_integer() for side in box):
         raise Conflict("fluid.box", "is not a whole number of grid cells", "Use multiples of 1 a0 (0.1 um).")
+    closed = solids_of(settings).closed
     if any(side < smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
         advice = f"Each periodic side needs at least {smallest_box(settings)} a0."
         raise Conflict("fluid.box", "is too small for the cell", advice)
@@ -40,7 +41,7 @@ def _check_passage(settings: Settings) -> None:
     if way.width < 2 * lowest:
         problem = f"leaves {max(way.width, 0):.3g} a0 between the solids, which is too narrow for the body"
         raise Conflict(way.key, problem, f"With contact.wall_range on both sides, it needs {math.ceil(2 * lowest)} a0.")
-    has_lid = settings.geometry.kind != "wall" or settings.fluid.kind == "mpcd"
+    has_lid = len(solids_of(settings).flat_walls or ()) != 1
     highest = way.width - lowest if has_lid else math.inf
     if not lowest <= start_height(settings) <= highest:
         advice = f"Use at least {lowest:g} a0" + (f" and at most {highest:g} a0." if has_lid else ".")
@@ -54,7 +55,7 @@ def _check_flow(settings: Settings) -> None:
     if flow == "poiseuille" and geometry in ("bulk", "wall"):
         advice = 'Use geometry.kind = "slit", with geometry.start_height to start at its wall.'
         raise Conflict("flow.kind", f'needs solids on both sides, but geometry.kind is "{geometry}"', advice)
-    if flow == "shear" and fluid == "mpcd" and kind_of(settings).closed != "z":
+    if flow == "shear" and fluid == "mpcd" and not solids_of(settings).has_flat_lid:
         advice = f'{_USE_STOKES}, or geometry.kind = "slit".' if geometry == "bulk" else 'Use "poiseuille".'
         raise Conflict("flow.kind", f'needs a lid to move in the MPCD fluid, and "{geometry}" has none', advice)
     if geometry == "bulk" or (geometry, fluid) == ("wall", "stokes"):

@@ -106,6 +106,23 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def gather(typing: Any, array: Any, places: Any) -> Any:
+    """array[places], of a flat array of floats."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data, lanes = (
+            context.make_array(array)(context, builder, values[0]).data,
+            ir.Constant(FLOATS.llvm, ir.Undefined),
+        )
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.load(builder.gep(data, [builder.extract_element(values[1], lane)]))
+            lanes = builder.insert_element(lanes, value, lane)
+        return lanes
+
+    return (FLOATS(array, places), lower) if places == INTS and _lanes_of(array) == FLOATS else None
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line of array[index]. The index may lie outside the array."""
 

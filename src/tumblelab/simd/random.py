@@ -27,6 +27,8 @@ class Purpose(enum.IntEnum):
     MPCD_GUESTS = 6
     MICROSCOPE = 7
     ANCHORS = 8
+    PLUGIN = 9
+    SCRIPT = 10
 
 
 class RandomKey(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
-from tumblelab.geometry import passage
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import passage
 from tumblelab.simd.memory import Array
 
 TRAPPED_IN_PERIODS = 30.0

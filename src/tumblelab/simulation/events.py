@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 REBUNDLED, NOT_REBUNDLED, FAILED = STATUSES = ("rebundled", "not_rebundled", "failed")
+RAN = "ran"  # the one row of a fit's simulation that has no tumble
 
 
 @dataclasses.dataclass
@@ -30,7 +31,7 @@ class Event:
     height_a0: float = math.nan
     escaped: bool | None = None
     reason: str = ""
-    measured: dict[str, float] = dataclasses.field(default_factory=dict)  # the columns that the settings add
+    measured: dict[str, Any] = dataclasses.field(default_factory=dict)  # the columns of probes and plug-ins
 
     def row(self) -> dict[str, Any]:
         row = dataclasses.asdict(self)

@@ -9,7 +9,8 @@ import pandas as pd
 from tumblelab.settings.loading import change_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.encounters import WallZones
-from tumblelab.simulation.stepping import Phase, Simulation
+from tumblelab.simulation.preparation import Phase
+from tumblelab.simulation.stepping import Simulation
 
 TARGETS = {
     "speed": 0.03,

@@ -11,7 +11,8 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.events import FAILED
-from tumblelab.simulation.stepping import Phase, Simulation
+from tumblelab.simulation.preparation import Phase
+from tumblelab.simulation.stepping import Simulation
 from tumblelab.tracks.detection import RULES, detect_tumbles
 from tumblelab.tracks.microscope import film
 
@@ -32,7 +33,7 @@ def watch_tumble(settings: Settings) -> list[dict[str, Any]]:
         simulation.advance()
         if simulation.phase == Phase.RECORDING:
             times.append(simulation.time)
-            path.append(simulation.cell.origin + simulation.cell.body.position)
+            path.append(simulation.parts.origin + simulation.parts.body.position)
     (event,) = simulation.events
     row = {name: getattr(event, name) for name in ("event", "status", "tumble_time_tau_b", "gamma_deg")}
     if event.status == FAILED:
@@ -41,7 +42,7 @@ def watch_tumble(settings: Settings) -> list[dict[str, Any]]:
     for _ in range(4 * RUN_IN_PERIODS):
         simulation.fluid.advance(steps)
         times.append(times[-1] + steps * simulation.fluid.time_step)
-        path.append(simulation.cell.origin + simulation.cell.body.position)
+        path.append(simulation.parts.origin + simulation.parts.body.position)
     second = event.tau_b_tau0 / BIOLOGICAL_BUNDLE_PERIOD_IN_S
     for rule, dimensions, rate in _VIEWS:
         key = RandomKey(settings.seed, settings.event)

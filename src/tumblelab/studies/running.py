@@ -10,7 +10,7 @@ import pandas as pd
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs import starting as jobs
 from tumblelab.jobs.plan import Plan, measure_reference_period
-from tumblelab.jobs.pools import Task, WorkerLost, outcomes
+from tumblelab.jobs.pools import Task, WorkerLost, outcomes, worker_pool
 from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.results import folder as files
 from tumblelab.results.result import Result
@@ -110,7 +110,7 @@ def _tabulate(
                 return
         tasks = _tasks(study, plan)
         rows: dict[object, list[dict[str, Any]]] = {}
-        with jobs.worker_pool(plan, workers, scheduler, None) as pool:
+        with worker_pool(plan.points, len(tasks), workers, scheduler, None) as pool:
             for outcome in outcomes(pool, iter(tasks)):
                 if outcome is None:
                     progress(Progress("events", len(rows), len(tasks)))

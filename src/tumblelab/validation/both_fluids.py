@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from tumblelab.cell.construction import build_cell
 from tumblelab.geometry import Bulk
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.random import RandomKey
-from tumblelab.simulation.stepping import Phase, Simulation
-from tumblelab.validation.measurement import Check, Estimate, block_mean, experiment_settings
+from tumblelab.simulation.assembly import new_cell
+from tumblelab.simulation.preparation import Phase
+from tumblelab.simulation.stepping import Simulation
+from tumblelab.validation.measurement import Check, Estimate, block_mean, experiment_settings, hasimoto
 from tumblelab.validation.resistance import body_resistance, filament_resistance
 from tumblelab.validation.stokes_flow import SPHERE, run_averages, stokes_fluid, swimmer
 from tumblelab.validation.towing import tow_body, tow_helix, upright_helix
@@ -28,7 +29,7 @@ def _towed(overrides: dict[str, object], box: tuple[int, int, int], duration: fl
     loads = tow_body(settings, _SPEED * along_x, _RATE * along_x, duration, RandomKey(5))[_START_UP_STEPS:]
     # Theory counts the body's volume both in the mean flow and in the force that holds it at zero. Here only the
     # fluid is held, and only the fluid is pushed.
-    fluid_share = 1 - build_cell(settings, Bulk(), RandomKey(5)).body.mass / (FLUID_DENSITY * math.prod(box))
+    fluid_share = 1 - new_cell(settings, Bulk(), RandomKey(5)).body.mass / (FLUID_DENSITY * math.prod(box))
     return block_mean(loads[:, 0, 0] / (_SPEED * fluid_share**2)), block_mean(loads[:, 1, 0] / _RATE)
 
 
@@ -38,11 +39,11 @@ def sphere(effort: int) -> list[Check]:
     viscosity, radius = settings.stokes.viscosity, settings.body.width / 2
     x = radius / side
     filled = 4 / 3 * math.pi * x**3
-    hasimoto = 6 * math.pi * viscosity * radius / (1 - 2.8373 * x + 4.19 * x**3 - 27.4 * x**6)
+    periodic = 6 * math.pi * viscosity * radius / hasimoto(x)
     # A slip length at its limit of 0.2 a0 lowers the two drags by 0.2/a and 0.6/a.
     rotation = 8 * math.pi * viscosity * radius**3 / (1 - filled)
     return [
-        Check("MPCD sphere, drag", drag, hasimoto, 0.2 / radius * hasimoto + 2 * drag.error, "Hasimoto"),
+        Check("MPCD sphere, drag", drag, periodic, 0.2 / radius * periodic + 2 * drag.error, "Hasimoto"),
         Check("MPCD sphere, rotational drag", turning, rotation, 0.6 / radius * rotation, "8πηa³"),
     ]
 
@@ -80,7 +81,7 @@ def swimming_cell(effort: int) -> list[Check]:
     while not simulation.finished:
         simulation.advance()
         if simulation.protocol and simulation.phase == Phase.RECORDING and simulation.time % 100 == 0:
-            run = simulation.protocol.state.run
+            run = simulation.run_averages
             marks.append((run.distance, run.bundle_turn))
     distances, turns = np.diff(marks, axis=0).T
     stokes = run_averages(swimmer({}))

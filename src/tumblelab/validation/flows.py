@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tumblelab.fluids.mpcd.driving import pressure_gradient
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
-from tumblelab.geometry import build_geometry
+from tumblelab.settings.solids import build_geometry
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
-from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
+from tumblelab.simulation.assembly import new_mpcd
+from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings, hasimoto
 from tumblelab.validation.particle_fluid import snapshot
 from tumblelab.validation.stokes_flow import SPHERE, stokes_fluid
 
@@ -29,9 +29,9 @@ def flowing_fluid(box: tuple[int, int, int], overrides: Mapping[str, Any]) -> tu
     """With no cell in it, and settled. The number is the pressure gradient over the viscosity."""
     sides = [f"{side} a0" for side in box]
     settings = experiment_settings({"fluid.kind": "mpcd", "fluid.box": sides, **_SMALLEST_CELL, **overrides})
-    fluid = MpcdFluid(settings, None, build_geometry(settings), RandomKey(7))
+    fluid = new_mpcd(settings, None, build_geometry(settings), RandomKey(7))
     fluid.advance(4000)
-    return fluid, pressure_gradient(settings) / settings.stokes.viscosity
+    return fluid, fluid.pressure_gradient / settings.stokes.viscosity
 
 
 def _profile(fluid: MpcdFluid, place: Callable[[Array], Array], bins: int, effort: int) -> tuple[Array, Array]:
@@ -105,14 +105,13 @@ def pillar_array(effort: int) -> list[Check]:
 def sphere_array(effort: int) -> list[Check]:
     side, radius = 22, 6
 
-    def hasimoto(a: float) -> float:
-        x = a / side
-        return side**3 * (1 - 2.8373 * x + 4.19 * x**3 - 27.4 * x**6) / (6 * math.pi * a)
+    def expected(a: float) -> float:
+        return side**3 * hasimoto(a / side) / (6 * math.pi * a)
 
     sizes = {"geometry.sphere_spacing": f"{side} a0", "geometry.sphere_radius": f"{radius} a0"}
     found = _permeability((side,) * 3, {"geometry.kind": "spheres", "flow.shear_rate": "0.045 /tau0", **sizes}, effort)
-    tolerance = hasimoto(radius - _LARGEST_SLIP) - hasimoto(radius) + 2 * found.error
-    return [Check("MPCD spheres, permeability (a0²)", found, hasimoto(radius), tolerance, "Hasimoto")]
+    tolerance = expected(radius - _LARGEST_SLIP) - expected(radius) + 2 * found.error
+    return [Check("MPCD spheres, permeability (a0²)", found, expected(radius), tolerance, "Hasimoto")]
 
 
 def jeffery_orbit(overrides: Mapping[str, Any], rate: float = 0.002) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tumblelab.settings.loading import load_settings
+from tumblelab.settings.loading import BASE_PRESET, load_settings
 from tumblelab.settings.polymorphs import Polymorph
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import Quantity
@@ -58,6 +58,11 @@ class Check:
         }
 
 
+def hasimoto(x: float) -> float:
+    """The mobility of a sphere in a periodic cube over that of a free one. x is its radius over the cube's side."""
+    return 1 - 2.8373 * x + 4.19 * x**3 - 27.4 * x**6
+
+
 def block_mean(series: ArrayLike, blocks: int = 10) -> Estimate:
     """The mean of a correlated series, with the error that the scatter of its blocks gives."""
     means = np.array([block.mean() for block in np.array_split(np.asarray(series, float), blocks)])
@@ -70,8 +75,8 @@ def paper_polymorphs() -> list[Polymorph]:
 
 
 def experiment_settings(overrides: Mapping[str, Any], box: tuple[int, int, int] | None = None) -> Settings:
-    """The paper's settings for an experiment, which may use a box that would be too small for a swimming cell."""
-    settings = load_settings(overrides={"protocol.kind": "run", "protocol.duration": "1 tau0", **overrides})
+    """Those of a torque-free cell, for an experiment whose box may be too small for it to swim in."""
+    settings = load_settings(None, BASE_PRESET, {"protocol.kind": "run", "protocol.duration": "1 tau0", **overrides})
     if box is None:
         return settings
     sides = tuple(Quantity(side, f"{side} a0") for side in box)

@@ -6,16 +6,17 @@ import numpy as np
 from scipy import stats
 
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
-from tumblelab.geometry import build_geometry
+from tumblelab.settings.solids import build_geometry
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_mpcd
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 
 
 def plain_fluid(box: tuple[int, int, int], seed: int, geometry: str = "bulk") -> MpcdFluid:
     settings = experiment_settings({"fluid.kind": "mpcd", "geometry.kind": geometry}, box)
-    return MpcdFluid(settings, None, build_geometry(settings), RandomKey(seed))
+    return new_mpcd(settings, None, build_geometry(settings), RandomKey(seed))
 
 
 def snapshot(fluid: MpcdFluid) -> tuple[Array, Array]:

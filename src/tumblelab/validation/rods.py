@@ -8,15 +8,15 @@ import numpy as np
 from scipy import integrate, optimize, special
 from scipy.spatial.transform import Rotation
 
-from tumblelab.cell.construction import build_cell, helix, lay_flagellum
+from tumblelab.cell.construction import helix, lay_flagellum
 from tumblelab.cell.integrator import AILMENTS, HEALTHY, refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.errors import SimulationError
-from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk
 from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_cell, new_stokes
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings, paper_polymorphs
 
 _STRAIGHT = (0.0, 0.0, 0.0)
@@ -47,7 +47,7 @@ class Rod:
                 **(overrides or {}),
             }
         )
-        cell = build_cell(self.settings, Bulk(), RandomKey(3))
+        cell = new_cell(self.settings, Bulk(), RandomKey(3))
         self.cell = cell._replace(body=cell.body._replace(mass=1e15, transverse_inertia=1e17, axial_inertia=1e17))
         cell.contacts.touches_body[:] = 0
         (self.slots,) = flagellum_slots(cell)
@@ -55,7 +55,7 @@ class Rod:
         if strain == _STRAIGHT:
             cell.elasticity.forms[:] = 0
         self.lay(*helix(strain, segments + 1, Rotation.identity()))
-        self.fluid = StokesFluid(self.settings, self.cell, Bulk(), RandomKey(3))
+        self.fluid = new_stokes(self.settings, self.cell, Bulk(), RandomKey(3))
 
     def lay(self, beads: Array, frames: Rotation) -> None:
         turn = Rotation.align_vectors([[-1.0, 0, 0]], [beads[-1]])[0]

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tumblelab.cell.construction import build_cell
-from tumblelab.fluids.stokes.blobs import make_blobs
 from tumblelab.fluids.stokes.fluid import StokesFluid
-from tumblelab.fluids.stokes.mobility import induce_flow
-from tumblelab.geometry import build_geometry
+from tumblelab.fluids.stokes.mobility import flow_at
+from tumblelab.geometry import Bulk
+from tumblelab.settings.solids import build_geometry
 from tumblelab.simd.lanes import WIDTH
-from tumblelab.simd.memory import Array
+from tumblelab.simd.memory import Array, aligned_zeros
 from tumblelab.simd.random import RandomKey
-from tumblelab.simulation.sampling import RunAverages
-from tumblelab.simulation.stepping import Phase, Simulation
+from tumblelab.simulation.assembly import new_cell, new_stokes
+from tumblelab.simulation.preparation import Phase
+from tumblelab.simulation.sampling import RunAverages, Sampler
+from tumblelab.simulation.stepping import Simulation
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 from tumblelab.validation.resistance import body_resistance
 
@@ -27,9 +28,9 @@ def stokes_fluid(overrides: Mapping[str, Any], height: float = 0.0) -> StokesFlu
     """With a bare body unless the overrides add flagella, over a wall if a height is given."""
     settings = experiment_settings({"flagella.count": 0, "geometry.kind": "wall" if height else "bulk", **overrides})
     solids = build_geometry(settings)
-    cell = build_cell(settings, solids, RandomKey(4))
+    cell = new_cell(settings, solids, RandomKey(4))
     cell.origin[2] = height - settings.fluid.box[2] / 2 if height else 0
-    return StokesFluid(settings, cell, solids, RandomKey(4))
+    return new_stokes(settings, cell, solids, RandomKey(4))
 
 
 def _pulled_mobility(overrides: Mapping[str, Any], axis: int, height: float = 0.0) -> float:
@@ -134,7 +135,7 @@ def swimmer(overrides: Mapping[str, Any]) -> Simulation:
 
 def run_averages(simulation: Simulation) -> RunAverages:
     simulation.run()
-    return simulation.protocol.state.run if simulation.protocol and not simulation.failure else RunAverages()
+    return RunAverages() if simulation.failure else simulation.run_averages
 
 
 def far_field(effort: int) -> list[Check]:
@@ -142,26 +143,15 @@ def far_field(effort: int) -> list[Check]:
     simulation, distances = swimmer({}), np.array([200.0, 280, 400, 560])
     fluid = simulation.fluid
     assert isinstance(fluid, StokesFluid)
-    sources = fluid.blobs
-    probed = make_blobs(
-        WIDTH + sources.first_marker,
-        sources.position.shape[1] - sources.first_marker,
-        sources.bead_radius,
-        sources.marker_radius,
-        sources.viscosity,
-    )
-    outflow = []
+    probes, flow, outflow = aligned_zeros((3, WIDTH)), aligned_zeros((3, WIDTH)), []
     while not simulation.finished:
         simulation.advance()
         ahead = simulation.sample.orientation
         aside = np.cross(ahead, [0, 0, 1]) / np.linalg.norm(np.cross(ahead, [0, 0, 1]))
         directions = np.repeat([ahead, -ahead, aside, -aside], len(distances), axis=0).T
-        probed.position[:, :WIDTH] = (simulation.sample.midpoint - simulation.cell.origin)[
-            :, None
-        ] + directions * np.tile(distances, 4)
-        probed.position[:, WIDTH:], probed.force[:, WIDTH:] = sources.position, sources.force
-        induce_flow(probed, None)
-        outflow.append((probed.target[:, :WIDTH] * directions).sum(axis=0))
+        probes[:] = (simulation.sample.midpoint - simulation.parts.origin)[:, None] + directions * np.tile(distances, 4)
+        flow_at(probes, fluid.blobs.bead_radius, fluid.blobs, None, flow)
+        outflow.append((flow * directions).sum(axis=0))
     along, across = np.mean(outflow, axis=0).reshape(2, 2, -1).mean(axis=1)
     slope = np.polyfit(np.log(distances), np.log(along), 1)[0] if along.min() > 0 else math.nan
     curve = Curve(
@@ -176,8 +166,8 @@ def far_field(effort: int) -> list[Check]:
 def step_and_place(effort: int) -> list[Check]:
     usual, halved = (run_averages(swimmer(change)) for change in ({}, {"numerics.time_step": "0.025 tau0"}))
     distant = swimmer({})
-    distant.cell.origin[:] += 1e7
-    distant.sample = distant.look()
+    distant.parts.origin[:] += 1e7
+    distant.sample = Sampler(distant.parts)(Bulk())
     far = run_averages(distant)
     return [
         Check("half the time step, speed", Estimate(halved.speed), usual.speed, 0.02 * usual.speed, "the whole step"),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tumblelab.cell.construction import build_cell, helix
+from tumblelab.cell.construction import helix
 from tumblelab.cell.state import FIRST_SLOT
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.geometry import Bulk
@@ -13,6 +13,7 @@ from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.assembly import new_cell, new_mpcd
 from tumblelab.validation.measurement import paper_polymorphs
 
 
@@ -33,8 +34,8 @@ def _hold_fluid_at_rest(fluid: MpcdFluid, impulse: Array) -> None:
 
 def tow_body(settings: Settings, velocity: Array, rotation: Array, duration: float, key: RandomKey) -> Array:
     """The force and the torque, at each step, that keep a bare body, lying along x, in this motion."""
-    cell = build_cell(settings, Bulk(), key)
-    fluid, body = MpcdFluid(settings, cell, Bulk(), key), cell.body
+    cell = new_cell(settings, Bulk(), key)
+    fluid, body = new_mpcd(settings, cell, Bulk(), key), cell.body
     inertia = np.array([body.axial_inertia, body.transverse_inertia, body.transverse_inertia])
     loads = []
     for _ in range(round(duration / fluid.time_step)):
@@ -49,12 +50,12 @@ def tow_body(settings: Settings, velocity: Array, rotation: Array, duration: flo
 
 def tow_helix(settings: Settings, speed: float, rate: float, duration: float, key: RandomKey) -> Array:
     """The force along x and the torque about x, at each step, that keep a lone helix moving and turning."""
-    cell = build_cell(settings, Bulk(), key)
+    cell = new_cell(settings, Bulk(), key)
     (count,) = settings.flagella.bead_counts
     filaments, beads = cell.filaments, slice(FIRST_SLOT + 1, FIRST_SLOT + count)
     # The body floats freely, as far from the helix as the box allows.
     cell.body.position[1:] = np.array(settings.fluid.box[1:]) / 2
-    fluid = MpcdFluid(settings, cell, Bulk(), key)
+    fluid = new_mpcd(settings, cell, Bulk(), key)
     step, (x, y, z) = fluid.time_step, upright_helix(count - 1).T
     filaments.velocity[:] = 0
     loads = []

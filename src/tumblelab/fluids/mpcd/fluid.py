@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,7 @@ from tumblelab.fluids.mpcd.sorting import keep_near_home
 from tumblelab.fluids.mpcd.streaming import MovingBody, Step, make_scratch, sweep, unpack
 from tumblelab.fluids.mpcd.tiles import TILE_SIDE, Tile, make_tiles, pack
 from tumblelab.fluids.mpcd.workers import Workers
-from tumblelab.geometry import Shape, kind_of
-from tumblelab.settings.derived import substeps
-from tumblelab.settings.schema import Settings
+from tumblelab.geometry import Bulk, Shape
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import ROW_KEY, Array, aligned_zeros, padded
@@ -30,20 +29,25 @@ from tumblelab.simd.random import Purpose, RandomKey
 _NO_BODY = MovingBody(SphereRow((0.0, 0.0, 1.0), 0.0, 1, 1.0), (0, 0, 0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
 
 
+class MpcdParameters(NamedTuple):
+    container: driving.Container
+    time_step: float
+    substeps: int  # of the cell
+    twist_friction: float
+    keeps_moment: bool
+
+
 class MpcdFluid:
     """A periodic box of fluid at kT = 1 around the solids and, if there is one, the cell."""
 
-    def __init__(self, settings: Settings, cell: Cell | None, solids: Shape, key: RandomKey, threads: int = 1) -> None:
-        self.grid = driving.grid_around(settings)
+    def __init__(self, mpcd: MpcdParameters, cell: Cell | None, solids: Shape, key: RandomKey, threads: int) -> None:
+        container, self.time_step, self._substeps, self._twist_friction, self._keeps_moment = mpcd
+        self.grid = driving.grid_around(container)
         self.cell, self.solids = cell, solids
-        self.time_step = float(settings.numerics.time_step)
-        self._pressure_gradient, self._lid = driving.pressure_gradient(settings), driving.sliding_lid(settings)
-        self.acceleration: Point = (self._pressure_gradient / FLUID_DENSITY, 0.0, 0.0)
-        self._closed = kind_of(settings).closed
-        self._moment, self._keeps_moment = np.zeros((3, 3)), settings.output.dipole
+        self.pressure_gradient, self._lid = driving.pressure_gradient(container), driving.sliding_lid(container)
+        self.acceleration: Point = (self.pressure_gradient / FLUID_DENSITY, 0.0, 0.0)
+        self._closed, self._moment = container.closed, np.zeros((3, 3))
         self.tiles = make_tiles(self.grid.size)
-        self._twist_friction = float(settings.flagella.twist_friction)
-        self._substeps = substeps(settings)
         self._workers = Workers(threads)
         self._shift: Triple = (0, 0, 0)
         self._shift_stream = key.generator(Purpose.MPCD_GRID)
@@ -59,7 +63,7 @@ class MpcdFluid:
             tile.stream = key.stream(Purpose.MPCD_TILE, number)
             fill_tile(tile, self.grid, solids, body, key.generator(Purpose.MPCD_FILLING, number))
         self.grid.motion[:, :3] = -self.totals()[0] / self.particle_count
-        driving.start_flow(self.grid, settings, solids)
+        driving.start_flow(self.grid, container, solids)
 
     @property
     def particle_count(self) -> int:
@@ -74,6 +78,11 @@ class MpcdFluid:
                 return taken, health
             self.stream_and_collide()
         return steps, HEALTHY
+
+    def hold_against(self, force: Array) -> None:
+        """Solids take up a force by themselves. Without them, all particles share the opposite one."""
+        if isinstance(self.solids, Bulk):
+            self.acceleration = tuple((-force / self.particle_count).tolist())
 
     def stream_and_collide(self) -> None:
         """The fluid's part of a step, around a cell that has already moved."""
@@ -96,7 +105,7 @@ class MpcdFluid:
             guests.release_beads(grid, self._beads, cell, step, self._twist_friction)
             guests.release_body(grid, self._virtual, cell)
             # The pressure pushes the body like the fluid that it displaces.
-            cell.body.momentum[0] += self._pressure_gradient * cell.body.mass / FLUID_DENSITY * self.time_step
+            cell.body.momentum[0] += self.pressure_gradient * cell.body.mass / FLUID_DENSITY * self.time_step
             if self._keeps_moment:
                 self._moment -= np.sum([tile.scratch.moment for tile in self.tiles], axis=0)
                 for each in self._beads, self._virtual:

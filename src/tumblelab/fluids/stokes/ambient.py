@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from tumblelab.geometry import kind_of, passage
-from tumblelab.settings.derived import shear_rate
-from tumblelab.settings.schema import Settings
+from tumblelab.fluids.interface import Flow
+from tumblelab.geometry import Solids
 from tumblelab.simd.compiler import kernel
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array, load, store
@@ -21,12 +20,12 @@ class Ambient(NamedTuple):
 AT_REST = Ambient(0.0, 0.0, 0.0)
 
 
-def imposed_flow(settings: Settings) -> Ambient:
-    rate, way = shear_rate(settings), passage(settings)
-    if not rate or kind_of(settings).curved:
+def imposed_flow(flow: Flow, solids: Solids) -> Ambient:
+    rate, way = flow.shear_rate, solids.passage
+    if not rate or solids.curved:
         return AT_REST
-    base = 0.0 if settings.geometry.kind == "bulk" else way.floor
-    return Ambient(base, rate, -rate / way.width if settings.flow.kind == "poiseuille" else 0.0)
+    base = way.floor if solids.flat_walls else 0.0
+    return Ambient(base, rate, -rate / way.width if flow.kind == "poiseuille" else 0.0)
 
 
 @kernel

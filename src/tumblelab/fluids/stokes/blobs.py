@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.cell.state import Body, Cell, flagellum_slots
+from tumblelab.settings.markers import marker_count, marker_radius
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.lanes import WIDTH
-from tumblelab.simd.memory import Array, aligned_zeros, padded
+from tumblelab.simd.memory import Array, aligned_zeros
 
-_AREA_PER_MARKER = 11.0
 _ROW = 1000
 
 
@@ -71,26 +71,13 @@ def bead_frictions(friction: float, radius: float, viscosity: float, stride: int
     return float(across), float(along)
 
 
-def _area(body: Body) -> float:
+def body_area(body: Body) -> float:
     return 2 * math.pi * body.radius * (2 * body.radius + (body.spheres - 1) * body.spacing)
-
-
-def _marker_count(body: Body) -> int:
-    return padded(max(round(_area(body) / _AREA_PER_MARKER), 64))
-
-
-def _marker_spacing(body: Body) -> float:
-    return math.sqrt(_area(body) / _marker_count(body))
-
-
-def marker_radius(body: Body) -> float:
-    """Large enough to close the gaps between markers, and small enough to stay clear of a wall."""
-    return min(0.37 * _marker_spacing(body), 1.2)
 
 
 def surface_markers(body: Body) -> Array:
     """Points in the body's axes, shape (3, n), on a Fibonacci spiral with an equal area for each."""
-    count = _marker_count(body)
+    count = marker_count(body_area(body))
     half_span = (body.spheres - 1) * body.spacing / 2
     # A sphere's zone has the area of its cylinder, so equal steps along the axis give equal areas.
     z = (2 * (np.arange(count) + 0.5) / count - 1) * (half_span + body.radius)
@@ -99,14 +86,5 @@ def surface_markers(body: Body) -> Array:
     azimuth = np.arange(count) * math.pi * (3 - math.sqrt(5))
     normal = np.array([ring * np.cos(azimuth), ring * np.sin(azimuth), z - on_axis]) / body.radius
     # Blobs on a curved surface act as if they lay further out, by an amount that grows with their area.
-    markers = normal * (body.radius - marker_radius(body) ** 2 / 12) + np.outer([0, 0, 1], on_axis)
+    markers = normal * (body.radius - marker_radius(body_area(body)) ** 2 / 12) + np.outer([0, 0, 1], on_axis)
     return markers - markers.mean(axis=1, keepdims=True)
-
-
-def marker_friction(body: Body, viscosity: float) -> float:
-    """The local friction at which the sheet of markers has no slip.
-
-    A lattice of point forces with spacing d moves like a smooth sheet if each has the radius 0.228 d.
-    The friction supplies the part of that mobility which the larger blob lacks.
-    """
-    return 6 * math.pi * viscosity / (1 / (0.228 * _marker_spacing(body)) - 1 / marker_radius(body))

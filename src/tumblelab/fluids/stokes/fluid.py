@@ -7,26 +7,24 @@ import numpy as np
 from tumblelab.cell.state import Cell
 from tumblelab.fluids.interface import Lattice
 from tumblelab.fluids.stokes import inertia
-from tumblelab.fluids.stokes.ambient import AT_REST, add_ambient_flow, imposed_flow
+from tumblelab.fluids.stokes.ambient import Ambient, add_ambient_flow
 from tumblelab.fluids.stokes.blobs import (
     Blobs,
     bead_frictions,
     bead_shares,
+    body_area,
     make_blobs,
-    marker_friction,
-    marker_radius,
     surface_markers,
 )
 from tumblelab.fluids.stokes.coupling import Coupling, measure_from_nearest_wall, swim
 from tumblelab.fluids.stokes.langevin import Langevin
 from tumblelab.fluids.stokes.mobility import flow_at
 from tumblelab.fluids.stokes.noise import make_waves
+from tumblelab.fluids.stokes.parameters import StokesParameters
 from tumblelab.fluids.stokes.tally import make_tally
-from tumblelab.geometry import Bulk, Shape, Slit, Wall, signed_distance
-from tumblelab.settings.derived import relaxation_time, stokes_time_step
-from tumblelab.settings.schema import Settings
+from tumblelab.geometry import Shape, Slit, Wall, signed_distance
+from tumblelab.settings.markers import marker_friction, marker_radius
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros, padded
-from tumblelab.simd.random import Purpose, RandomKey
 
 _PROBE_RADIUS = 0.25  # a0
 
@@ -34,12 +32,10 @@ _PROBE_RADIUS = 0.25  # a0
 class StokesFluid:
     """Only flat solids have an image. Curved ones just repel, which serves to fit the cell between them for MPCD."""
 
-    def __init__(self, settings: Settings, cell: Cell, solids: Shape, key: RandomKey, bundling: bool = False) -> None:
-        """While the cell is `bundling` the fluid is at rest. Solids or a flow then start a new stream of noise."""
-        stokes, output = settings.stokes, settings.output
-        flowing = settings.flow.kind != "none" and not bundling
+    def __init__(self, stokes: StokesParameters, cell: Cell, solids: Shape, ambient: Ambient, stream: Array) -> None:
+        area = body_area(cell.body)
         self.cell, self.solids = cell, solids
-        self.time_step = stokes_time_step(settings)
+        self.time_step = stokes.time_step
         self.walls = True if isinstance(solids, Wall | Slit) else None
         stride = 2 if stokes.long_steps else 1
         shares = bead_shares(cell, stride)
@@ -47,29 +43,27 @@ class StokesFluid:
         rubbing, markers = np.flatnonzero(shares), aligned_copy(surface_markers(cell.body))
         # Spare blobs follow slot 0, which is empty and exerts no force.
         slots = np.pad(rubbing, (0, padded(len(rubbing)) - len(rubbing)))
-        self.blobs = make_blobs(
-            len(slots), markers.shape[1], stokes.bead_radius, marker_radius(cell.body), stokes.viscosity
-        )
+        self.blobs = make_blobs(len(slots), markers.shape[1], stokes.bead_radius, marker_radius(area), stokes.viscosity)
         self.coupling = Coupling(
             step=self.time_step,
-            relaxation_time=relaxation_time(settings),
+            relaxation_time=stokes.relaxation_time,
             slots=slots,
             markers=markers,
-            marker_friction=marker_friction(cell.body, stokes.viscosity),
-            stream=key.stream(Purpose.STOKES_NOISE, index=int(flowing or not isinstance(solids, Bulk))),
-            ambient=imposed_flow(settings) if flowing else AT_REST,
-            tally=make_tally(self.blobs, wanted=output.dipole or output.flow_field),
+            marker_friction=marker_friction(area, stokes.viscosity),
+            stream=stream,
+            ambient=ambient,
+            tally=make_tally(self.blobs, wanted=stokes.keeps_tally),
         )
-        inverse_mass, inverse_twist_inertia = inertia.inverse_mass(settings, cell)
+        inverse_mass, inverse_twist_inertia = inertia.inverse_mass(cell, stokes.long_steps)
         self.langevin = Langevin(
             share=aligned_copy(shares),
             friction=friction,
-            twist_friction=float(settings.flagella.twist_friction),
-            temperature=float(settings.fluid.noise),
+            twist_friction=stokes.twist_friction,
+            temperature=stokes.temperature,
             inverse_mass=inverse_mass,
             inverse_twist_inertia=inverse_twist_inertia,
             contact_mobility=2 * float(inverse_mass.max()),
-            substeps=inertia.least_substeps(settings, max(friction)),
+            substeps=inertia.least_substeps(cell, stokes, max(friction)),
             flow=aligned_zeros((3, shares.size)),
             given=aligned_zeros((3, shares.size)),
             impulse=aligned_zeros((4, shares.size)),
@@ -81,6 +75,9 @@ class StokesFluid:
 
     def advance(self, steps: int) -> tuple[int, int]:
         return swim(self.cell, self.solids, self.walls, self.blobs, self.coupling, self.langevin, self.waves, steps)
+
+    def hold_against(self, force: Array) -> None:
+        """An endless fluid stays at rest by itself."""
 
     def diagnostics(self) -> dict[str, float]:
         return {}

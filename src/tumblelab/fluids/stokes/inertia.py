@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from tumblelab.cell.state import Cell
-from tumblelab.settings.derived import STABLE_PHASE_PER_SUBSTEP, stiffest_hook, stokes_time_step, substeps
-from tumblelab.settings.schema import Settings
+from tumblelab.cell.state import Cell, flagellum_slots
+from tumblelab.fluids.stokes.parameters import StokesParameters
+from tumblelab.settings.units import STABLE_PHASE_PER_SUBSTEP
 from tumblelab.simd.memory import Array, aligned_zeros
 
 TWIST_INERTIA_FACTOR = 2.0
@@ -42,16 +42,16 @@ def _smoothing(count: int, taps: Array, held_at_start: bool) -> Array:
     return matrix
 
 
-def inverse_mass(settings: Settings, cell: Cell) -> tuple[Array, Array]:
+def inverse_mass(cell: Cell, long_steps: bool) -> tuple[Array, Array]:
     """For the beads and for the twist: row n holds each slot's response to the force n − reach slots on."""
-    taps = _taps(settings.stokes.long_steps)
+    taps = _taps(long_steps)
     reach = len(taps) // 2
     twist_inertia = cell.filaments.twist_inertia * (TWIST_INERTIA_FACTOR if reach else 1)
     bands = []
     for skipped, mass in (1, cell.filaments.bead_mass), (0, twist_inertia):
         band = aligned_zeros((2 * reach + 1, cell.filaments.spin.size))
-        for anchor, beads in zip(cell.motors.slot, settings.flagella.bead_counts, strict=True):
-            count = beads - skipped
+        for slots in flagellum_slots(cell):
+            anchor, count = slots.start, slots.stop - slots.start - skipped
             matrix = _smoothing(count, taps, held_at_start=bool(skipped)) / mass
             for offset in range(-reach, reach + 1):
                 first = anchor + skipped + max(-offset, 0)
@@ -60,21 +60,18 @@ def inverse_mass(settings: Settings, cell: Cell) -> tuple[Array, Array]:
     return bands[0], bands[1]
 
 
-def least_substeps(settings: Settings, bead_friction: float) -> int:
+def least_substeps(cell: Cell, fluid: StokesParameters, bead_friction: float) -> int:
     """The fewest steps of the cell per step of the flow. Tight contacts add more."""
-    if not settings.stokes.long_steps:
-        return substeps(settings)
-    flagella, hook, wave = settings.flagella, settings.hook, np.linspace(0, math.pi, 200)
+    if not fluid.long_steps:
+        return fluid.short_substeps
+    rod, filaments, wave = cell.elasticity, cell.filaments, np.linspace(0, math.pi, 200)
     weights = _taps(True)
     response = np.cos(np.outer(wave, np.arange(len(weights)) - len(weights) // 2)) @ weights
     square = 4 * np.sin(wave / 2) ** 2
-    domain_wall = flagella.bending_rigidity * flagella.domain_wall_width**2 * square
-    bending = (flagella.bending_rigidity + domain_wall) * square**2
-    twisting = (max(flagella.twist_rigidity, hook.twist_rigidity) + domain_wall) * square
-    moving = np.maximum(bending, max(flagella.stretch_rigidity, stiffest_hook(settings)) * square)
-    fastest = np.maximum(moving / flagella.bead_mass, twisting / (flagella.twist_inertia * TWIST_INERTIA_FACTOR))
-    damping = max(bead_friction / flagella.bead_mass, flagella.twist_friction / flagella.twist_inertia)
-    stable = stokes_time_step(settings) * max(
-        math.sqrt((fastest * response).max()) / STABLE_PHASE_PER_SUBSTEP, 1.5 * damping
-    )
-    return math.ceil(max(stable, _LONG_PER_SHORT_SUBSTEPS * substeps(settings)) - 1e-9)
+    bending = (rod.bending + rod.domain_wall * square) * square**2
+    twisting = (max(rod.twist, cell.hook.twist) + rod.domain_wall * square) * square
+    moving = np.maximum(bending, max(rod.stretch, fluid.stiffest_hook) * square)
+    fastest = np.maximum(moving / filaments.bead_mass, twisting / (filaments.twist_inertia * TWIST_INERTIA_FACTOR))
+    damping = max(bead_friction / filaments.bead_mass, fluid.twist_friction / filaments.twist_inertia)
+    stable = fluid.time_step * max(math.sqrt((fastest * response).max()) / STABLE_PHASE_PER_SUBSTEP, 1.5 * damping)
+    return math.ceil(max(stable, _LONG_PER_SHORT_SUBSTEPS * fluid.short_substeps) - 1e-9)

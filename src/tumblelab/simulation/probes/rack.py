@@ -35,7 +35,7 @@ class Rack:
         self.flow = FlowProbe(settings, fluid) if output.flow_field else None
         self._budget = BudgetProbe(fluid, sample) if output.height_budget and isinstance(fluid, StokesFluid) else None
         self.totals = dict.fromkeys(["time", *["dipole"] * output.dipole, *PARTS * output.height_budget], 0.0)
-        self._of_runs = dict(self.totals)
+        self._of_runs = {"time": 0.0, "dipole": 0.0 if output.dipole else math.nan}
         self._marks: dict[str, dict[str, float]] = {}  # the totals at the start and the end of the last tumble
         self._clear_tallies()
 
@@ -46,7 +46,7 @@ class Rack:
 
     @property
     def run_dipole(self) -> float:
-        return self._of_runs.get("dipole", math.nan) / (self._of_runs["time"] or math.nan)
+        return self._of_runs["dipole"] / (self._of_runs["time"] or math.nan)
 
     def next_step(self, step: int, sampled_at: int) -> int:
         return step + self._steps - (step - sampled_at) % self._steps
@@ -60,7 +60,8 @@ class Rack:
             self.flow.take(sample, elapsed)
         for name, value in growth.items():
             self.totals[name] += value
-            self._of_runs[name] += value * running
+        for name in "time", "dipole":
+            self._of_runs[name] += growth.get(name, 0.0) * running
         self.totals["time"] = now
         self._clear_tallies()
 
@@ -95,6 +96,7 @@ class Rack:
         return {"totals": self.totals, "of_runs": self._of_runs, "marks": self._marks}, arrays
 
     def restore(self, values: dict[str, Any], saved: Callable[[str], Array]) -> None:
-        self.totals, self._of_runs, self._marks = (dict(values[name]) for name in ("totals", "of_runs", "marks"))
+        self.totals, self._marks = dict(values["totals"]), dict(values["marks"])
+        self._of_runs = {name: values["of_runs"].get(name, math.nan) for name in self._of_runs}
         for name, array in self.state()[1].items():
             array[...] = saved(name)

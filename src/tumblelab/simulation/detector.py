@@ -1,0 +1,154 @@
+"""Tumbles as events: when one begins, when the cell has rebundled, and whether it then escapes from a wall.
+
+The detector sees only the cell and its motors, so it does not matter who reverses them.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tumblelab.cell.state import Motors
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.clock import BundleClock
+from tumblelab.simulation.encounters import WallZones
+from tumblelab.simulation.events import NOT_REBUNDLED, REBUNDLED, Event
+from tumblelab.simulation.observables import angle_between, in_plane_angle
+from tumblelab.simulation.sampling import Sample
+
+REBUNDLED_DISPERSION = 1.5
+HOLD_IN_PERIODS = 3.0
+_RETRAPPED_IN_PERIODS = 10.0
+
+
+@dataclass
+class Tumble:
+    """A tumble under way. Times are in τ0."""
+
+    orientation: list[float]  # û before the reversal
+    normal: list[float]  # of the nearest wall, at the reversal
+    run_moment: float
+    motors: list[int]  # all that have reversed in it
+    ramp_back: float = math.inf  # when the last of them was set forwards again
+    moment_sum: float = 0.0
+    samples: int = 0
+    closed_since: float | None = None  # since when the bundle has looked whole
+
+
+@dataclass
+class Findings:
+    events: list[Event] = field(default_factory=list)
+    tumble: Tumble | None = None
+    free_since: float | None = None  # when a cell whose escape is undecided was last not trapped
+
+
+class EventDetector:
+    def __init__(
+        self, settings: Settings, motors: Motors, clock: BundleClock, bundled: bool, at_end: Callable[[Event], None]
+    ) -> None:
+        """`at_end` is called once for each tumble, just before its status is set."""
+        self._settings, self._motors, self._clock = settings, motors, clock
+        self._bundled, self._at_end, self._zones = bundled, at_end, WallZones.of(settings)
+        self.found = Findings()
+
+    @property
+    def sees_reversal(self) -> bool:
+        return self.found.tumble is not None and math.isinf(self.found.tumble.ramp_back)
+
+    def begin(self, motors: list[int], sample: Sample, now: float, tumble_time: float) -> None:
+        """The `tumble_time` is NaN unless it is known beforehand."""
+        found, clock = self.found, self._clock
+        clock.freeze()
+        run = clock.run if clock.run.time > clock.period else clock.settled
+        found.tumble = Tumble(sample.orientation.tolist(), sample.normal.tolist(), run.moment, list(motors))
+        found.free_since = None
+        found.events.append(
+            Event(
+                event=self._settings.event if self._settings.protocol.kind == "tumble" else len(found.events),
+                start_tau0=now,
+                tumble_time_tau_b=tumble_time / clock.period,
+                max_curly_fraction=0.0,
+                flagellum=motors[0],
+                bundled=self._bundled,
+                tau_b_tau0=clock.period,
+                bundle_period_tau0=run.bundle_period,
+                body_period_tau0=run.body_period,
+                speed_a0_per_tau0=run.speed,
+                height_a0=sample.height,
+            )
+        )
+
+    def notice(self, motors: list[int], now: float, step: float) -> None:
+        """Learn which motors are reversed from now on, within a reversal."""
+        tumble, event = self.found.tumble, self.found.events[-1]
+        assert tumble is not None
+        tumble.motors += [motor for motor in motors if motor not in tumble.motors]
+        if not motors:
+            tumble.ramp_back = round(now / step) * step
+            if not abs(event.tumble_time_tau_b * event.tau_b_tau0 - self._reversed_for(now)) <= step:
+                event.tumble_time_tau_b = self._reversed_for(now) / event.tau_b_tau0
+
+    def follow(self, sample: Sample, now: float) -> None:
+        if self.found.tumble is not None:
+            self._follow_tumble(self.found.tumble, sample, now)
+        if self.found.free_since is not None:
+            self._follow_escape(self.found.free_since, sample, now)
+
+    def give_up(self, sample: Sample, now: float, reason: str) -> None:
+        if (tumble := self.found.tumble) is not None:
+            event = self.found.events[-1]
+            if math.isnan(event.tumble_time_tau_b):
+                event.tumble_time_tau_b = self._reversed_for(now) / event.tau_b_tau0
+            self._measure(tumble, sample, now)
+            self._end(NOT_REBUNDLED, reason)
+
+    def _reversed_for(self, now: float) -> float:
+        uncounted = self._clock.in_tau0(self._settings.protocol.uncounted_time)
+        return max(now - self.found.events[-1].start_tau0 - uncounted, 0.0)
+
+    def _end(self, status: str, reason: str = "") -> None:
+        event = self.found.events[-1]
+        self._at_end(event)
+        event.status, event.reason, self.found.tumble = status, reason, None
+
+    def _follow_tumble(self, tumble: Tumble, sample: Sample, now: float) -> None:
+        event, settings = self.found.events[-1], self._settings
+        curly = max(map(sample.curly_fraction, tumble.motors))
+        event.max_curly_fraction = max(event.max_curly_fraction, curly)
+        if settings.output.midway and now <= event.start_tau0 + event.tumble_time_tau_b * event.tau_b_tau0 / 2:
+            tilt = angle_between(sample.body_axes[:, 2], sample.orientation)
+            event.measured |= {"midway_curly_fraction": curly, "midway_tilt_deg": tilt}
+        tumble.moment_sum += sample.moment
+        tumble.samples += 1
+        forwards = now > tumble.ramp_back and self._motors.torque.min() >= settings.motor.torque
+        if not (forwards and sample.all_normal and sample.moment < REBUNDLED_DISPERSION * tumble.run_moment):
+            tumble.closed_since = None
+            if now > tumble.ramp_back + self._clock.in_tau0(settings.protocol.rebundling_limit):
+                self.give_up(sample, now, "protocol.rebundling_limit was reached")
+        elif tumble.closed_since is None:
+            tumble.closed_since = now
+            self._measure(tumble, sample, now)
+        elif now - tumble.closed_since >= HOLD_IN_PERIODS * self._clock.period:
+            self._end(REBUNDLED)
+            # Only a cell that tumbled at a wall can escape from it.
+            if event.height_a0 < self._zones.far and settings.protocol.escape_limit > 0:
+                self.found.free_since = now
+
+    def _measure(self, tumble: Tumble, sample: Sample, now: float) -> None:
+        event, before, normal = self.found.events[-1], np.array(tumble.orientation), np.array(tumble.normal)
+        event.end_tau0 = now
+        event.gamma_deg = angle_between(before, sample.orientation)
+        event.dispersion = tumble.moment_sum / tumble.samples / tumble.run_moment if tumble.samples else math.nan
+        if normal.any():
+            event.phi_deg = in_plane_angle(before, sample.orientation, normal)
+            event.theta_deg = angle_between(normal, sample.orientation)
+
+    def _follow_escape(self, free_since: float, sample: Sample, now: float) -> None:
+        found, event = self.found, self.found.events[-1]
+        leaving = sample.height > self._zones.far and sample.orientation @ sample.normal > 0
+        trapped = now - free_since > _RETRAPPED_IN_PERIODS * self._clock.period
+        if leaving or trapped or now - event.end_tau0 > self._clock.in_tau0(self._settings.protocol.escape_limit):
+            event.escaped, found.free_since = bool(leaving), None
+        elif sample.height > self._zones.near:
+            found.free_since = now

@@ -1,0 +1,1 @@
+"""Objects of a user's script that push the cell, reverse its motors and measure it."""

@@ -1,0 +1,58 @@
+"""Which motors the settings reverse, and when. The programme sees nothing of the cell but its clock."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tumblelab.settings.schema import ProtocolSettings
+from tumblelab.simd.random import Purpose, RandomKey
+from tumblelab.simulation.clock import BundleClock
+
+_LEAD_IN_PERIODS = 4.0
+_GAMMA_SHAPE = 2
+
+
+@dataclass
+class Schedule:
+    """Times are in τ0."""
+
+    next_reversal: float = math.inf
+    ramp_back: float = math.inf  # of the last reversal
+    reversed: list[int] = field(default_factory=list)
+    reversals: int = 0
+
+
+class MotorProgramme:
+    def __init__(self, plan: ProtocolSettings, motors: int, clock: BundleClock, key: RandomKey) -> None:
+        self._plan, self._motors, self._clock, self._key = plan, motors, clock, key
+        self.schedule = Schedule()
+
+    def start(self) -> None:
+        """Draw the time of the first reversal."""
+        if self._plan.kind == "run":
+            return
+        random = self._key.generator(Purpose.PROTOCOL, 0)
+        turn = _LEAD_IN_PERIODS * self._clock.known_period  # about one turn of the body
+        lead = max(self._clock.in_tau0(self._plan.lead_time), turn) + random.uniform(0, turn)
+        first_run = self._draw(self._plan.run_time, random) if self._plan.kind == "run_and_tumble" else 0.0
+        self.schedule.next_reversal = max(lead, first_run)
+
+    def reverse(self, now: float, step: float) -> float:
+        """Choose the motors, and the time of the next reversal. Returns this one's tumble time."""
+        plan, schedule, clock = self._plan, self.schedule, self._clock
+        clock.freeze()
+        schedule.reversals += 1
+        random, repeats = self._key.generator(Purpose.PROTOCOL, schedule.reversals), plan.kind == "run_and_tumble"
+        drawn = plan.tumble_distribution == "gamma" or (plan.tumble_distribution == "auto" and repeats)
+        duration = self._draw(plan.tumble_time, random) if drawn else clock.in_tau0(plan.tumble_time)
+        left = list(range(self._motors))
+        schedule.reversed = [
+            left.pop(random.integers(len(left)) if repeats else 0) for _ in range(plan.reversing_motors)
+        ]
+        schedule.ramp_back = round((now + clock.in_tau0(plan.uncounted_time) + duration) / step) * step
+        schedule.next_reversal = schedule.ramp_back + self._draw(plan.run_time, random) if repeats else math.inf
+        return duration
+
+    def _draw(self, mean: float, random: np.random.Generator) -> float:
+        return random.gamma(_GAMMA_SHAPE, self._clock.in_tau0(mean) / _GAMMA_SHAPE)
