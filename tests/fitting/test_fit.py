@@ -137,8 +137,11 @@ def test_it_says_so_if_nothing_fits(toy, tmp_path, cli):
 
     status, _, message = cli("fit", tmp_path / "fit.toml", "--seed", 1, "--out", tmp_path / "out")
     assert status == 2 and '"seed"' in message
+    (tmp_path / "fit.toml").write_text(FILE.replace("0.035", "0.09").replace("0.001", "0.05"))
+    assert cli("fit", tmp_path / "fit.toml", "--candidates", 8, "--out", tmp_path / "out")[0] == 2
     assert cli("fit", tmp_path / "fit.toml", "--candidates", 10, "--out", tmp_path / "out")[0] == 0
-    assert tumblelab.Fit(tmp_path / "out").summary["trials"][:11] == found.summary["trials"]
+    extended = tumblelab.Fit(tmp_path / "out")
+    assert extended.fits and extended.summary["trials"][:11] == found.summary["trials"]
 
 
 def test_a_killed_fit_resumes_on_dask_to_the_end_of_an_unbroken_one(tmp_path, spawn, cli):

@@ -1,6 +1,5 @@
 """Starting a fit, and going on with one."""
 
-import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -72,11 +71,17 @@ def _run(
 
 
 def _continued(folder: Path, problem: Problem) -> Record:
-    """Asking for fewer candidates than there are loses none."""
+    """Asking for fewer candidates than there are loses none. More may come with other weights."""
     record = Record.open(folder)
+    extends = problem.candidates > record.problem.candidates
     stored, given = record.problem.as_table(), problem.as_table()
-    for key in stored.keys() - {"candidates"}:
+    for table in (stored, given) if extends else ():
+        table |= {"finalists": None, "target": [target | {"tolerance": None} for target in table["target"]]}
+    for key in sorted(stored.keys() - {"candidates"}):
         if json.dumps(stored[key]) != json.dumps(given[key]):
-            raise InputError(f'{folder} holds a fit with another "{key}". Add --overwrite, or start in a new folder.')
-    record.problem = dataclasses.replace(problem, candidates=max(problem.candidates, record.problem.candidates))
+            raise InputError(
+                f'{folder} holds a fit with another "{key}". Add --overwrite, or start in a new folder. '
+                "Only tolerances and finalists may change, together with more candidates."
+            )
+    record.problem = problem if extends else record.problem
     return record
