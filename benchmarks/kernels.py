@@ -55,7 +55,7 @@ def mpcd_step():
 
     for name in "sweep", "collide_cells", "keep_near_home":
         setattr(mpcd, name, timed(name, getattr(mpcd, name)))
-    settings = tumblelab.load_settings(overrides={"fluid.kind": "mpcd", "fluid.box": "100 a0"})
+    settings = tumblelab.load_settings(preset="rear-anchors", overrides={"fluid.kind": "mpcd", "fluid.box": "100 a0"})
     fluid = new_mpcd(settings, new_cell(settings, Bulk(), RandomKey(0)), Bulk(), RandomKey(0))
     fluid.advance(2)
     spent.clear()
@@ -83,7 +83,7 @@ def repeat_forces(cell, solids):
 
 
 def stokes_step():
-    simulation = tumblelab.Simulation(tumblelab.load_settings())
+    simulation = tumblelab.Simulation(tumblelab.load_settings(preset="rear-anchors"))
     while simulation.phase != "recording":
         simulation.advance()
     fluid = simulation.fluid

@@ -1,6 +1,6 @@
 """Time tumblelab and its peers in one run, and print the ratios. Nothing else should be running.
 
-python benchmarks/run.py [mpcd] [stokes] [start] [workers]
+python benchmarks/run.py [mpcd] [stokes] [plugins] [start] [workers]
 """
 
 import multiprocessing
@@ -80,12 +80,11 @@ def mpcd():
     show("MPCD cost per particle at 100³, slit / bulk", f"{middle / apart(mpcd_rate, 100, True, 1, 'slit')[0]:.2f}×")
 
 
-def stokes_rate(overrides):
+def stokes_rate(overrides, plugins=()):
     """Simulated tau0 per second of the main loop of `run`, frames and checkpoints included."""
     with tempfile.TemporaryDirectory() as folder:
-        timing = tumblelab.run(tumblelab.load_settings(overrides=overrides | {"output.report": False}), folder).summary[
-            "timing"
-        ]
+        settings = tumblelab.load_settings(None, "rear-anchors", overrides | {"output.report": False})
+        timing = tumblelab.run(settings, folder, plugins=plugins).summary["timing"]
     return timing["simulated_tau0"] / timing["seconds"]
 
 
@@ -111,6 +110,26 @@ def stokes():
     )
 
 
+class Idle:
+    def act(self, cell):
+        pass
+
+
+class Trap:
+    def act(self, cell):
+        cell.body_force_pN[:] = -0.5 * cell.body_position_um
+
+
+def plugins():
+    run = {"protocol.kind": "run", "protocol.duration": "1000 tau0"}
+    rounds = [[stokes_rate(run, each) for each in ([], [Idle()], [Trap()])] for _ in range(7)]
+    for number, name in enumerate(["an idle plug-in", "a trap"], 1):
+        show(
+            f"Stokes cost of a run, with {name} / without",
+            f"{statistics.median(r[0] / r[number] for r in rounds):.2f}×",
+        )
+
+
 def start():
     command = [sys.executable, "-m", "tumblelab"]
     began = time.perf_counter()
@@ -119,7 +138,11 @@ def start():
     apart(stokes_rate, {})
     with tempfile.TemporaryDirectory() as folder:
         began = time.perf_counter()
-        with subprocess.Popen([*command, "run", "--out", folder], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        with subprocess.Popen(
+            [*command, "run", "--preset", "rear-anchors", "--out", folder],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        ):
             # The first checkpoint is written some steps into the simulation.
             while not Path(folder, "checkpoint.npz").exists() and not Path(folder, "report.html").exists():
                 time.sleep(0.01)
@@ -129,7 +152,7 @@ def start():
 
 def ensemble_seconds(count, events):
     with tempfile.TemporaryDirectory() as folder:
-        settings = tumblelab.load_settings(overrides={"output.report": False})
+        settings = tumblelab.load_settings(None, "rear-anchors", {"output.report": False})
         return tumblelab.run_ensemble(settings, folder, events, workers=count).summary["timing"]["seconds"]
 
 
@@ -140,6 +163,6 @@ def workers():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (mpcd, stokes, start, workers)}
+    parts = {part.__name__: part for part in (mpcd, stokes, plugins, start, workers)}
     for name in sys.argv[1:] or parts:
         parts[name]()

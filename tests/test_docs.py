@@ -1,10 +1,13 @@
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import tumblelab
+from tumblelab.fitting.driver import first_trials
+from tumblelab.fitting.problem import read_problem
 from tumblelab.settings.listing import FIELDS, allowed_values, differences, flatten, toml_value
 
 ROOT = Path(__file__).parents[1]
@@ -16,6 +19,18 @@ def test_the_settings_page_has_every_setting_as_it_is():
     for key, value in flatten(tumblelab.load_settings()).items():
         allowed = allowed_values(key).replace("*", " ")
         assert f"| `{key}` | `{toml_value(value)}` | {allowed} | {FIELDS[key].description} |" in page
+
+
+def test_the_picture_of_the_layers_is_that_of_the_import_rules():
+    rules = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["importlinter"]["contracts"]
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert re.findall(r"^│ (.+?)  ", page, re.MULTILINE) == rules[0]["layers"]
+
+
+def test_the_fit_files_of_the_docs_are_valid():
+    page = (ROOT / "docs" / "fitting.md").read_text(encoding="utf-8")
+    for text in page.split("```toml")[1].split("```")[0], (ROOT / "examples/fits/hidden-cell.toml").read_text("utf-8"):
+        assert not any(trial.refusal for trial in first_trials(read_problem(tomllib.loads(text), "the docs")))
 
 
 def test_every_public_name_exists_and_is_listed():
@@ -42,9 +57,16 @@ def test_an_example_of_settings_loads_and_is_in_the_docs(path):
 
 @pytest.mark.parametrize(
     ("name", "words"),
-    [("one_tumble", "gamma_deg"), ("hook_sweep", "250 kT*a0"), ("virtual_microscope", "found by speed-drop")],
+    [
+        ("one_tumble", "gamma_deg"),
+        ("hook_sweep", r"250 kT\*a0"),
+        ("virtual_microscope", "found by speed-drop"),
+        ("optical_trap", r"thrust is [012]\.\d+ pN"),
+        ("magnetic_torque", r"ends at [12]?\d°"),
+        ("chemotaxis", r"climbed [1-9]"),
+    ],
 )
 def test_the_examples_run(name, words, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
-    assert words in capsys.readouterr().out
+    assert re.search(words, capsys.readouterr().out)

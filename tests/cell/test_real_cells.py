@@ -33,7 +33,7 @@ ONE_POLAR = {
 }
 
 
-def simulate(overrides, preset="paper"):
+def simulate(overrides, preset="rear-anchors"):
     simulation = tumblelab.Simulation(tumblelab.load_settings(preset=preset, overrides=overrides))
     simulation.run()
     assert simulation.failure is None
@@ -66,11 +66,16 @@ def test_any_cell_with_random_anchors_is_built_and_is_free_of_force_and_torque(s
 
 def test_anchors_lie_where_they_are_asked_for_or_evenly_over_the_body():
     places = [["0 a0", "0 deg"], ["1.25 um", "90 deg"], ["25 a0", "0 deg"]]
-    settings = tumblelab.load_settings(overrides={"flagella.count": 3, "flagella.anchors": places})
+    settings = tumblelab.load_settings(
+        preset="rear-anchors", overrides={"flagella.count": 3, "flagella.anchors": places}
+    )
     place, axis, _ = choose_anchors(settings.body, settings.flagella, 0, np.random.default_rng(0))
     assert_allclose(place, [[0, 0, -12.5], [0, 4.5, 0], [0, 0, 12.5]], atol=1e-9)
     assert_allclose(axis, [[0, 0, -1], [0, 1, 0], [0, 0, 1]], atol=1e-9)
-    settings, random = tumblelab.load_settings(overrides={"flagella.anchors": "random"}), np.random.default_rng(0)
+    settings, random = (
+        tumblelab.load_settings(preset="rear-anchors", overrides={"flagella.anchors": "random"}),
+        np.random.default_rng(0),
+    )
     x, y, z = np.vstack([choose_anchors(settings.body, settings.flagella, 0, random).place for _ in range(300)]).T
     assert_allclose(np.sqrt(x * x + y * y + (z - z.clip(-8, 8)) ** 2), 4.5)
     assert (abs(z) > 8).mean() == pytest.approx(9 / 25, abs=0.04)  # the caps' share of the area
@@ -101,7 +106,7 @@ def test_flagella_on_one_line_are_a_bundle_only_if_they_point_the_same_way():
 def test_several_motors_reverse_and_the_files_name_the_users_forms(tmp_path, kind):
     times = {"protocol.kind": kind, "protocol.run_time": "10 tau_b", "protocol.reversing_motors": 2}
     overrides = SMALL | UNEVEN | table((0, 1.3, -2.1), (0, 2, 0), (0, 2, 2)) | times | {"output.report": True}
-    result = tumblelab.run(tumblelab.load_settings(overrides=overrides), tmp_path)
+    result = tumblelab.run(tumblelab.load_settings(preset="rear-anchors", overrides=overrides), tmp_path)
     reversed_now = result.trajectory.motor_torque < 0
     pairs = {tuple(row) for row in reversed_now[reversed_now.sum(axis=1) == 2]}
     assert pairs == {(True, True, False)} if kind == "tumble" else len(pairs) > 1

@@ -39,7 +39,7 @@ def test_a_free_sphere_in_the_stokes_slit_moves_with_the_profile(kind, height):
 def test_a_swimmer_bundles_at_rest_and_is_then_carried_by_the_flow():
     def path(flow):
         overrides = {"geometry.kind": "slit", "fluid.noise": False, "protocol.kind": "run", "flow.kind": flow}
-        simulation = tumblelab.Simulation(tumblelab.load_settings(overrides=SMALL | overrides))
+        simulation = tumblelab.Simulation(tumblelab.load_settings(preset="rear-anchors", overrides=SMALL | overrides))
         while simulation.phase == "bundling":
             simulation.advance()
         start = simulation.flagella()[0]

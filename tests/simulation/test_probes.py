@@ -24,7 +24,7 @@ QUIET_RUN = {"fluid.noise": False, "protocol.kind": "run", "output.report": Fals
 
 
 def run(folder, overrides):
-    return tumblelab.run(tumblelab.load_settings(overrides=overrides), folder, threads=1)
+    return tumblelab.run(tumblelab.load_settings(preset="rear-anchors", overrides=overrides), folder, threads=1)
 
 
 @pytest.fixture(scope="module")
@@ -123,7 +123,9 @@ def test_a_body_that_the_wall_pushes_off_owes_its_rise_to_contact():
 def test_the_causes_explain_the_rise_of_a_slow_swimmer_that_has_little_inertia():
     slow = {"motor.torque": "150 kT", "protocol.bundling_limit": "0 tau0", "protocol.duration": "2500 tau0"}
     simulation = tumblelab.Simulation(
-        tumblelab.load_settings(overrides=QUIET_RUN | slow | {"geometry.kind": "wall", "output.height_budget": True})
+        tumblelab.load_settings(
+            preset="rear-anchors", overrides=QUIET_RUN | slow | {"geometry.kind": "wall", "output.height_budget": True}
+        )
     )
     simulation.run()
     totals = simulation.probes.totals
@@ -136,7 +138,7 @@ def test_the_causes_explain_the_rise_of_a_slow_swimmer_that_has_little_inertia()
     ids=["stokes", "mpcd"],
 )
 def test_the_probes_go_on_bit_for_bit_from_a_checkpoint_between_two_looks(overrides):
-    settings = tumblelab.load_settings(overrides=overrides)
+    settings = tumblelab.load_settings(preset="rear-anchors", overrides=overrides)
     whole, resumed = tumblelab.Simulation(settings), tumblelab.Simulation(settings)
     while not (whole.phase == "recording" and whole.time > 10.2):
         whole.advance(until=10.3 if whole.phase == "recording" else np.inf)

@@ -124,7 +124,7 @@ def test_at_a_wall_the_cell_stays_and_circles_clockwise(tmp_path):
         "protocol.duration": "1200 tau0",
         "output.report": False,
     }
-    series = tumblelab.run(load_settings(overrides=overrides), tmp_path).timeseries
+    series = tumblelab.run(load_settings(None, "rear-anchors", overrides), tmp_path).timeseries
     heading = np.unwrap(np.arctan2(series["uy"], series["ux"]))
     assert series["height_a0"].max() < 13.5 and series["wall_gap_a0"].min() > 0.5
     assert heading[-1] - heading[0] < -0.4

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from tumblelab.report.plots import smoothed_speed
-from tumblelab.results.statistics import deviation, interval, share
+from tumblelab.results.statistics import deviation, share
 from tumblelab.settings.units import tau0_in_seconds
-from tumblelab.studies.estimates import with_bounds
+from tumblelab.studies.estimates import estimate, percentage, with_bounds
 from tumblelab.studies.stored import Stored
 
 _DEGREES, _POINTS, _RELATIVE = 8.0, 0.1, 0.2  # how close counts as agreement
@@ -39,16 +39,12 @@ def _number(
 ) -> Iterator[Row]:
     values = pd.Series(column).dropna().to_numpy(float)
     if len(values) > (statistic is deviation):
-        value = float(statistic(values))
-        yield Row(
-            name, paper, with_bounds(value, interval(values, statistic), form), len(values), _verdict(agrees(value))
-        )
+        yield Row(name, paper, estimate(values, form, statistic), len(values), _verdict(agrees(statistic(values))))
 
 
 def _share(name: str, paper: str, flags: Any, agrees: Callable[[float], Any]) -> Iterator[Row]:
     if found := share(flags):
-        ours = with_bounds(found["fraction"], found["interval"], "{:.0%}")
-        yield Row(name, paper, ours, found["count"], _verdict(agrees(found["fraction"])))
+        yield Row(name, paper, percentage(flags), found["count"], _verdict(agrees(found["fraction"])))
 
 
 def _near(target: float, tolerance: float | None = None) -> Callable[[float], bool]:
@@ -248,39 +244,3 @@ def comparison_table(stored: Stored) -> pd.DataFrame:
 
 def other_cells_table(stored: Stored) -> pd.DataFrame:
     return pd.DataFrame(_other_cells(stored), columns=Row._fields)
-
-
-def mpcd_table(stored: Stored) -> pd.DataFrame:
-    """Each MPCD simulation, with the percentile of each of its tumble's figures in the Stokes ensemble."""
-    rows = []
-    for name, ensemble, hook in (
-        ("mpcd-bulk-1", "bulk", None),
-        ("mpcd-bulk-2", "bulk", None),
-        ("mpcd-wall", "wall", None),
-        ("mpcd-stiff-hook", "hooks", 400),
-        ("mpcd-full-box", "bulk", None),
-    ):
-        if (result := stored.result(name)) is None:
-            continue
-        summary, stokes = result.summary, stored.events(ensemble, hook)
-        row = {
-            "study": name,
-            "speed (a0/τ0)": f"{summary['speed_a0_per_tau0']:.4f}",
-            "τ_b (τ0)": f"{summary['bundle_period_tau0']:.1f}",
-        }
-        row["kT"] = f"{summary['fluid']['temperature_kT']['mean']:.4f}" if summary["fluid"] else ""
-        for event in result.events.to_dict("records"):
-            row["status"] = event["status"]
-            for column, label in (
-                ("max_curly_fraction", "curly-I"),
-                ("dispersion", "dispersion"),
-                ("gamma_deg", "γ (°)"),
-            ):
-                rank = (
-                    ""
-                    if stokes is None
-                    else f" (percentile {stats.percentileofscore(stokes[column].dropna(), event[column]):.0f})"
-                )
-                row[label] = f"{event[column]:.3g}{rank}"
-        rows.append(row)
-    return pd.DataFrame(rows).fillna("")

@@ -9,10 +9,9 @@ from scipy import stats
 
 from tumblelab.report import palette
 from tumblelab.report.plots import WIDE, panels
-from tumblelab.results.statistics import interval
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.probes.height_budget import PARTS
-from tumblelab.studies.estimates import estimate, with_bounds
+from tumblelab.studies.estimates import error_bars, estimate, with_bounds
 from tumblelab.studies.stored import Stored
 
 _SHOWN_PARTS = [part for part in PARTS if part != "flow"]
@@ -68,8 +67,7 @@ def escape_figure(stored: Stored) -> Figure | None:
     figure, (bars, by_thrust, by_dipole) = panels(WIDE * 1.25, 3.3, 1, 3, width_ratios=[1.3, 1, 1])
     for number, (label, events) in enumerate(zip(("escaped", "stayed"), outcomes, strict=True)):
         parts, colour = [events[f"tumble_{part}_a0"].to_numpy() for part in _SHOWN_PARTS], palette.SERIES[number]
-        means = np.mean(parts, axis=1)
-        errors = abs(np.transpose([interval(part) or [part.mean()] * 2 for part in parts]) - means)
+        means, errors = error_bars(parts)
         bars.barh(np.arange(len(parts)) + 0.4 * number - 0.2, means, 0.4, xerr=errors, color=colour, label=label)
         for axes, column in (by_thrust, "tumble_propulsion_a0"), (by_dipole, "dipole_ratio"):
             axes.plot(events[column], events["theta_deg"], "o", color=colour, markersize=3.5, alpha=0.6)

@@ -56,7 +56,7 @@ def _long_trajectory(result: Result | None, at_wall: bool) -> Figure | None:
 
 
 def bulk_angles(stored: Stored) -> Figure | None:
-    groups = _groups(stored, ("30 τ_b", "bulk", None), ("Gamma", "gamma", None), ("rim anchors", "rim-anchors", None))
+    groups = _groups(stored, ("30 τ_b", "bulk", None), ("Gamma", "gamma", None))
     if not groups:
         return None
     figure, (left, right) = panels(WIDE, 3.4, 1, 2)
@@ -112,7 +112,7 @@ def wall_dispersion(stored: Stored) -> Figure | None:
 
 def both_fluids(stored: Stored) -> Figure | None:
     """The MPCD tumbles on top of the Stokes fluid's."""
-    runs = {name: result for name in ("mpcd-bulk-1", "mpcd-bulk-2", "mpcd-wall") if (result := stored.result(name))}
+    runs = {name: result for name in ["mpcd-tumble"] if (result := stored.result(name))}
     course = stored.course()
     if course is None or not runs:
         return None
@@ -144,7 +144,7 @@ def both_schemes(stored: Stored) -> Figure | None:
         return None
     figure, (axes,) = panels(WIDE * 0.7, 3.4)
     angle_histogram(
-        axes, _groups(stored, ("long steps", "bulk", None), ("short steps", "short-steps", None)), "gamma_deg"
+        axes, _groups(stored, ("long steps", "rear-anchors", None), ("short steps", "short-steps", None)), "gamma_deg"
     )
     return figure
 

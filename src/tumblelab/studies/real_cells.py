@@ -1,18 +1,15 @@
 """Cells other than the paper's: more or fewer flagella, and real motors."""
 
-import math
-
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from tumblelab.report import palette
 from tumblelab.report.distributions import angle_histogram
 from tumblelab.report.plots import SPEED_LABEL, WIDE, panels
-from tumblelab.results.statistics import by_point, deviation, interval
+from tumblelab.results.statistics import by_point, deviation
 from tumblelab.settings.units import A0_IN_UM, tau0_in_seconds
 from tumblelab.simulation.events import REBUNDLED, STATUSES
-from tumblelab.studies.estimates import estimate
+from tumblelab.studies.estimates import error_bars, estimate, rebundled_count
 from tumblelab.studies.stored import Stored
 
 _ANCHORS, _COUNT, _LAW, _TORQUE = "flagella.anchors", "flagella.count", "motor.law", "motor.torque"
@@ -42,11 +39,9 @@ def flagella_figure(stored: Stored) -> Figure | None:
     figure, (speeds, *angles) = panels(WIDE * 1.25, 3.3, 1, 3, width_ratios=[0.8, 1, 1])
     for axes, style, (values, cells) in zip(angles, ("o-", "s--"), by_point(events, [_ANCHORS]), strict=False):
         groups = [(point[_COUNT], rows) for point, rows in by_point(cells, [_COUNT])]
-        measured = [rows["speed_a0_per_tau0"].dropna().to_numpy() for _, rows in groups]
-        means = np.array([each.mean() if len(each) else math.nan for each in measured])
-        bounds = np.transpose([interval(each) or [mean] * 2 for each, mean in zip(measured, means, strict=True)])
+        means, errors = error_bars([rows["speed_a0_per_tau0"].dropna().to_numpy() for _, rows in groups])
         counts = [int(count) for count, _ in groups]
-        speeds.errorbar(counts, means, abs(bounds - means), fmt=style, color=palette.INK, label=values[_ANCHORS])
+        speeds.errorbar(counts, means, errors, fmt=style, color=palette.INK, label=values[_ANCHORS])
         speeds.set(xlabel="flagella", ylabel=SPEED_LABEL, xticks=counts)
         angle_histogram(axes, [(f"{count} flagella", rows) for count, rows in groups], "gamma_deg", of_all=True)
         axes.set_title(f"{values[_ANCHORS]}, all tumbles")
@@ -67,7 +62,7 @@ def wild_type_table(stored: Stored) -> pd.DataFrame:
         "advance per turn (µm)": estimate(speed * period, "{:.3f}"),
         "largest curly-I share": f"{events['max_curly_fraction'].max():.0%}",
         "mean γ": estimate(events["gamma_deg"], "{:.0f}°"),
-        "rebundled": f"{(events['status'] == REBUNDLED).sum()} of {len(events)}",
+        "rebundled": rebundled_count(events),
     }
     return pd.DataFrame([row])
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from tumblelab.report.movie import render
 from tumblelab.results import folder as files
-from tumblelab.studies import calibration, real_cells, sensitivity
-from tumblelab.studies.comparison import comparison_table, mpcd_table, other_cells_table
+from tumblelab.studies import fluids, readings, real_cells
+from tumblelab.studies.comparison import comparison_table, other_cells_table
 from tumblelab.studies.escape import escape_table
 from tumblelab.studies.figures import FIGURES
 from tumblelab.studies.overlooked import missed_shares
@@ -19,17 +19,14 @@ def _of_table(name: str, digest: Callable[[pd.DataFrame], pd.DataFrame]) -> Call
     return lambda stored: pd.DataFrame() if (rows := stored.table(name)) is None else digest(rows)
 
 
+_OURS, _OTHERS = "The paper's values beside ours", "The same for other cells"
 _TABLES = {
-    "The paper's values beside ours": comparison_table,
-    "The same for other cells": other_cells_table,
-    "MPCD": mpcd_table,
-    "Calibration": _of_table("calibration", calibration.rank),
-    "Other cells in bulk": sensitivity.bulk_table,
-    "The axial hook": sensitivity.axial_hook_table,
-    "The curly front": sensitivity.front_table,
-    "Short tumbles": sensitivity.short_tumble_table,
-    "Stiff hooks": sensitivity.stiff_hook_table,
-    "Other cells at a wall": sensitivity.wall_table,
+    _OURS: comparison_table,
+    _OTHERS: other_cells_table,
+    "Fits": readings.fits_table,
+    "MPCD": fluids.mpcd_table,
+    "Along a wall": fluids.along_a_wall_table,
+    "Other ensembles": readings.ensembles_table,
     "Tumbles that a tracker misses": _of_table("overlooked-tumbles", missed_shares),
     "Escape": escape_table,
     "Number of flagella": real_cells.flagella_table,
@@ -63,5 +60,5 @@ def redraw(folder: str | Path) -> pd.DataFrame:
                     figure.savefig(scratch, format="png", dpi=110)
         sections = [f"## {title}\n\n{markdown(table)}\n" for title, table in tables.items() if len(table)]
         files.write_text(stored.folder / "comparison.md", "\n".join(sections))
-    ours, others, *_ = tables.values()
+    ours, others = tables[_OURS], tables[_OTHERS]
     return pd.concat([ours, others], ignore_index=True) if len(others) else ours

@@ -8,6 +8,8 @@ from typing import Any
 import pandas as pd
 
 from tumblelab.errors import InputError, SimulationError
+from tumblelab.fitting.job import fit
+from tumblelab.fitting.problem import read_problem
 from tumblelab.jobs import starting as jobs
 from tumblelab.jobs.plan import Plan, measure_reference_period
 from tumblelab.jobs.pools import Task, WorkerLost, outcomes, worker_pool
@@ -16,10 +18,9 @@ from tumblelab.results import folder as files
 from tumblelab.results.result import Result
 from tumblelab.results.summary import require_same
 from tumblelab.settings.listing import settings_to_toml
-from tumblelab.settings.loading import change_settings, load_settings
+from tumblelab.settings.loading import change_settings, dotted_settings, load_settings, read_toml
 from tumblelab.settings.schema import Settings
-from tumblelab.studies import calibration
-from tumblelab.studies.catalogue import STUDIES, TABLE, Study, core_seconds
+from tumblelab.studies.catalogue import OF_THE_PAPER, STUDIES, TABLE, Study, core_seconds
 from tumblelab.studies.course import follow_tumble
 from tumblelab.studies.overlooked import watch_tumble
 
@@ -29,11 +30,32 @@ _MOST_STORED_ROWS = 1600
 def chosen_studies(names: Sequence[str]) -> dict[str, Study]:
     for name in set(names) - STUDIES.keys():
         raise InputError(f'there is no study "{name}". Choose from: {", ".join(STUDIES)}.')
-    return {name: STUDIES[name] for name in names or STUDIES if names or STUDIES[name].by_default}
+    return {name: STUDIES[name] for name in names or OF_THE_PAPER}
 
 
 def study_settings(study: Study, overrides: Mapping[str, Any]) -> Settings:
     return load_settings(preset=study.preset, overrides={"seed": study.seed, **study.overrides, **overrides})
+
+
+def fit_file(name: str, events: int | None = None, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """A study's fit. What is overridden no longer varies."""
+    table, fixed = read_toml(Path(__file__).with_name("fits") / f"{name}.toml"), dotted_settings(overrides or {}, "")
+    table |= {"seed": fixed.pop("seed", table["seed"]), "settings": dotted_settings(table["settings"], name) | fixed}
+    table["vary"] = {key: values for key, values in table["vary"].items() if key not in fixed}
+    return table if events is None else table | dict.fromkeys(["events", "fresh_events"], max(events, 2))
+
+
+def _simulations(name: str, events: int | None, overrides: Mapping[str, Any]) -> tuple[int, list[Settings]]:
+    """How many there are of each of these settings."""
+    study = STUDIES[name]
+    if study.kind == "fit":
+        problem = read_problem(fit_file(name, events, overrides), name)
+        conditions = [each for each in problem.conditions if any(target.settings == each for target in problem.fitted)]
+        middle = {axis.key: axis.value(0.5) for axis in problem.axes}
+        count = problem.candidates * problem.events + problem.finalists * problem.fresh_events
+        return count, [problem.settings_of(middle, condition) for condition in conditions]
+    settings, count = study_settings(study, overrides), _events(study, events)
+    return count, [settings] if study.kind == "run" else Plan(settings, count, study.sweep).points
 
 
 def _events(study: Study, asked: int | None) -> int:
@@ -44,9 +66,7 @@ def estimate(names: Sequence[str], events: int | None, overrides: Mapping[str, A
     """Each study's name, subject, number of simulations and rough core time. This also checks every setting."""
     rows = []
     for name, study in chosen_studies(names).items():
-        settings, count = study_settings(study, overrides), _events(study, events)
-        points = [settings] if study.kind == "run" else Plan(settings, count, study.sweep).points
-        count *= len(calibration.CANDIDATES) if study.kind == "calibration" else 1
+        count, points = _simulations(name, events, overrides)
         cost = datetime.timedelta(seconds=round(count * sum(map(core_seconds, points))))
         rows.append((name, study.about, count * len(points), str(cost)))
     return rows
@@ -71,7 +91,9 @@ def reproduce(
             if progress:
                 progress(now._replace(stage=f"{name}: {now.stage}"))
 
-        if study.kind == "ensemble":
+        if study.kind == "fit":
+            fit(fit_file(name, events, overrides), folder, workers=workers, scheduler=scheduler, progress=tell)
+        elif study.kind == "ensemble":
             count = _events(study, events)
             jobs.run_ensemble(
                 settings, folder, count, sweep=study.sweep, workers=workers, scheduler=scheduler, progress=tell
@@ -130,16 +152,12 @@ def _labelled(
 
 
 def _tasks(study: Study, plan: Plan) -> list[Task]:
-    if study.kind == "calibration":
-        follow, points = calibration.calibration_event, [calibration.START | each for each in calibration.CANDIDATES]
-        base = plan.base
-    else:
-        follow = follow_tumble if study.kind == "course" else watch_tumble
-        points = [dict(zip(plan.sweep, labels, strict=True)) for labels in plan.labels]
-        measured = plan.needs_reference_period
-        base = change_settings(
-            plan.base, {"protocol.bundle_period": f"{measure_reference_period(plan.base)} tau0"} if measured else {}
-        )
+    follow = follow_tumble if study.kind == "course" else watch_tumble
+    points = [dict(zip(plan.sweep, labels, strict=True)) for labels in plan.labels]
+    clock = (
+        {"protocol.bundle_period": f"{measure_reference_period(plan.base)} tau0"} if plan.needs_reference_period else {}
+    )
+    base = change_settings(plan.base, clock)
     return [
         ((number, event), _labelled, (follow, change_settings(base, {**point, "event": event}), point))
         for number, point in enumerate(points)

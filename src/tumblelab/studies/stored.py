@@ -2,12 +2,15 @@
 
 import functools
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from tumblelab.errors import InputError
+from tumblelab.fitting.record import FIT_VERSION
 from tumblelab.results import folder as files
 from tumblelab.results.result import Result
+from tumblelab.results.summary import read_json
 from tumblelab.simulation.events import REBUNDLED
 from tumblelab.studies.catalogue import HOOK, HOOKS, STUDIES, TABLE
 
@@ -20,7 +23,7 @@ class Stored:
         self.result = functools.cache(self._result)
 
     def _result(self, name: str) -> Result | None:
-        if not (self.folder / name / files.EVENTS).exists():
+        if STUDIES[name].kind == "fit" or not (self.folder / name / files.EVENTS).exists():
             return None
         result = Result(self.folder / name)
         usable = len(result.events) if result.is_ensemble else result.summary["status"] == "finished"
@@ -40,6 +43,12 @@ class Stored:
             if events is None or not (events["status"] == REBUNDLED).any()
             else events[events["status"] == REBUNDLED]
         )
+
+    def findings(self, name: str) -> dict[str, Any] | None:
+        """Of a fit that has found a best candidate."""
+        path = self.folder / name / files.FIT
+        summary = read_json(path, FIT_VERSION) if path.exists() else {}
+        return summary if summary.get("best") else None
 
     def table(self, name: str) -> pd.DataFrame | None:
         path = self.folder / name / TABLE
