@@ -52,7 +52,7 @@ _ALONG_A_WALL = {
     "protocol.duration": "60 tau_b",
     "output.frame_interval": "0.25 tau_b",
 }
-_FLAT_BOX = {"fluid.box": ["88 a0", "88 a0", "32 a0"]}
+_FLAT_BOX = {"fluid.box": ["91 a0", "91 a0", "28 a0"]}
 
 
 def _hooks(*factors: int) -> dict[str, list[str]]:
@@ -84,7 +84,7 @@ STUDIES = OF_THE_PAPER | {
     "torque-free": Study("the same for a cell that is free of torque", "fit"),
     "along-a-wall": Study("a run along a wall", "run", 121, _ALONG_A_WALL),
     "mpcd-along-a-wall": Study("the same in MPCD", "run", 121, _MPCD | _ALONG_A_WALL | _FLAT_BOX),
-    "mpcd-tumble": Study("a tumble in MPCD", "run", 122, _MPCD | {"fluid.box": "88 a0"}),
+    "mpcd-tumble": Study("a tumble in MPCD", "run", 122, _MPCD | {"fluid.box": "91 a0"}),
     # Beyond the paper
     "escape": _rear(
         "why a cell leaves a wall",
