@@ -2,6 +2,7 @@ import errno
 import json
 import shutil
 import signal
+import sys
 import time
 
 import filelock
@@ -13,7 +14,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tumblelab
 from cells import SMALL, SMALL_MPCD, as_flags, assert_same_output, stop_in, wait_until
 from tumblelab import Interrupted, load_settings
+from tumblelab.geometry import signed_distance
 from tumblelab.results import checkpoint
+from tumblelab.settings.solids import build_geometry
 
 LONG = SMALL | {"protocol.kind": "run_and_tumble", "protocol.duration": "1500 tau_b", "protocol.run_time": "20 tau_b"}
 LONG_MPCD = SMALL_MPCD | {
@@ -176,3 +179,46 @@ def test_an_ensemble_of_format_1_opens_and_extends(fixtures, tmp_path):
     assert load_settings(folder / "config.toml").flagella.count == 2
     assert len(tumblelab.resume(folder, events=2, workers=1).events) == 4
     assert set(before) < set((folder / "events.csv").read_text().splitlines())
+
+
+def test_a_stored_folder_keeps_the_settings_that_its_files_do_not_name(fixtures):
+    folder = fixtures / "format-1" / "stokes-run"
+    assert "bearing_torque" not in (folder / "config.toml").read_text(encoding="utf-8")
+    for settings in tumblelab.load(folder).settings, load_settings(folder / "config.toml"):
+        assert settings.motor.bearing_torque and not load_settings().motor.bearing_torque
+
+
+@pytest.mark.parametrize("name", ["reversed", "rebundling"])
+def test_a_tumble_that_was_stopped_in_format_1_goes_on_as_it_was_planned(fixtures, tmp_path, name):
+    result = tumblelab.resume(shutil.copytree(fixtures / "format-1" / name, tmp_path / name))
+    frames, event = result.trajectory, result.events.iloc[0]
+    periods = (frames.time_tau0 - event["start_tau0"]) / 10
+    assert_allclose(frames.motor_torque.T, [np.interp(periods, [0, 3.5, 5, 8.5], [400, -400, -400, 400])] * 2, atol=3)
+    assert len(result.events) == 1 and event["tumble_time_tau_b"] == 5 and event["status"] != "failed"
+
+
+class Counter:
+    def __init__(self):
+        self.calls = 0
+
+    def act(self, cell):
+        self.calls += 1
+        cell.body_force_pN[0] = 1
+
+    def measure(self, cell):
+        return {"calls": self.calls}
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a plug-in's code is compared as Python 3.11 compiled it")
+def test_a_stopped_run_with_a_plugin_of_format_2_resumes(fixtures, tmp_path):
+    folder = shutil.copytree(fixtures / "format-2" / "plugin-run", tmp_path / "run")
+    result = tumblelab.resume(folder, plugins=[Counter()])
+    assert result.events["calls"][0] == pytest.approx(result.trajectory.time_tau0[-1] / 0.9, abs=3)
+
+
+def test_a_registered_shape_and_a_fit_of_format_1_open(fixtures):
+    settings = load_settings(fixtures / "format-1" / "shape" / "config.toml")
+    assert signed_distance(build_geometry(settings), np.array([[0.0], [2.0], [0.0]])) == pytest.approx(5)
+    found = tumblelab.Fit(fixtures / "format-1" / "fit")
+    assert found.settings.motor.torque == float(found.best["motor.torque"].split()[0])
+    assert list(found.candidates["events"]) == [1, 1, 1, 2] and len(found.events) == 5

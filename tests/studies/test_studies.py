@@ -2,15 +2,15 @@ import runpy
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import tumblelab
 from cells import SMALL, as_flags
+from tumblelab.fitting.problem import read_problem
+from tumblelab.settings.derived import substeps
 from tumblelab.settings.listing import differences
-from tumblelab.studies import calibration
 from tumblelab.studies.catalogue import STUDIES
-from tumblelab.studies.running import study_settings
+from tumblelab.studies.running import fit_file, study_settings
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -37,7 +37,7 @@ def test_any_study_can_be_priced_in_mpcd(cli, tmp_path):
 def test_the_tables_in_the_docs_follow_from_the_stored_results(tmp_path):
     folder = shutil.copytree(DOCS / "results", tmp_path / "results", ignore=shutil.ignore_patterns("*.png"))
     table = tumblelab.redraw(folder)
-    assert {"Run: speed (a0/τ0)", "Anchors at 90°: mean γ"} < set(table["observable"])
+    assert "Run: speed (a0/τ0)" in set(table["observable"])
     for page, text in runpy.run_path(str(DOCS / "refresh.py"))["refreshed_pages"]():
         assert page.read_text(encoding="utf-8") == text, f"{page.name} is out of date: run `make docs`"
     assert {path.name for path in folder.glob("*.png")} == {path.name for path in (DOCS / "results").glob("*.png")}
@@ -45,11 +45,25 @@ def test_the_tables_in_the_docs_follow_from_the_stored_results(tmp_path):
 
 @pytest.mark.parametrize("folder", sorted((DOCS / "results").glob("*/")), ids=lambda folder: folder.name)
 def test_a_stored_study_has_the_settings_of_the_catalogue(folder):
-    stored = tumblelab.load_settings(folder / "config.toml")
-    assert set(differences(stored, study_settings(STUDIES[folder.name], {}))) <= {"output.report"}
+    if STUDIES[folder.name].kind == "fit":
+        assert tumblelab.Fit(folder).record.problem == read_problem(fit_file(folder.name), "")
+    else:
+        stored = tumblelab.load_settings(folder / "config.toml")
+        assert set(differences(stored, study_settings(STUDIES[folder.name], {}))) <= {"output.report"}
 
 
-def test_the_paper_preset_is_the_best_candidate_of_the_calibration():
-    best = calibration.rank(pd.read_csv(DOCS / "results" / "calibration" / "table.csv")).iloc[0]
-    chosen = tumblelab.load_settings(overrides={key: best[key] for key in calibration.START})
-    assert not differences(chosen, tumblelab.load_settings())
+def test_the_paper_preset_is_the_best_reading():
+    changes = differences(tumblelab.Fit(DOCS / "results" / "best-reading").settings, tumblelab.load_settings())
+    assert set(changes) == {"seed", "numerics.substeps", "protocol.escape_limit", "output.midway"}
+    assert substeps(tumblelab.load_settings(overrides={"numerics.substeps": "auto"})) == int(
+        changes["numerics.substeps"][1]
+    )
+
+
+def test_a_study_of_another_cell_is_tabulated_and_an_override_fixes_what_a_fit_varies(cli, tmp_path):
+    flags = as_flags({key: value for key, value in SMALL.items() if key != "flagella.domain_wall_width"})
+    table = fit_file("torque-free", 2, {"flagella.anchor_angle": "90 deg"})
+    assert "flagella.anchor_angle" not in table["vary"] and table["settings"]["flagella.anchor_angle"] == "90 deg"
+    status, output, _ = cli("reproduce", "wider-anchors", *flags, "--events", 2, "--workers", 1, "--out", tmp_path)
+    assert status == 0 and "Anchors at 70°: mean γ" in output
+    assert "| wider-anchors | " in (tmp_path / "comparison.md").read_text(encoding="utf-8")
