@@ -1,15 +1,20 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.spatial.transform import Rotation
 
 import tumblelab
 import twins
-from cells import SMALL, SMALL_MPCD
+from cells import SMALL, SMALL_MPCD, make_cell, shake
 from tumblelab import Simulation, load_settings
+from tumblelab.cell.state import flagellum_slots
+from tumblelab.geometry import Bulk
 from tumblelab.simulation.encounters import WallZones, find_encounters
 from tumblelab.simulation.observables import angle_between, in_plane_angle, smallest_moment, turn_about
+from tumblelab.simulation.sampling import Sampler
 
 
 def small(**changes):
@@ -166,3 +171,19 @@ def test_observables_of_known_shapes():
     axis = turn.apply(twins.E3)
     assert turn_about(axis, coil, Rotation.from_rotvec(-2.5 * axis).as_matrix() @ coil) == pytest.approx(-2.5)
     assert in_plane_angle(np.array([1, 0, 5]), np.array([-1, 1, -2]), twins.E3) == pytest.approx(135)
+
+
+@given(st.integers(0, 100), st.integers(1, 4))
+def test_a_sample_matches_its_numpy_twin(seed, count):
+    _, cell = make_cell({"flagella.count": count, "flagella.length": [f"{12 + 5 * n} a0" for n in range(count)]}, seed)
+    shake(cell, seed)
+    sample, flagella = Sampler(cell)(Bulk()), flagellum_slots(cell)
+    beads = np.hstack([cell.filaments.position[:, slots] for slots in flagella]).astype(float)
+    assert sample.moment == pytest.approx(smallest_moment(beads), rel=1e-9)
+    assert_allclose(sample.midpoint, beads.mean(axis=1) / 2, atol=1e-9)
+    assert_array_equal(
+        sample.curvature, np.hstack([np.diff(cell.filaments.tangent[:, slots])[:, 1:] for slots in flagella])
+    )
+    assert_allclose(
+        sample.forms, [(cell.loads.polymorph[slots][1:-1, None] == range(4)).mean(axis=0) for slots in flagella]
+    )

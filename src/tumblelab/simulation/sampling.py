@@ -11,7 +11,8 @@ from tumblelab.geometry import Bulk, Shape, nearest_surface
 from tumblelab.settings.polymorphs import CURLY
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.observables import smallest_moment, turn_about, unit
+from tumblelab.simulation.observables import turn_about, unit
+from tumblelab.simulation.survey import survey_beads, survey_joints
 
 
 class Sample(NamedTuple):
@@ -48,19 +49,14 @@ class Sampler:
         self._joints = np.flatnonzero(cell.filaments.is_joint)
         self._joint_counts = np.array([slots.stop - slots.start - 2 for slots in flagellum_slots(cell)], int)
         self._forms = len(cell.elasticity.forms)
-        self._first_bin = np.repeat(np.arange(len(self._joint_counts)) * self._forms, self._joint_counts)
 
     def __call__(self, solids: Shape) -> Sample:
         cell, count = self._cell, len(self._joint_counts)
         axes, body = _axes(*cell.body.orientation.tolist()), cell.body.position
-        if count:
-            beads = cell.filaments.position.take(self._beads, axis=1).astype(float)
-            tail, moment = beads.mean(axis=1), smallest_moment(beads)
-        else:
-            tail, moment = body, math.nan
-        tangent = cell.filaments.tangent
-        bins = self._first_bin + cell.loads.polymorph.take(self._joints).astype(int)
-        forms = np.bincount(bins, minlength=count * self._forms).reshape(count, self._forms)
+        tail = body.copy()
+        moment = survey_beads(cell.filaments.position, self._beads, tail) if count else math.nan
+        curvature, forms = np.empty((3, len(self._joints)), np.float32), np.empty((count, self._forms))
+        survey_joints(cell.filaments.tangent, cell.loads.polymorph, self._joints, self._joint_counts, curvature, forms)
         centre = cell.origin + body
         height, normal = (math.nan, np.zeros(3)) if isinstance(solids, Bulk) else nearest_surface(solids, centre)
         return Sample(
@@ -68,9 +64,9 @@ class Sampler:
             midpoint=cell.origin + (body + tail) / 2,
             orientation=unit(body - tail) if count else axes[:, 2],
             body_axes=axes,
-            curvature=(tangent[:, 1:] - tangent[:, :-1]).take(self._joints, axis=1),
+            curvature=curvature,
             moment=moment,
-            forms=forms / self._joint_counts[:, None],
+            forms=forms,
             height=height,
             normal=normal,
         )
