@@ -1,8 +1,4 @@
-"""A cell that climbs a gradient. It cannot steer: it only puts off its next tumble while things get better.
-
-Run this file, or use it as a plug-in:
-tumblelab run --plugin examples/chemotaxis.py --set protocol.kind=run --set "protocol.duration=400 tau_b" --out climb
-"""
+"""A cell that climbs a gradient. It cannot steer: it only puts off its next tumble while things get better."""
 
 import math
 
@@ -12,9 +8,9 @@ import tumblelab
 
 
 class Chemotaxis:
-    """It compares the attractant with its memory of it. Times are those of the paper's cell, which is a fast one."""
+    """It compares the attractant with its memory of it, and tumbles less often the more that has risen."""
 
-    def __init__(self, uphill=(0.0, 1.0, 0.0), run_s=0.01, tumble_s=0.03, memory_s=0.005, gain_per_um=30.0):
+    def __init__(self, uphill=(0.0, 1.0, 0.0), run_s=0.003, tumble_s=0.006, memory_s=0.005, gain_per_um=40.0):
         self.uphill, self.gain = np.array(uphill), gain_per_um
         self.run_s, self.tumble_s, self.memory_s = run_s, tumble_s, memory_s
         self.remembered, self.last_s, self.reversed_until_s = None, 0.0, 0.0
@@ -38,9 +34,16 @@ class Chemotaxis:
 
 
 if __name__ == "__main__":
-    settings = tumblelab.load_settings(overrides={"protocol.kind": "run", "protocol.duration": "400 tau_b"})
+    # A tiny, fast cell, which tumbles a dozen times while you wait.
+    body = {"length": "0.8 um", "width": "0.6 um"}
+    flagella = {"count": 2, "length": "1.6 um", "anchor_angle": "90 deg"}
+    protocol = {"kind": "run", "duration": "3000 tau_b", "bundle_period": "10 tau0", "bundling_limit": "100 tau0"}
+    overrides = {"body": body, "flagella": flagella, "protocol": protocol, "motor.torque": "400 kT"}
+    settings = tumblelab.load_settings(None, "rear-anchors", overrides | {"output.frame_interval": "50 tau0"})
     result = tumblelab.run(settings, "chemotaxis", plugins=[Chemotaxis()])
 
-    print(result.events[["start_tau0", "gamma_deg", "heading_uphill"]])
-    start, end = result.timeseries["y_um"].iloc[[0, -1]]
-    print(f"After {len(result.events)} tumble(s) the cell has climbed {end - start:.1f} µm.")
+    path = result.timeseries[["x_um", "y_um", "z_um"]]
+    aside, uphill, up = path.iloc[-1] - path.iloc[0]
+    print(
+        f"In {len(result.events)} tumbles the cell has climbed {uphill:.0f} µm, and strayed {np.hypot(aside, up):.0f} µm."
+    )
