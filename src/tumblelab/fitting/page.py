@@ -1,6 +1,7 @@
 """A fit's report.html, and its two figures."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from tumblelab.fitting.axes import Axis, Choices
 from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.record import HELD_OUT
 from tumblelab.fitting.result import Fit
+from tumblelab.fitting.targets import Target
 from tumblelab.fitting.wording import headline, ranges_table, targets_table
 from tumblelab.report import palette
 from tumblelab.report.html import picture, table, write_page
@@ -87,12 +89,14 @@ def search_figure(fit: Fit, width: float = WIDE) -> Figure:
     return figure
 
 
-def slices_figure(fit: Fit, emulator: Emulator, width: float = WIDE) -> Figure:
+def slices_figure(fit: Fit, emulator: Emulator, width: float = WIDE, shown: Sequence[Target] = ()) -> Figure:
+    """Of all fitted targets, unless only some are to be `shown`."""
     problem = fit.record.problem
+    shown = shown or problem.fitted
     (best,) = fit.record.points([fit.record.trials[fit.summary["best_candidate"]]])
     across = 1 if width <= NARROW else 2
-    figure, plots = _panels(problem.axes, width, "miss (tolerances)", 0.2 * len(problem.fitted) / across)
-    colours = matplotlib.colormaps["tab10" if len(problem.fitted) <= 10 else "tab20"]
+    figure, plots = _panels(problem.axes, width, "miss (tolerances)", 0.2 * len(shown) / across)
+    colours = matplotlib.colormaps["tab10" if len(shown) <= 10 else "tab20"]
     for number, (plot, axis) in enumerate(zip(plots, problem.axes, strict=True)):
         is_choice = isinstance(axis, Choices)
         places = (
@@ -104,7 +108,8 @@ def slices_figure(fit: Fit, emulator: Emulator, width: float = WIDE) -> Figure:
         plot.axhspan(-1, 1, color=palette.WALL)
         plot.axvline(axis.number(best[number]), color=palette.INK, linestyle="--", linewidth=1)
         curves = emulator.quantiles(points, (-1, 0, 1)).transpose(2, 0, 1)
-        for index, (target, (low, middle, high)) in enumerate(zip(problem.fitted, curves, strict=True)):
+        for index, target in enumerate(shown):
+            low, middle, high = curves[problem.fitted.index(target)]
             colour, name = colours(index % colours.N), None if number else literal(target.title[:60])
             plot.plot(axis.number(places), middle, "o-" if is_choice else "-", color=colour, markersize=4, label=name)
             plot.fill_between(axis.number(places), low, high, color=colour, alpha=0.08, linewidth=0)

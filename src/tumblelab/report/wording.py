@@ -9,7 +9,7 @@ from tumblelab.settings.units import KT_IN_PN_NM
 from tumblelab.simulation.events import NOT_REBUNDLED, REBUNDLED
 
 _NARROW_SLIT_IN_WIDTHS = 6
-_HIGHEST_MATCHED_TWIST_FRICTION = 4
+_HIGHEST_MATCHED_TWIST_FRICTION = 6
 
 
 def headline(result: Result) -> list[str]:

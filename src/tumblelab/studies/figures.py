@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from tumblelab.fitting.page import slices_figure
+from tumblelab.fitting.result import Fit
 from tumblelab.report import palette
 from tumblelab.report.distributions import Groups, angle_histogram, angle_scatter
 from tumblelab.report.plots import (
@@ -177,6 +179,16 @@ def overlooked(stored: Stored) -> Figure | None:
     return figure
 
 
+def around_the_best_reading(stored: Stored) -> Figure | None:
+    """How the emulated mean angles move as one open choice leaves its best value."""
+    if not stored.findings("best-reading"):
+        return None
+    fit = Fit(stored.folder / "best-reading")
+    emulator, targets = fit.record.emulator(), fit.record.problem.fitted
+    angles = [target for target in targets if (target.observable, target.statistic) == ("gamma_deg", "mean")]
+    return emulator and slices_figure(fit, emulator, shown=angles)
+
+
 FIGURES: dict[str, Callable[[Stored], Figure | None]] = {
     "figure-3": lambda stored: _long_trajectory(stored.result("long-bulk"), at_wall=False),
     "figure-4": bulk_angles,
@@ -185,6 +197,7 @@ FIGURES: dict[str, Callable[[Stored], Figure | None]] = {
     "figure-7": lambda stored: _long_trajectory(stored.result("long-slit"), at_wall=True),
     "figure-8": wall_angles,
     "figure-9": wall_dispersion,
+    "best-reading": around_the_best_reading,
     "both-fluids": both_fluids,
     "both-schemes": both_schemes,
     "overlooked-tumbles": overlooked,
