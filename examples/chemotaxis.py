@@ -44,6 +44,4 @@ if __name__ == "__main__":
 
     path = result.timeseries[["x_um", "y_um", "z_um"]]
     aside, uphill, up = path.iloc[-1] - path.iloc[0]
-    print(
-        f"In {len(result.events)} tumbles the cell has climbed {uphill:.0f} µm, and strayed {np.hypot(aside, up):.0f} µm."
-    )
+    print(f"In {len(result.events)} tumbles it climbed {uphill:.0f} µm, and strayed {np.hypot(aside, up):.0f} µm.")

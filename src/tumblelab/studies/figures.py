@@ -186,7 +186,7 @@ def around_the_best_reading(stored: Stored) -> Figure | None:
     fit = Fit(stored.folder / "best-reading")
     emulator, targets = fit.record.emulator(), fit.record.problem.fitted
     angles = [target for target in targets if (target.observable, target.statistic) == ("gamma_deg", "mean")]
-    return emulator and slices_figure(fit, emulator, shown=angles)
+    return slices_figure(fit, emulator, shown=angles) if emulator else None
 
 
 FIGURES: dict[str, Callable[[Stored], Figure | None]] = {
