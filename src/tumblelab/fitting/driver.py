@@ -108,8 +108,7 @@ class FitDriver:
         return [_trial(problem, number, stage, point) for number, point in enumerate(points, count)]
 
     def _conditions(self, stage: str) -> list[int]:
-        targets = [target for target in self._problem.targets if target.held_out == (stage == HELD_OUT)]
-        return sorted(set(map(self._problem.condition_of, targets)))
+        return self._problem.conditions_of(held_out=stage == HELD_OUT)
 
     def _events(self, stage: str) -> int:
         return self._problem.events if stage in (DESIGN, SEARCH) else self._problem.fresh_events

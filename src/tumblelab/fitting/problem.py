@@ -2,7 +2,6 @@
 
 import dataclasses
 import difflib
-import json
 import math
 import numbers
 from collections.abc import Collection, Mapping
@@ -13,7 +12,7 @@ from tumblelab.errors import BadValue, InputError
 from tumblelab.fitting.axes import Axis, read_axis
 from tumblelab.fitting.targets import STATISTICS, Target, observables
 from tumblelab.settings.kinds import Choice, Rule, Switch, Whole
-from tumblelab.settings.listing import as_written
+from tumblelab.settings.listing import as_written, excerpt
 from tumblelab.settings.loading import convert_setting, dotted_settings, load_settings
 from tumblelab.settings.schema import Settings
 
@@ -43,7 +42,14 @@ class Problem:
 
     @property
     def fitted(self) -> list[Target]:
-        return [target for target in self.targets if not target.held_out]
+        return self.targets_of(held_out=False)
+
+    def targets_of(self, held_out: bool) -> list[Target]:
+        return [target for target in self.targets if target.held_out == held_out]
+
+    def conditions_of(self, held_out: bool) -> list[int]:
+        """The numbers of those under which these targets are measured."""
+        return sorted(set(map(self.condition_of, self.targets_of(held_out))))
 
     @property
     def conditions(self) -> list[Mapping[str, Any]]:
@@ -124,7 +130,7 @@ def _target(table: Any, source: str, varied: Collection[str]) -> Target:
     figures = {key: table[key] for key in ("value", "tolerance", "above", "below") if key in table}
     for key, figure in figures.items():
         if isinstance(figure, bool) or not isinstance(figure, numbers.Real) or not -1e100 < cast(float, figure) < 1e100:
-            raise InputError(f"{key} = {_shown(figure)} is not a number ({source}). Give it in the observable's unit.")
+            raise InputError(f"{key} = {excerpt(figure)} is not a number ({source}). Give it in the observable's unit.")
     if not figures["tolerance"] > 1e-100:
         raise InputError(f"tolerance = {figures['tolerance']} is not positive ({source}). Say how near is near enough.")
     statistic = _convert(Choice(*STATISTICS), "statistic", table.get("statistic", "mean"), source)
@@ -164,7 +170,7 @@ def _known(table: Mapping[str, Any], keys: Collection[str], source: str) -> dict
 def _section(table: Mapping[str, Any], key: str, source: str) -> Mapping[str, Any]:
     section = table.get(key, {})
     if not isinstance(section, Mapping):
-        raise InputError(f"{key} = {_shown(section)} is not a table of settings ({source}).")
+        raise InputError(f"{key} = {excerpt(section)} is not a table of settings ({source}).")
     return section
 
 
@@ -172,8 +178,4 @@ def _convert(rule: Rule, key: str, written: Any, source: str) -> Any:
     try:
         return rule.convert(written)
     except BadValue as bad:
-        raise InputError(f"{key} = {_shown(written)} {bad.problem} ({source}). {bad.advice}") from None
-
-
-def _shown(value: Any) -> str:
-    return json.dumps(value, ensure_ascii=False, default=str)[:100]
+        raise InputError(f"{key} = {excerpt(written)} {bad.problem} ({source}). {bad.advice}") from None

@@ -78,7 +78,7 @@ class Record:
         return self._events.get((trial.number, condition))
 
     def targets(self, trial: Trial) -> list[Target]:
-        return [target for target in self.problem.targets if target.held_out == (trial.stage == HELD_OUT)]
+        return self.problem.targets_of(held_out=trial.stage == HELD_OUT)
 
     def estimate(self, trial: Trial, target: Target) -> Estimate:
         events = self.events(trial, self.problem.condition_of(target)) if target in self.targets(trial) else None

@@ -66,6 +66,11 @@ def toml_value(value: Any) -> str:
     return json.dumps(as_written(value), ensure_ascii=False)
 
 
+def excerpt(written: Any) -> str:
+    """Whatever a user wrote, short enough for a message."""
+    return json.dumps(written, ensure_ascii=False, default=str)[:100]
+
+
 def label(value: Any) -> str:
     """A setting's value as a table shows it."""
     written = as_written(value)

@@ -4,7 +4,6 @@ import contextlib
 import difflib
 import functools
 import itertools
-import json
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,7 +17,7 @@ from tumblelab.settings.cell_checks import check_cell
 from tumblelab.settings.consistency import check_consistency
 from tumblelab.settings.derived import smallest_box
 from tumblelab.settings.kinds import without_numpy
-from tumblelab.settings.listing import FIELDS, rule_of, settings_as_table
+from tumblelab.settings.listing import FIELDS, excerpt, rule_of, settings_as_table
 from tumblelab.settings.registry import law_curves, sample_shape
 from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnShape, Settings
 from tumblelab.settings.shape_file import read_shape
@@ -219,8 +218,7 @@ def _place(source: str) -> str:
 
 def _complaint(key: str, entries: dict[str, _Entry], problem: str, advice: str) -> InputError:
     value, source = entries[key]
-    shown = json.dumps(value, ensure_ascii=False, default=str)[:100]
-    return InputError(f"{key} = {shown} {problem}{_place(source)}. {advice}")
+    return InputError(f"{key} = {excerpt(value)} {problem}{_place(source)}. {advice}")
 
 
 def _validate(entries: dict[str, _Entry]) -> Settings:

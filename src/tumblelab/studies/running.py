@@ -50,7 +50,7 @@ def _simulations(name: str, events: int | None, overrides: Mapping[str, Any]) ->
     study = STUDIES[name]
     if study.kind == "fit":
         problem = read_problem(fit_file(name, events, overrides), name)
-        conditions = [each for each in problem.conditions if any(target.settings == each for target in problem.fitted)]
+        conditions = [problem.conditions[number] for number in problem.conditions_of(held_out=False)]
         middle = {axis.key: axis.value(0.5) for axis in problem.axes}
         count = problem.candidates * problem.events + problem.finalists * problem.fresh_events
         return count, [problem.settings_of(middle, condition) for condition in conditions]
