@@ -81,7 +81,7 @@ def test_spellings_of_a_quantity_give_one_number(key, texts, value):
         (["protocol.reversing_motors=5"], ["protocol.reversing_motors", "at most 4"]),
         (["motor.law=knee", "motor.knee_speed=400 Hz"], ["motor.knee_speed", "zero_torque_speed"]),
         (["motor.knee_speed=3 um"], ["motor.knee_speed", "wrong unit"]),
-        (["geometry.kind=pillars"], ["geometry.kind", '"mpcd"']),
+        (["geometry.kind=pillars", "flow.kind=poiseuille"], ["flow.kind", '"mpcd"']),
         (["flow.kind=shear", "fluid.kind=mpcd"], ["flow.kind", '"stokes"']),
         (["flow.kind=poiseuille"], ["flow.kind", '"slit"']),
         (["flow.kind=shear", "fluid.kind=mpcd", "geometry.kind=channel"], ["flow.kind", '"poiseuille"']),

@@ -56,4 +56,5 @@ def corrugated(box: Box, amplitude: float, wavelength: float) -> Solids:
         closed="z",
         starts_at_floor=True,
         has_flat_lid=True,
+        planes=(-lid, lid),
     )

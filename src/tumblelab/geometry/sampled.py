@@ -77,7 +77,8 @@ def sampled(box: Box, nodes: Array) -> Solids:
         for side, name, stride in zip(box, "xyz", strides, strict=True)
     )
     way = _passage(box, nodes)
-    return Solids(lambda slack: Sampled(nodes.ravel(), x, y, z, float(slack)), way, closed)
+    planes = (-box[2] / 2, box[2] / 2) if "z" in closed else ()
+    return Solids(lambda slack: Sampled(nodes.ravel(), x, y, z, float(slack)), way, closed, planes=planes)
 
 
 def _is_closed(nodes: Array, axis: int) -> bool:

@@ -43,6 +43,7 @@ class Solids(NamedTuple):
     starts_at_floor: bool = False
     has_flat_lid: bool = False  # at the top of the box
     flat_walls: tuple[float, ...] | None = None  # their z, if there is no other solid
+    planes: tuple[float, ...] = ()  # with curved solids: the z of a floor and of a lid, beyond which all is solid
 
     @property
     def curved(self) -> bool:

@@ -271,7 +271,7 @@ class StokesSettings(Section):
 class GeometrySettings(Section):
     """The solids around the cell."""
 
-    kind: Annotated[str, Choice(*SHAPES, is_open=True)] = about("The solids. Curved ones need the MPCD fluid.")
+    kind: Annotated[str, Choice(*SHAPES, is_open=True)] = about("The solids.")
     start_heading: Annotated[str, Choice("x", "random")] = about("The way the cell points at the start, in bulk.")
     start_height: Annotated[float | str, Measure("a0", 0, 500, '"7 a0"', "auto")] = about(
         'Height of the body\'s centre over the floor at the start. "auto" is close to a wall, or else in the middle.'

@@ -33,8 +33,6 @@ def _check_fluid(settings: Settings) -> None:
     ]:
         if settings.fluid.kind == "mpcd" and not is_possible:
             raise Conflict(key, "is impossible in the MPCD fluid", f"{_USE_STOKES}, or {instead}.")
-    if settings.fluid.kind == "stokes" and settings.geometry.kind not in ("bulk", "wall", "slit"):
-        raise Conflict("geometry.kind", "is curved, which the Stokes fluid cannot do", f"{_USE_MPCD}.")
 
 
 def _check_box(settings: Settings) -> None:
@@ -65,6 +63,8 @@ def _check_flow(settings: Settings) -> None:
     flow, geometry, fluid = settings.flow.kind, settings.geometry.kind, settings.fluid.kind
     if flow == "none":
         return
+    if fluid == "stokes" and solids_of(settings).curved:
+        raise Conflict("flow.kind", "passes curved solids, which the Stokes fluid cannot do", f"{_USE_MPCD}.")
     if flow == "poiseuille" and geometry in ("bulk", "wall"):
         advice = 'Use geometry.kind = "slit", with geometry.start_height to start at its wall.'
         raise Conflict("flow.kind", f'needs solids on both sides, but geometry.kind is "{geometry}"', advice)
