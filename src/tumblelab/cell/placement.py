@@ -19,11 +19,12 @@ def clearance(cell: Cell, solids: Shape) -> float:
     return float(gaps.min())
 
 
-def lay_flat(cell: Cell, orientation: Array, centre: Array) -> None:
-    """Put the body at `centre`, with the cell's orientation along x and the body's axis level."""
+def lay_flat(cell: Cell, orientation: Array, centre: Array, azimuth: float = 0.0) -> None:
+    """Put the body at `centre` with its axis level, and the cell's orientation `azimuth` radians from x towards y."""
     axis = Rotation.from_quat(cell.body.orientation).apply([0, 0, 1])
     up = np.cross(orientation, axis + np.array([0, 1e-9, 0]))
-    turn = Rotation.align_vectors([[1, 0, 0], [0, 0, 1]], [orientation, up / np.linalg.norm(up)], [np.inf, 1])[0]
+    ahead = [np.cos(azimuth), np.sin(azimuth), 0]
+    turn = Rotation.align_vectors([ahead, [0, 0, 1]], [orientation, up / np.linalg.norm(up)], [np.inf, 1])[0]
     filaments, body = cell.filaments, cell.body
     filaments.position[:] = turn.as_matrix() @ (filaments.position - body.position[:, None]) * filaments.is_used
     filaments.velocity[:] = turn.as_matrix() @ filaments.velocity

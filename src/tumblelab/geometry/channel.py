@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from tumblelab.errors import Conflict
 from tumblelab.geometry.shape import Box, Passage, Solids
 from tumblelab.simd.lanes import Floats, maximum, rsqrt, splat
 from tumblelab.simd.vec3 import Vec3
@@ -19,9 +18,6 @@ class Channel(NamedTuple):
 
 def channel(box: Box, radius: float | None) -> Solids:
     """With no radius, it fills the box."""
-    widest = min(box[1:]) / 2
-    key, size = ("fluid.box", widest) if radius is None else ("geometry.channel_radius", float(radius))
-    if size > widest:
-        raise Conflict(key, "does not fit into fluid.box", f"Use at most {widest:g} a0.")
+    key, size = ("fluid.box", min(box[1:]) / 2) if radius is None else ("geometry.channel_radius", float(radius))
     way = Passage(key, floor=-size, width=2 * size, hydraulic_radius=size / 2)
     return Solids(lambda slack: Channel(size + slack), way, closed="yz")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry.shape import Box, Passage, Solids, require_whole_periods
+from tumblelab.geometry.shape import Box, Passage, Solids
 from tumblelab.simd.functions import cos_turns, sin_turns
 from tumblelab.simd.lanes import Floats, maximum, minimum, nearest, rsqrt, select, splat, sqrt
 from tumblelab.simd.vec3 import Vec3, select3
@@ -44,7 +44,6 @@ class Corrugated(NamedTuple):
 
 
 def corrugated(box: Box, amplitude: float, wavelength: float) -> Solids:
-    require_whole_periods("geometry.corrugation_wavelength", wavelength, box[:1])
     lid, slope = box[2] / 2, math.tau * amplitude / wavelength
     if slope > _STEEPEST_SLOPE:
         advice = f"Use less than {amplitude * _STEEPEST_SLOPE / slope:.3g} a0, or a longer wavelength."

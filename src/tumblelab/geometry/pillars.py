@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from tumblelab.geometry.shape import Box, Passage, Solids, ball_surface, from_lattice, require_whole_periods
+from tumblelab.geometry.shape import Passage, Solids, ball_surface, from_lattice
 from tumblelab.simd.lanes import Floats, splat
 from tumblelab.simd.vec3 import Vec3
 
@@ -17,8 +17,7 @@ class Pillars(NamedTuple):
         return ball_surface(outwards, self.radius)
 
 
-def pillars(box: Box, radius: float, spacing: float) -> Solids:
-    require_whole_periods("geometry.pillar_spacing", spacing, box[:2])
+def pillars(radius: float, spacing: float) -> Solids:
     gap, pores = spacing - 2 * radius, spacing**2 - math.pi * radius**2
     way = Passage("geometry.pillar_radius", -gap / 2, gap, pores / (math.tau * radius))
     return Solids(lambda slack: Pillars(radius - slack, float(spacing)), way)

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numba.extending import overload
 
-from tumblelab.errors import Conflict
 from tumblelab.simd.compiler import OPTIONS, inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, floor, lane_min, maximum, rsqrt
 from tumblelab.simd.memory import Array, aligned_zeros, get3, load3, padded, store
@@ -99,11 +98,3 @@ def ball_surface(outwards: Vec3, radius: float) -> tuple[Floats, Vec3]:
 def from_lattice(coordinate: Floats, spacing: float) -> Floats:
     """The offset from the nearest of the points ±spacing/2, ±3 spacing/2, …"""
     return coordinate - (floor(coordinate * (1.0 / spacing)) + 0.5) * spacing
-
-
-def require_whole_periods(key: str, period: float, sides: Sequence[float]) -> None:
-    for side in sides:
-        if abs(side / period - round(side / period)) > 1e-6:
-            fitting = side / max(round(side / period), 1)
-            advice = f"Use {fitting:.9g} a0, or a side of {max(round(side / period), 1) * period:g} a0."
-            raise Conflict(key, f"does not divide a periodic side of fluid.box, {side:g} a0", advice)

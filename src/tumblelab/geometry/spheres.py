@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry.shape import Box, Passage, Solids, ball_surface, from_lattice, require_whole_periods
+from tumblelab.geometry.shape import Passage, Solids, ball_surface, from_lattice
 from tumblelab.simd.lanes import Floats
 from tumblelab.simd.vec3 import Vec3
 
@@ -19,8 +19,7 @@ class Spheres(NamedTuple):
         return ball_surface(outwards, self.radius)
 
 
-def spheres(box: Box, radius: float, spacing: float) -> Solids:
-    require_whole_periods("geometry.sphere_spacing", spacing, box)
+def spheres(radius: float, spacing: float) -> Solids:
     if 2 * radius > spacing:
         raise Conflict("geometry.sphere_radius", "makes the spheres overlap", f"Use at most {spacing / 2:g} a0.")
     throat, pores = math.sqrt(2) * spacing - 2 * radius, spacing**3 - 4 / 3 * math.pi * radius**3

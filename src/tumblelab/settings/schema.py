@@ -38,6 +38,7 @@ SHAPES = ("bulk", "wall", "slit", "channel", "corrugated", "pillars", "spheres")
 LAWS = ("constant", "knee", "table")
 MOST_CURVE_POINTS = 64
 MOST_FLAGELLA = _MOST_POLYMORPHS = 12
+_LARGEST_SOLID = 10_000  # a0. In MPCD the box is the limit.
 
 _Lengths = Annotated[float | tuple[float, ...], OneOrList(distance(10, 300), Several(distance(10, 300), 1, most=12))]
 _Places = Annotated[
@@ -245,7 +246,7 @@ class FluidSettings(Section):
 
     kind: Annotated[str, Choice("stokes", "mpcd")] = about("Stokes flow without particles, or the particle fluid.")
     box: Annotated[tuple[float, ...], Several(distance(4, 500), 3, repeat=True)] = about(
-        "Sides of the periodic box, in whole a0. The Stokes fluid is unbounded, and uses it only for the trajectory."
+        "Sides of the periodic box, in whole a0. The Stokes fluid is unbounded, but takes its floor and lid from it."
     )
     noise: Annotated[bool, Switch()] = about("Thermal noise. Only the Stokes fluid can do without.")
 
@@ -273,22 +274,25 @@ class GeometrySettings(Section):
 
     kind: Annotated[str, Choice(*SHAPES, is_open=True)] = about("The solids.")
     start_heading: Annotated[str, Choice("x", "random")] = about("The way the cell points at the start, in bulk.")
-    start_height: Annotated[float | str, Measure("a0", 0, 500, '"7 a0"', "auto")] = about(
+    start_direction: Annotated[float | str, Measure("deg", -360, 360, '"30 deg"', "random")] = about(
+        "The way the cell points at the start among solids, as an angle from +x towards +y."
+    )
+    start_height: Annotated[float | str, Measure("a0", 0, 2 * _LARGEST_SOLID, '"7 a0"', "auto")] = about(
         'Height of the body\'s centre over the floor at the start. "auto" is close to a wall, or else in the middle.'
     )
-    channel_radius: Annotated[float | str, distance(2, 250, "auto")] = about(
+    channel_radius: Annotated[float | str, distance(2, _LARGEST_SOLID, "auto")] = about(
         'Radius of "channel". "auto" fills the box.'
     )
-    corrugation_amplitude: Annotated[float, distance(0, 50)] = about(
+    corrugation_amplitude: Annotated[float, distance(0, 240)] = about(
         'Half the height from valley to crest of "corrugated".'
     )
-    corrugation_wavelength: Annotated[float, distance(10, 500)] = about(
+    corrugation_wavelength: Annotated[float, distance(10, _LARGEST_SOLID)] = about(
         "Distance between its crests, which run along y."
     )
-    pillar_radius: Annotated[float, distance(3, 240)] = about('Radius of each of the "pillars".')
-    pillar_spacing: Annotated[float, distance(10, 500)] = about("Distance between their axes.")
-    sphere_radius: Annotated[float, distance(3, 250)] = about('Radius of each of the "spheres".')
-    sphere_spacing: Annotated[float, distance(10, 500)] = about("Distance between their centres.")
+    pillar_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)] = about('Radius of each of the "pillars".')
+    pillar_spacing: Annotated[float, distance(10, _LARGEST_SOLID)] = about("Distance between their axes.")
+    sphere_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)] = about('Radius of each of the "spheres".')
+    sphere_spacing: Annotated[float, distance(10, _LARGEST_SOLID)] = about("Distance between their centres.")
 
 
 class FlowSettings(Section):

@@ -6,7 +6,7 @@ from tumblelab.settings.schema import Settings
 
 
 def solids_of(settings: Settings) -> Solids:
-    """Raises Conflict if they do not fit the box."""
+    """Raises Conflict if they cannot be built."""
     own, box = settings.geometry, settings.fluid.box
     match own.kind:
         case "bulk":
@@ -22,9 +22,9 @@ def solids_of(settings: Settings) -> Solids:
         case "corrugated":
             return geometry.corrugated(box, own.corrugation_amplitude, own.corrugation_wavelength)
         case "pillars":
-            return geometry.pillars(box, own.pillar_radius, own.pillar_spacing)
+            return geometry.pillars(own.pillar_radius, own.pillar_spacing)
         case "spheres":
-            return geometry.spheres(box, own.sphere_radius, own.sphere_spacing)
+            return geometry.spheres(own.sphere_radius, own.sphere_spacing)
     assert settings.own_shape is not None
     return geometry.sampled(box, settings.own_shape.nodes)
 

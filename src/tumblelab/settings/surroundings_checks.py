@@ -1,6 +1,7 @@
 """Checks that the box, the solids, the flow and the measurements go with each other and with the fluid."""
 
 import math
+from collections.abc import Sequence
 
 from tumblelab.errors import Conflict
 from tumblelab.settings.derived import (
@@ -39,10 +40,36 @@ def _check_box(settings: Settings) -> None:
     box = settings.fluid.box
     if not all(side.is_integer() for side in box):
         raise Conflict("fluid.box", "is not a whole number of grid cells", "Use multiples of 1 a0 (0.1 um).")
+    if settings.fluid.kind == "mpcd":
+        _check_shape_fits(settings)
+    elif solids_of(settings).curved and not settings.own_shape:
+        return  # the shape goes on for ever, whatever the box
     closed = solids_of(settings).closed
     if any(side < smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
         advice = f"Each periodic side needs at least {smallest_box(settings)} a0."
         raise Conflict("fluid.box", "is too small for the cell", advice)
+
+
+def _check_shape_fits(settings: Settings) -> None:
+    own, box = settings.geometry, settings.fluid.box
+    match own.kind:
+        case "channel" if not isinstance(own.channel_radius, str) and own.channel_radius > min(box[1:]) / 2:
+            advice = f"Use at most {min(box[1:]) / 2:g} a0."
+            raise Conflict("geometry.channel_radius", "does not fit into fluid.box", advice)
+        case "corrugated":
+            _require_whole_periods("geometry.corrugation_wavelength", own.corrugation_wavelength, box[:1])
+        case "pillars":
+            _require_whole_periods("geometry.pillar_spacing", own.pillar_spacing, box[:2])
+        case "spheres":
+            _require_whole_periods("geometry.sphere_spacing", own.sphere_spacing, box)
+
+
+def _require_whole_periods(key: str, period: float, sides: Sequence[float]) -> None:
+    for side in sides:
+        if abs(side / period - round(side / period)) > 1e-6:
+            fitting = side / max(round(side / period), 1)
+            advice = f"Use {fitting:.9g} a0, or a side of {max(round(side / period), 1) * period:g} a0."
+            raise Conflict(key, f"does not divide a periodic side of fluid.box, {side:g} a0", advice)
 
 
 def _check_passage(settings: Settings) -> None:

@@ -32,6 +32,7 @@ class Purpose(enum.IntEnum):
     FORMS = 11
     SWITCHING = 12
     POPULATION = 13
+    START = 14
 
 
 class RandomKey(NamedTuple):

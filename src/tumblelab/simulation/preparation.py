@@ -1,6 +1,7 @@
 """The phases before the recording: the cell bundles, is put between the solids, and settles."""
 
 import enum
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from tumblelab.settings.derived import start_height
 from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import build_geometry, passage
+from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.observables import is_bundled
 from tumblelab.simulation.sampling import RunAverages, Sample
 
@@ -92,8 +94,11 @@ class Preparation:
 
     def _put_between_solids(self, sample: Sample) -> None:
         """If a flagellum is in the way, the solids start further back, and close in on the cell as it swims."""
-        settings = self._settings
-        lay_flat(self._cell, sample.orientation, np.array([0, 0, start_height(settings) + passage(settings).floor]))
+        settings, direction = self._settings, self._settings.geometry.start_direction
+        random = RandomKey(settings.seed, settings.event).generator(Purpose.START)
+        azimuth = random.uniform(0, math.tau) if isinstance(direction, str) else math.radians(direction)
+        centre = np.array([0, 0, start_height(settings) + passage(settings).floor])
+        lay_flat(self._cell, sample.orientation, centre, azimuth)
         self.state.slack = max(settings.contact.wall_range - clearance(self._cell, build_geometry(settings)), 0.0)
 
     def _phase_length(self) -> float:
