@@ -1,5 +1,6 @@
 """The plots of an ensemble: distributions over its tumbles and over its cells, and the cells' paths."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tumblelab.report import palette
+from tumblelab.report.backdrop import LABELS, TOP, draw_view, two_views, view_limits
 from tumblelab.report.plots import NARROW, WIDE, NotebookFigure, grid_of_panels, literal, round_ticks
-from tumblelab.report.points import Point, points_of
+from tumblelab.report.points import Point, mapped_points, points_of
 from tumblelab.report.reference import BERG_BROWN_COUNTS, BERG_BROWN_EDGES
+from tumblelab.results.layout import Layout
+from tumblelab.results.paths import CellPath
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import counted
+from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import REBUNDLED
 
 ANGLE_LABELS = {"gamma_deg": "γ", "phi_deg": "φ", "theta_deg": "θ"}
@@ -27,6 +32,8 @@ _OF_A_CELL = [
 ]
 _LEAST_SPREAD = 0.02  # of the mean: values that differ by less would be drawn as one stripe
 _MOST_PATHS, _MOST_NAMED_POINTS = 40, 12
+_PANEL_HEIGHT = 3.4  # inches
+_PATH_COLOURS = palette.SERIES[:-1]  # grey is for the solids
 
 Groups = Sequence[tuple[str, pd.DataFrame]]
 
@@ -137,13 +144,16 @@ def cells_figure(result: Result, width: float = WIDE) -> Figure:
 
 
 def paths_figure(result: Result, width: float = WIDE) -> Figure:
-    """The first cells' paths, moved in x and y to one start. Dots mark where tumbles begin."""
+    """The first cells' paths, in place among curved solids, or else moved in x and y to one start."""
+    if among_solids := curved_points(result):
+        return _paths_among_solids(result, among_solids, width)
     points, in_bulk = points_of(result), result.settings.geometry.kind == "bulk"
     figure, axes = grid_of_panels(width, 2, 3.7)
     for number, point in enumerate(points[:_MOST_PATHS]):
-        rows = [] if point.cells is None else list(point.cells.index[: max(_MOST_PATHS // len(points), 1)])
-        for order, row in enumerate(rows):
-            _draw_path(axes, result, point, row, _colour(number if result.swept else order))
+        for order, row in enumerate(point.rows[: max(_MOST_PATHS // len(points), 1)]):
+            times, places = result.path(row)
+            path = CellPath(times, places - places[:1] * [1, 1, in_bulk])
+            _draw_path(axes, path, point, row, _colour(number if result.swept else order))
     for each, letter, title in zip(axes, "yz", ("from the top", "from the side"), strict=True):
         each.set(xlabel="x (µm)", ylabel=f"{letter} (µm)", title=title)
         each.set_aspect("equal" if in_bulk or letter == "y" else "auto", adjustable="datalim")
@@ -151,14 +161,49 @@ def paths_figure(result: Result, width: float = WIDE) -> Figure:
     return figure
 
 
-def _draw_path(axes: Sequence[Any], result: Result, point: Point, row: int, colour: str) -> None:
-    times, places = result.path(row)
-    if len(times):
-        places = places - places[0] * [1, 1, result.settings.geometry.kind == "bulk"]
-        starts = point.events.loc[point.events["cell"] == result.cells["cell"][row], "start_tau0"].to_numpy(float)
+def curved_points(result: Result) -> list[tuple[Point, Layout]]:
+    """The points that are mapped, if any of them has curved solids."""
+    points = [(point, Layout.of(settings)) for point, settings in mapped_points(result)]
+    return points if any(layout.is_curved for _, layout in points) else []
+
+
+def _paths_among_solids(result: Result, points: Sequence[tuple[Point, Layout]], width: float) -> Figure:
+    """From the top and from the side. Each point of a sweep has a panel of its own, from the top."""
+    if not result.swept:
+        paths, limits = _first_paths(result, *points[0], _MOST_PATHS)
+        figure, axes = two_views(points[0][1], limits, width)
+        _draw_in_place(axes, paths, points[0][0])
+        return figure
+    figure, axes = grid_of_panels(width, len(points), _PANEL_HEIGHT)
+    figure.suptitle(", ".join(result.swept), size=10)
+    for panel, (point, layout) in zip(axes, points, strict=True):
+        paths, limits = _first_paths(result, point, layout, _MOST_PATHS // len(points))
+        draw_view(panel, layout, TOP, limits, (NARROW - LABELS, _PANEL_HEIGHT - LABELS))
+        panel.set_title(literal(f"{point.name}\n{panel.get_title()}"), size=10)
+        _draw_in_place([panel], paths, point)
+    return figure
+
+
+def _first_paths(result: Result, point: Point, layout: Layout, most: int) -> tuple[dict[int, CellPath], Array]:
+    """By their rows, and the limits of a view of them all."""
+    paths = {row: result.path(row) for row in point.rows[:most]}
+    places = np.concatenate([path.position_um for path in paths.values()])
+    return paths, view_limits(layout, places if len(places) else np.zeros((1, 3)))
+
+
+def _draw_in_place(axes: Sequence[Any], paths: dict[int, CellPath], point: Point) -> None:
+    for (row, path), colour in zip(paths.items(), itertools.cycle(_PATH_COLOURS)):
+        _draw_path(axes, path, point, row, colour)
+
+
+def _draw_path(axes: Sequence[Any], path: CellPath, point: Point, row: int, colour: str) -> None:
+    """From the top, and into any second axes from the side. Dots mark where tumbles begin."""
+    times, places = path
+    if len(times) and point.cells is not None:
+        starts = point.events.loc[point.events["cell"] == point.cells["cell"][row], "start_tau0"].to_numpy(float)
         marks = np.searchsorted(times, starts * point.units.settings.scales.tau0_s).clip(0, len(times) - 1)
         look = {"color": colour, "linewidth": 1, "markersize": 4, "markevery": marks.tolist()}
-        for each, up in zip(axes, (1, 2), strict=True):
+        for each, up in zip(axes, (1, 2), strict=False):
             each.plot(places[:, 0], places[:, up], "o-", label=literal(point.name), **look)
 
 

@@ -7,13 +7,15 @@ from matplotlib.figure import Figure
 from tumblelab.errors import InputError
 from tumblelab.report.distributions import cells_figure, paths_figure, tumbles_figure
 from tumblelab.report.flow_plot import flow_figure
-from tumblelab.report.plots import path_figure, time_figure
+from tumblelab.report.occupancy_plot import occupancy_figure
+from tumblelab.report.path_plot import path_figure
+from tumblelab.report.plots import time_figure
 from tumblelab.report.sweep_plot import sweep_figure
 from tumblelab.results.result import Result
 
 
 def plot(result: Result, what: str | None = None) -> Figure:
-    """A run's "time" plots, "path" or "flow"; an ensemble's "sweep", "tumbles", "cells" or "path".
+    """A run's "time" plots, "path" or "flow"; an ensemble's "sweep", "tumbles", "cells", "path" or "occupancy".
 
     The default is the first of these that the result has.
     """
@@ -21,7 +23,9 @@ def plot(result: Result, what: str | None = None) -> Figure:
     if result.is_ensemble:
         figures = {"sweep": sweep_figure} if result.swept else {}
         figures |= {"tumbles": tumbles_figure} if len(result.events) or not result.has_cells else {}
-        figures |= {"cells": cells_figure, "path": paths_figure} if result.has_cells else {}
+        figures |= (
+            {"cells": cells_figure, "path": paths_figure, "occupancy": occupancy_figure} if result.has_cells else {}
+        )
     if what is not None and what not in figures:
         raise InputError(f'this {result.summary["kind"]} has no plot "{what}". Choose from: {", ".join(figures)}.')
     return figures[what or next(iter(figures))](result)

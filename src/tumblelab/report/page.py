@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.report import plots
-from tumblelab.report.distributions import cells_figure, paths_figure, tumbles_figure
+from tumblelab.report.distributions import cells_figure, curved_points, paths_figure, tumbles_figure
 from tumblelab.report.flow_plot import flow_figure
 from tumblelab.report.html import picture, png, write_page
 from tumblelab.report.movie import snapshots
-from tumblelab.report.points import points_of
+from tumblelab.report.occupancy_plot import draw_whereabouts, whereabouts_of
+from tumblelab.report.path_plot import path_figure
+from tumblelab.report.points import mapped_points, points_of
 from tumblelab.report.sweep_plot import sweep_figure
 from tumblelab.report.tables import ensemble_tables, run_tables
 from tumblelab.report.viewer import viewer_data
@@ -21,9 +23,10 @@ from tumblelab.settings.display import for_reader, main_keys
 from tumblelab.settings.listing import FIELDS, differences, flatten, label, toml_value
 from tumblelab.settings.loading import load_settings, preset_names
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import solids_of
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
-_PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "paths_plot"]
+_PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "paths_plot", "occupancy_plot"]
 
 
 def write_report(result: Result) -> Path:
@@ -65,7 +68,8 @@ def _run_parts(result: Result) -> dict[str, Any]:
         "shows_motors": plots.shows_motors(result),
         "smoothing_s": f"{span * result.settings.scales.tau0_s:.2g}",
         "smoothing_periods": round(span / result.tau_b) if math.isfinite(result.tau_b) else None,
-        "path_plot": picture(partial(plots.path_figure, result)),
+        "path_plot": picture(partial(path_figure, result)),
+        "among_solids": solids_of(result.settings).curved,
         "flow_plot": picture(partial(flow_figure, result)) if (result.folder / files.FLOW).exists() else None,
         "viewer": viewer_data(result, _MOST_VIEWER_POINTS) | {"spans": spans},
     }
@@ -82,7 +86,19 @@ def _ensemble_parts(result: Result) -> dict[str, Any]:
     }
     parts: dict[str, Any] = {name: picture(partial(draw, result)) for name, draw in figures.items() if draw}
     parts |= {"in_laboratory": points[0].units.in_laboratory} if points else {}
+    parts |= _solids_parts(result, len(points)) if result.has_cells else {}
     return parts | {"tables": ensemble_tables(result, points)}
+
+
+def _solids_parts(result: Result, points: int) -> dict[str, Any]:
+    found = whereabouts_of(result)
+    return {
+        "among_solids": bool(curved_points(result)),
+        "unmapped_points": points - len(mapped_points(result)),
+        "occupancy_plot": found and picture(partial(draw_whereabouts, found, result.swept)),
+        "has_map": any(each.edges for each in found),
+        "on_chip": any(each.layout.sides is not None for each in found),
+    }
 
 
 def _written_otherwise(preset: Settings, settings: Settings) -> list[str]:

@@ -15,11 +15,9 @@ from scipy.ndimage import uniform_filter1d
 
 from tumblelab.report import palette
 from tumblelab.report.flagella_plot import draw_forms, draw_motors
-from tumblelab.report.outline import distance_on_grid
 from tumblelab.report.scene import clock_zero, wall_heights
 from tumblelab.report.units import Units
 from tumblelab.results.result import Result
-from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import in_tau0
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.columns import is_detailed
@@ -28,9 +26,8 @@ from tumblelab.simulation.probes.height_budget import CAUSES
 
 WIDE, NARROW = 8.0, 4.0  # inches: for a laptop and for a phone
 SPEED_LABEL = "speed ($a_0/\\tau_0$)"
-_MOST_NUMBERED_TUMBLES = 40
+MOST_NUMBERED_TUMBLES = 40
 _SMOOTHING_IN_PERIODS = {"bundle": 2, "swimming": 10}  # an uneven cell wobbles with each turn of its body
-_SOLIDS_IN_VIEW = 3.5  # µm beyond the path
 
 
 class NotebookFigure(Figure):
@@ -106,7 +103,7 @@ def mark_tumbles(axes: Any, result: Result, numbered: bool = False) -> None:
                 axes.axvline(plotted(event["end_tau0"]), color=palette.MUTED, linestyle=":", linewidth=1)
         end = result.timeseries["time_tau0"].iloc[-1] if math.isnan(end) else end
         axes.axvspan(plotted(start), plotted(end), color=palette.REVERSED_SPAN, linewidth=0, zorder=0)
-        if numbered and protocol.kind != "tumble" and len(events) <= _MOST_NUMBERED_TUMBLES:
+        if numbered and protocol.kind != "tumble" and len(events) <= MOST_NUMBERED_TUMBLES:
             middle = plotted((start + end) / 2)
             axes.text(middle, 1.01, event["event"], transform=axes.get_xaxis_transform(), ha="center", size=8)
 
@@ -173,55 +170,34 @@ def mark_encounters(axes: Any, x: Array, y: Array, result: Result, legend: bool 
         axes.legend(frameon=False, fontsize=8, ncols=3, handletextpad=0.1, columnspacing=0.8)
 
 
-def path_figure(result: Result, width: float = WIDE) -> Figure:
-    """The body's path from the top and from the side, coloured by speed, with the tumbles numbered."""
-    rows, columns = (1, 2) if width > NARROW else (2, 1)
-    figure, axes = panels(width, 3.7 * rows, rows, columns)
-    label = Units.of(result.settings).axis_label("speed_a0_per_tau0")
-    figure.colorbar(
-        draw_paths(axes, result), ax=axes, label=label, location="right" if columns == 2 else "bottom", aspect=30
-    )
-    return figure
+def tumble_frames(result: Result) -> dict[int, int]:
+    """The frame in which each tumble begins, by its number."""
+    events, times = result.events.dropna(subset=["start_tau0"]), result.timeseries["time_tau0"]
+    frames = np.searchsorted(times, events["start_tau0"]).clip(0, len(times) - 1)
+    return dict(zip(events["event"], frames.tolist(), strict=True))
 
 
 def draw_paths(axes: Sequence[Any], result: Result) -> LineCollection:
-    """Into two axes. Returns a line for the colour bar."""
+    """Into two axes, in bulk or at flat walls. Returns a line for the colour bar."""
     points, speed = result.timeseries[["x_um", "y_um", "z_um"]].to_numpy(), smoothed_speed(result)
-    speed, events = (
-        Units.of(result.settings).convert(speed, "speed_a0_per_tau0"),
-        result.events.dropna(subset=["start_tau0"]),
-    )
+    speed = Units.of(result.settings).convert(speed, "speed_a0_per_tau0")
     scale = Normalize(0, max(np.nan_to_num(speed).max(), 1e-6))
-    tumbles = np.searchsorted(result.timeseries["time_tau0"], events["start_tau0"]).clip(0, len(points) - 1)
     for each, up, title in zip(axes, (1, 2), ("from the top", "from the side"), strict=True):
         x, y = points[:, 0], points[:, up]
         pieces: Any = np.stack([points[:-1, [0, up]], points[1:, [0, up]]], axis=1)
         line = LineCollection(pieces, array=speed[:-1], norm=scale, linewidth=2.5, capstyle="round")
         each.add_collection(line)
         each.plot(x[0], y[0], "o", color=palette.INK, markerfacecolor="white")
-        for number, frame in zip(events["event"], tumbles[:_MOST_NUMBERED_TUMBLES], strict=False):
+        for number, frame in list(tumble_frames(result).items())[:MOST_NUMBERED_TUMBLES]:
             each.annotate(number, (x[frame], y[frame]), (0, 7), textcoords="offset points", ha="center", weight="bold")
         mark_encounters(each, x, y, result, legend=up == 1)
         for height in wall_heights(result) if up == 2 else ():
             if abs(y - height).min() < max(np.ptp(x), np.ptp(y), 2):
                 each.axhline(height, color=palette.MUTED, linewidth=3)
         each.set(xlabel="x (µm)", ylabel=f"{'xyz'[up]} (µm)", title=title)
-        if solids_of(result.settings).curved:
-            _shade_solids(each, result, points, up)
-        else:
-            each.margins(0.1)
-        each.set_aspect("equal", adjustable="box" if solids_of(result.settings).curved else "datalim")
+        each.margins(0.1)
+        each.set_aspect("equal", adjustable="datalim")
     return line
-
-
-def _shade_solids(axes: Any, result: Result, points: Array, up: int) -> None:
-    """As they are cut by the plane through the middle of the path."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    reach = (high - low).max() / 2 + _SOLIDS_IN_VIEW
-    grid = [np.linspace(middle - reach, middle + reach, 200) for middle in (low + high) / 2]
-    grid[3 - up] = np.array([np.median(points[:, 3 - up])])
-    distance = distance_on_grid(result, *grid).squeeze().T
-    axes.contourf(grid[0], grid[up], distance, [-np.inf, 0], colors=palette.WALL_GRID, zorder=0)
 
 
 def literal(text: str) -> str:

@@ -1,17 +1,22 @@
 """An ensemble as the points of its sweep, and what is measured at each. Without a sweep it is one point."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tumblelab.errors import InputError
 from tumblelab.report.units import Units
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, counted, describe, share, shares_of
-from tumblelab.results.sweep import number_columns, settings_at, swept_points
+from tumblelab.results.sweep import number_columns, settings_at, swept_points, whole_settings_at
 from tumblelab.results.tables import EVENT_COLUMNS, POSTURE_COLUMNS
+from tumblelab.settings.schema import Settings
 from tumblelab.simulation.columns import added_columns
 from tumblelab.simulation.probes.height_budget import PARTS
 
+_MOST_MAPPED_POINTS = 8
 _OF_TUMBLES = ["gamma_deg", "phi_deg", "theta_deg", "dispersion", "max_curly_fraction", "motors"]
 _IN_SECONDS = ["duration_s", "reversed_s"]
 _OF_RUNS = ["speed_a0_per_tau0", "bundle_period_tau0"]
@@ -40,6 +45,11 @@ class Point(NamedTuple):
     @property
     def name(self) -> str:
         return ", ".join(self.values.values())
+
+    @property
+    def rows(self) -> list[int]:
+        """Its rows of cells.csv."""
+        return [] if self.cells is None else list(self.cells.index)
 
     def estimate(self, column: str) -> Estimate | None:
         """Over the cells if they have this column, and otherwise over the events."""
@@ -83,6 +93,22 @@ def points_of(result: Result) -> list[Point]:
                 Point(values, units, events.get(labels, result.events[:0]), rows if result.has_cells else None)
             )
     return points
+
+
+def points_with_solids(result: Result) -> Iterator[tuple[Point, Settings]]:
+    """Each with the settings of its own solids. One whose shape the folder does not hold is left out."""
+    written = swept_points(result.summary.get("sweep") or {})
+    for point in points_of(result):
+        try:
+            settings = whole_settings_at(result.settings, written[tuple(point.values.values())])
+        except InputError:
+            continue
+        yield point, settings
+
+
+def mapped_points(result: Result) -> list[tuple[Point, Settings]]:
+    """The first few of those, which get panels of their own."""
+    return list(itertools.islice(points_with_solids(result), _MOST_MAPPED_POINTS))
 
 
 def plugin_columns(result: Result) -> list[str]:

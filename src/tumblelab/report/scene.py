@@ -14,8 +14,10 @@ from scipy.spatial.transform import Rotation
 
 from tumblelab.errors import InputError
 from tumblelab.report import palette
-from tumblelab.report.outline import wire_frame
+from tumblelab.report.outline import Surroundings, wire_frame
 from tumblelab.report.raster import Canvas, draw_capsules
+from tumblelab.report.shading import shade
+from tumblelab.results.layout import Layout
 from tumblelab.results.result import Result
 from tumblelab.results.trajectory import Trajectory
 from tumblelab.settings.solids import solids_of
@@ -53,6 +55,9 @@ def view_axes(result: Result, camera: str) -> Array:
     headings = result.timeseries[["ux", "uy", "uz"]].to_numpy()
     right = np.array([*headings[0, :2], 0]) + np.array([1e-9, 0, 0])
     up, in_bulk = np.array([0.0, 0.0, 1.0]), result.settings.geometry.kind == "bulk"
+    is_curved = solids_of(result.settings).curved
+    if camera != "follow" and is_curved:  # the solids are shaded along their own axes
+        right = np.array([1.0, 0.0, 0.0])
     if camera == "follow" and in_bulk:
         # Look straight onto the plane in which the cell turns.
         right, up = headings[0], headings[-1] + 0.05 * up
@@ -61,7 +66,7 @@ def view_axes(result: Result, camera: str) -> Array:
     up /= np.linalg.norm(up)
     tilt = math.pi / 2 if camera == "top" else _ELEVATION if camera == "follow" and not in_bulk else 0.0
     # Seen square on, the lines of a wire frame would hide each other.
-    swing = _SWING if camera == "follow" and solids_of(result.settings).curved else 0.0
+    swing = _SWING if camera == "follow" and is_curved else 0.0
     turn = Rotation.from_rotvec(swing * up) * Rotation.from_rotvec(-tilt * right)
     return turn.apply([right, -up, np.cross(right, up)])
 
@@ -79,7 +84,9 @@ class Scene:
             raise InputError(f'--camera = "{camera}" is not a choice. Use {" or ".join(CAMERAS)}.')
         self._result, self._frames, self._size, self._camera = result, frames, size, camera
         self._axes, self._ends = view_axes(result, camera), body_ends(result, frames)
-        self._wires, self._clocks = wire_frame(result, frames), clock_texts(result, frames)
+        self._layout, self._around = Layout.of(result.settings), Surroundings.of(result.settings, frames)
+        self._backdrop: Array | None = None
+        self._clocks = clock_texts(result, frames)
         self._radius = result.settings.body.width / 2 * A0_IN_UM
         seen = np.concatenate([self._ends, frames.beads], axis=1) @ self._axes.T
         low, high = seen.min(axis=1), seen.max(axis=1)
@@ -103,8 +110,12 @@ class Scene:
         ends = np.vstack([self._ends[frame, 1], trajectory.beads[frame, heads]])
         radii = np.append(self._radius, np.full(len(heads), max(FILAMENT_RADIUS, 0.9 / self._scale)))
         tones = np.array([to_rgb(colour) for colour in (*form_colours(self._result).values(), palette.BODY)])
-        self._draw_walls(canvas, frame, starts, ends, radii)
-        self._draw_wires(canvas, frame)
+        if not self._layout.is_curved:
+            self._draw_walls(canvas, frame, starts, ends, radii)
+        elif self._camera == "follow":
+            self._draw_wires(canvas, frame)
+        else:
+            self._draw_shaded_solids(canvas)
         self._draw(canvas, frame, starts, ends, radii, tones[np.append(-1, trajectory.polymorph[frame, heads])])
         channels = (canvas.colour[:, :, :width].clip(0, 1) * 255).astype(np.uint8)
         image = Image.merge("RGB", [Image.fromarray(channel) for channel in channels]).reduce(_OVERSAMPLING)
@@ -125,25 +136,37 @@ class Scene:
         draw_capsules(canvas, self._pixels(starts, frame), self._pixels(ends, frame), pixels, paints, flat)
 
     def _draw_wires(self, canvas: Canvas, frame: int) -> None:
-        """Behind the cell, and paler the further they are from the eye."""
-        if len(self._wires):
-            radii = np.full(len(self._wires), 0.55 / self._scale)
-            self._draw(canvas, frame, self._wires[:, 0], self._wires[:, 1], radii, self._wire_colours, flat=True)
+        """Behind the cell, and paler the further they are from it."""
+        wires = wire_frame(self._result, self._frames, frame)
+        if len(wires):
+            nearness = self._around.nearness(frame, wires[:, 0])[:, None]
+            colours, radii = (
+                1 - nearness * (1 - np.array(to_rgb(palette.WIRE))),
+                np.full(len(wires), 0.55 / self._scale),
+            )
+            self._draw(canvas, frame, wires[:, 0], wires[:, 1], radii, colours, flat=True)
 
-    @functools.cached_property
-    def _wire_colours(self) -> Array:
-        depth = self._wires[:, 0] @ self._axes[2]
-        nearness = ((depth - depth.min()) / (np.ptp(depth) + 1e-9))[:, None]
-        return nearness * to_rgb(palette.WIRE) + (1 - nearness) * to_rgb(palette.WALL)
+    def _coordinates(self, canvas: Canvas, frame: int) -> tuple[Array, Array]:
+        """Of the canvas's columns and rows, in µm to the right and down."""
+        rows, columns = (np.arange(side) / _OVERSAMPLING for side in canvas.depth.shape)
+        right, down = self._centres[frame][:2]
+        return (columns - self._size[0] / 2) / self._scale + right, (rows - self._size[1] / 2) / self._scale + down
+
+    def _draw_shaded_solids(self, canvas: Canvas) -> None:
+        """For a camera that stands still, and looks along an axis."""
+        if self._backdrop is None:
+            x, y = self._coordinates(canvas, 0)
+            tone = shade(self._layout, (0, 1 if self._camera == "top" else 2), (x, -y))
+            self._backdrop = (1 - np.multiply.outer(1 - np.array(to_rgb(palette.SOLID)), tone)).astype("f4")
+        canvas.colour[:] = self._backdrop
 
     def _draw_walls(self, canvas: Canvas, frame: int, starts: Array, ends: Array, radii: Array) -> None:
         """From the side a wall is a band. From above, the floor has a grid and the cell's shadow."""
         heights = wall_heights(self._result)
         if not heights:
             return
-        rows, columns = (np.arange(side) / _OVERSAMPLING for side in canvas.depth.shape)
-        x = (columns - self._size[0] / 2) / self._scale + self._centres[frame][0]
-        y = (rows[:, None] - self._size[1] / 2) / self._scale + self._centres[frame][1]
+        x, y = self._coordinates(canvas, frame)
+        y = y[:, None]
         right, down, eye = self._axes
         if self._camera == "side":
             solid = (-y < heights[0]) | (-y > (heights[1] if len(heights) > 1 else np.inf))

@@ -10,6 +10,7 @@ from tumblelab.report.points import Point, plugin_columns
 from tumblelab.report.units import Units
 from tumblelab.report.wording import ends_by_swimming
 from tumblelab.results.result import Result
+from tumblelab.settings.solids import solids_of
 from tumblelab.simulation.events import STATUSES
 
 _OF_A_TUMBLE = """phi_deg theta_deg dispersion max_curly_fraction height_a0 escaped run_dipole_kT tumble_dipole_kT"""
@@ -36,7 +37,8 @@ def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
     tumbles = _in_units(events, [*columns, *plugin_columns(result), "reason"], units)
     tables = [_table("Tumbles", tumbles, _SWIMMING * by_swimming, _FORMS * ("forms" in events))]
     if has_frames:
-        encounters = _in_units(result.encounters, ["kind", "time_tau0", "tumbles_before", "z_um"], units)
+        place = ["x_um", "y_um"] * solids_of(result.settings).curved + ["z_um"]
+        encounters = _in_units(result.encounters, ["kind", "time_tau0", "tumbles_before", *place], units)
         tables.append(_table("Encounters with a wall", encounters))
     return [each for each in tables if each["rows"]]
 

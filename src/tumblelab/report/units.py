@@ -56,7 +56,7 @@ _NAMES = {
     "pitch_deg": "pitch at a wall (°)",
     "tumbles_before": "tumbles so far",
     "kind": "what",
-    "z_um": "z (µm)",
+    **{f"{axis}_um": f"{axis} (µm)" for axis in "xyz"},
 }
 _SYMBOLS = {"a0/τ0": "$a_0/\\tau_0$", "a0": "$a_0$", "τ0": "$\\tau_0$", "τ_b": "$\\tau_b$"}
 

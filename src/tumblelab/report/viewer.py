@@ -6,8 +6,9 @@ import numpy as np
 
 from tumblelab.report import palette
 from tumblelab.report.html import encoded
-from tumblelab.report.outline import wire_frame
+from tumblelab.report.outline import Surroundings, wire_blocks
 from tumblelab.report.scene import FILAMENT_RADIUS, body_ends, clock_texts, form_colours, view_axes, wall_heights
+from tumblelab.results.layout import Layout
 from tumblelab.results.result import Result
 from tumblelab.settings.units import A0_IN_UM
 
@@ -19,6 +20,7 @@ def viewer_data(result: Result, most_points: int) -> dict[str, Any]:
     trajectory = result.evenly_spaced_frames(most_points // (sum(result.settings.flagella.bead_counts) + 30))
     centres = trajectory.body_position
     points = np.concatenate([body_ends(result, trajectory), trajectory.beads], axis=1) - centres[:, None]
+    wires = wire_blocks(Layout.of(result.settings), Surroundings.of(result.settings, trajectory), most_points // 2)
     return {
         "times": trajectory.time_tau0.round(3).tolist(),
         "clocks": clock_texts(result, trajectory),
@@ -31,7 +33,7 @@ def viewer_data(result: Result, most_points: int) -> dict[str, Any]:
         "bodyRadius": result.settings.body.width / 2 * A0_IN_UM,
         "filamentRadius": FILAMENT_RADIUS,
         "walls": wall_heights(result),
-        "wires": wire_frame(result, trajectory).round(2).tolist(),
+        "wires": wires | {"patterns": list(map(encoded, wires["patterns"]))},
         "axes": view_axes(result, "follow").tolist(),
         "colours": {
             "forms": list(form_colours(result).values()),

@@ -6,16 +6,18 @@ from typing import Any
 import pandas as pd
 
 from tumblelab.phrasing import for_caller
-from tumblelab.report.points import Estimate, Point, points_of
+from tumblelab.report.points import Estimate, Point, points_of, points_with_solids
 from tumblelab.report.units import Units
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import shares_of
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN_MPA_S
 from tumblelab.simulation.events import FAILED, NOT_REBUNDLED, REBUNDLED, STATUSES
 
 _NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
+_MARKERS = "The Stokes fluid resolves the hydrodynamics of curved solids by markers, which is approximate near contact."
 _BY_SWIMMING = {REBUNDLED: "ended in steady swimming", NOT_REBUNDLED: "did not", FAILED: "failed"}
 
 
@@ -228,7 +230,15 @@ def _caveats(result: Result) -> list[str]:
             "stokes.viscosity was changed, but it is not the medium: it only changes the simulation's units. "
             "For a thicker or thinner liquid, set medium.viscosity."
         )
-    return caveats + cell_caveats(settings)
+    caveats += cell_caveats(settings)
+    if not {"geometry.kind", "fluid.kind"}.isdisjoint(result.swept):
+        caveats = [each for each in caveats if each != _MARKERS]
+        caveats += [_MARKERS] * any(_has_markers(each) for _, each in points_with_solids(result))
+    return caveats
+
+
+def _has_markers(settings: Settings) -> bool:
+    return settings.fluid.kind == "stokes" and solids_of(settings).curved
 
 
 def cell_caveats(settings: Settings) -> list[str]:
@@ -240,6 +250,8 @@ def cell_caveats(settings: Settings) -> list[str]:
         )
     if settings.flow.kind != "none":
         caveats.append("Speeds are against the laboratory, so they include the imposed flow.")
+    if _has_markers(settings):
+        caveats.append(_MARKERS)
     if settings.fluid.kind == "stokes":
         if settings.geometry.kind == "slit" and settings.fluid.box[2] < _NARROW_SLIT_IN_WIDTHS * settings.body.width:
             caveats.append(

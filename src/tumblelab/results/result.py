@@ -14,9 +14,11 @@ from tumblelab.errors import InputError
 from tumblelab.geometry import Bulk, signed_distance
 from tumblelab.results import folder as files
 from tumblelab.results.flow import read_flow
+from tumblelab.results.occupancy import Occupancy
 from tumblelab.results.paths import CellPath, read_path
+from tumblelab.results.statistics import by_point
 from tumblelab.results.summary import read_summary, settings_in
-from tumblelab.results.sweep import number_columns, swept_points
+from tumblelab.results.sweep import number_columns, swept_points, whole_settings_at
 from tumblelab.results.tables import read_events
 from tumblelab.results.trajectory import Trajectory, count_frames, read_motor_torques, read_trajectory
 from tumblelab.settings.polymorphs import fraction_columns
@@ -99,6 +101,28 @@ class Result:
             return CellPath(np.zeros(0), np.zeros((0, 3)))
         point = self._points.index(tuple(record[key] for key in self.swept))
         return read_path(self.folder, point, int(record["cell"]))[0]
+
+    def occupancy(self, by: str = "place") -> pd.DataFrame:
+        """Where the bodies' centres were in a slit or among curved solids, for a run or an ensemble of long runs.
+
+        A row is a bin of "place", in the plane and the period of the report's map; of "distance" from the nearest
+        solid; or on a chip of "side_distance" from its walls and pillars. It has the bin's middle in µm, `time_s`, its
+        `share` of the time, and the `even_share` of cells that are spread evenly over the room open to the body.
+        Each point of a sweep whose solids allow such bins has its own rows.
+        """
+        if self.is_ensemble and not self.has_cells:
+            raise InputError(f'{self.folder} has no paths. An ensemble of any kind but "tumble" has them.')
+        written, tables = swept_points(self.summary.get("sweep") or {}), []
+        for values, rows in by_point(self.cells if self.has_cells else pd.DataFrame(index=[0]), self.swept):
+            settings = whole_settings_at(self.settings, written[tuple(values.values())])
+            if measure := Occupancy(settings, functools.partial(map, self.path, rows.index)).tables().get(by):
+                tables.append(measure().assign(**values))
+        if not tables:
+            raise InputError(
+                f'{self.folder} has no occupancy by "{by}". Cells among curved solids have one by "place" and by '
+                '"distance", on a chip also by "side_distance", and in a slit only by "distance".'
+            )
+        return pd.concat(tables, ignore_index=True)
 
     @functools.cached_property
     def _points(self) -> list[tuple[str, ...]]:

@@ -33,7 +33,12 @@ def swept_points(sweep: Sweep) -> dict[tuple[str, ...], dict[str, Any]]:
 
 def settings_at(base: Settings, point: Mapping[str, Any]) -> Settings:
     """Good for the point's units. Most sweeps leave those as they are, and get the base itself."""
-    if point.keys().isdisjoint(_OF_THE_UNITS):
+    return base if point.keys().isdisjoint(_OF_THE_UNITS) else whole_settings_at(base, point)
+
+
+def whole_settings_at(base: Settings, point: Mapping[str, Any]) -> Settings:
+    """Good for the point's solids too. Raises InputError if it has a shape of its own that is not at hand."""
+    if not point:
         return base
     return restore_settings(settings_as_table(base) | dict(point), lambda: base.own_shape)
 

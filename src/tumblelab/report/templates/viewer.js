@@ -5,10 +5,12 @@
   // A notebook has the viewer without the plot and its cursor.
   const [canvas, slider, button, plot, cursor] = ["cell", "frame", "play", "time-plot", "cursor"].map(element);
   const FRAMES_PER_SECOND = 25;
+  const WIRE_SHADES = 8;
   const [LEAST_ZOOM, MOST_ZOOM, ZOOM_STEP] = [0.005, 12, 1.5];
   const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const points = new Int16Array(bytes(data.points).buffer);
   const forms = bytes(data.forms);
+  const patterns = data.wires.patterns.map(bytes);
   const frames = data.times.length;
   const perFrame = points.length / frames / 3; // the body's two ends, then the beads
   const pen = canvas.getContext("2d");
@@ -55,16 +57,44 @@
     }
   }
 
-  function drawWires(centre, project) {
-    pen.lineWidth = 1;
-    pen.strokeStyle = data.colours.grid;
-    pen.beginPath();
-    for (const ends of data.wires) {
-      const [from, to] = ends.map((point) => project(mix(point, 1, centre, -1)));
-      pen.moveTo(from[0], from[1]);
-      pen.lineTo(to[0], to[1]);
+  // The segments of the blocks that lie between two corners, measured from `centre`.
+  function* wiresBetween(low, high, centre) {
+    const { sizes, periods, blocks } = data.wires;
+    const [first, last] = [low, high].map((corner) => corner.map((value, n) => Math.floor((value + centre[n]) / sizes[n])));
+    for (let i = first[0]; i <= last[0]; i++) {
+      for (let j = first[1]; j <= last[1]; j++) {
+        for (let k = first[2]; k <= last[2]; k++) {
+          const key = [i, j, k].map((index, n) => (periods[n] ? ((index % periods[n]) + periods[n]) % periods[n] : index));
+          const pattern = patterns[blocks[key.join()]] ?? [];
+          const end = (at) => [i, j, k].map((index, n) => (index + pattern[at + n] / 255) * sizes[n] - centre[n]);
+          for (let at = 0; at < pattern.length; at += 6) yield [end(at), end(at + 3)];
+        }
+      }
     }
-    pen.stroke();
+  }
+
+  // They fade with their distance from the line between the body and the tail.
+  function drawWires(centre, cell, project) {
+    const [beads, range] = [cell.slice(2), data.wires.reach];
+    const tail = beads.reduce((sum, point) => mix(sum, 1, point, 1.5 / beads.length), [0, 0, 0]);
+    const [low, high] = [tail.map((value) => Math.min(value, 0) - range), tail.map((value) => Math.max(value, 0) + range)];
+    const paths = Array.from({ length: WIRE_SHADES }, () => new Path2D());
+    for (const ends of wiresBetween(low, high, centre)) {
+      const share = Math.min(Math.max(dot(ends[0], tail) / (dot(tail, tail) || 1), 0), 1);
+      const offset = mix(ends[0], 1, tail, -share);
+      const path = paths[Math.floor((dot(offset, offset) / range ** 2) * WIRE_SHADES)];
+      if (!path) continue;
+      const [from, to] = ends.map(project);
+      path.moveTo(from[0], from[1]);
+      path.lineTo(to[0], to[1]);
+    }
+    pen.lineWidth = 1;
+    pen.strokeStyle = data.colours.trail;
+    paths.forEach((path, shade) => {
+      pen.globalAlpha = 0.8 * (1 - shade / WIRE_SHADES);
+      pen.stroke(path);
+    });
+    pen.globalAlpha = 1;
   }
 
   function drawTrail(frame, project) {
@@ -142,7 +172,7 @@
       return [x + width / 2, y + height / 2, z];
     };
     drawWalls(data.centres[frame], project);
-    drawWires(data.centres[frame], project);
+    drawWires(data.centres[frame], cell, project);
     if (element("trail").checked) drawTrail(frame, project);
     drawCell(frame, cell.map(project), scale);
     drawCaptions(frame, scale, height);

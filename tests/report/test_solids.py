@@ -1,0 +1,106 @@
+"""Curved solids in pictures, for paths that cross many periods."""
+
+import shutil
+
+import numpy as np
+import pytest
+from made_up import PILLARS, PIPE, WAVES, made_up_ensemble, path_through, restaged
+from numpy.testing import assert_allclose
+
+import tumblelab
+from cells import SMALL
+from tumblelab.report.html import filled_in
+from tumblelab.report.outline import Surroundings, wire_blocks
+from tumblelab.report.scene import Scene
+from tumblelab.report.shading import shade
+from tumblelab.report.viewer import viewer_data
+from tumblelab.report.wording import headline
+from tumblelab.results.layout import Layout
+
+THIN_PILLARS = PILLARS | {"geometry.pillar_radius": "0.3 um"}
+
+
+def layout_of(overrides):
+    return Layout.of(tumblelab.load_settings(overrides=overrides))
+
+
+@pytest.fixture(scope="module")
+def in_bulk(tmp_path_factory):
+    return tumblelab.run(tumblelab.load_settings(overrides=SMALL), tmp_path_factory.mktemp("runs") / "bulk")
+
+
+def test_pillars_smaller_than_a_pixel_are_all_drawn_alike():
+    pixels = np.arange(400) * 1.37
+    tone, period = shade(layout_of(THIN_PILLARS), (0, 1), (pixels, pixels)), (pixels // 10).astype(int)
+    ink = np.zeros((period[-1] + 1,) * 2)
+    np.add.at(ink, (period[:, None], period), tone)
+    assert ink[:-1, :-1].min() > max(1, 0.9 * ink.max())
+    assert tone[:, abs(pixels % 10 - 5) > 4].max() < 0.01
+
+
+def test_from_above_crests_are_darker_than_grooves():
+    x = np.linspace(-100, 100, 900)
+    tone = shade(layout_of(WAVES), (0, 1), (x, x[:5]))
+    assert np.corrcoef(tone[0], np.cos(2 * np.pi * x / 8))[0, 1] > 0.97 and np.ptp(tone) > 0.5
+
+
+@pytest.mark.parametrize("overrides", [THIN_PILLARS, PIPE, WAVES])
+def test_the_viewers_wires_lie_on_the_solids_and_do_not_grow_with_the_path(overrides):
+    layout, sizes = layout_of(overrides), []
+    for length in 60, 600:
+        body = np.outer(np.linspace(0, length, length), [-0.8, 0.6, 0]) + np.array([0, 0, -7 * (overrides is WAVES)])
+        around = Surroundings(np.stack([body, body + 1], axis=1) * [1, overrides is not PIPE, 1], 5.0)
+        wires = wire_blocks(layout, around, 10**6)
+        sizes.append(sum(map(len, wires["patterns"])))
+    assert sizes[0] == sizes[1] > 0 and wires["isWhole"] and not wire_blocks(layout, around, -1)["isWhole"]
+    for key, pattern in wires["blocks"].items():
+        index = np.array(key.split(","), int) - 7 * np.array(wires["periods"])
+        points = (index + np.frombuffer(wires["patterns"][pattern], np.uint8).reshape(-1, 3) / 255) * wires["sizes"]
+        assert abs(layout.distance(points)).max() < 0.06
+
+
+def test_the_viewer_draws_the_same_solids_whole_periods_away(in_bulk, tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    if (chromium := shutil.which("chromium")) is None:
+        pytest.skip("needs chromium")
+    pillars = PILLARS | {"geometry.pillar_radius": "0.5 um", "geometry.pillar_spacing": "2 um"}
+    data, views = viewer_data(restaged(in_bulk, tmp_path, pillars), 500), []
+    with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=chromium) as browser:
+        for x in 0.25, -399.75, 1.25:
+            page = browser.new_page()
+            page.set_content(filled_in("viewer-page.html", viewer=data | {"centres": [[x, 0.25, 0.25]]}))
+            views.append(page.evaluate("document.getElementById('cell').toDataURL()"))
+    assert views[0] == views[1] != views[2]
+
+
+def test_a_run_in_a_pipe_is_also_seen_along_it_and_has_its_caveat(in_bulk, tmp_path):
+    result = restaged(in_bulk, tmp_path, PIPE)
+    along = next(axes for axes in tumblelab.plot(result, "path").axes if axes.get_title() == "along x")
+    marks = {line.get_label(): line.get_xydata() for line in along.lines}
+    assert_allclose([*marks["start"], *marks["end"]], result.path().position_um[[0, -1], 1:])
+    assert len(marks["tumble"]) == 1
+    open_area = (1 - along.images[0].get_array()).mean() * np.ptp(along.get_xlim()) * np.ptp(along.get_ylim())
+    assert open_area == pytest.approx(np.pi * 4**2, rel=0.02)
+    assert "approximate near contact" in headline(result)[-1] and "near contact" not in " ".join(headline(in_bulk))
+    assert result.occupancy()["time_s"].sum() == pytest.approx(np.ptp(result.timeseries["time_s"]))
+
+
+def test_a_camera_that_stands_still_shows_the_solids(in_bulk, tmp_path):
+    result = restaged(in_bulk, tmp_path, PIPE | {"geometry.channel_radius": "0.6 um"})
+    picture = np.asarray(Scene(result, "side", (300, 300), result.frames([0])).picture(0))
+    assert picture[5, -3].max() < 200 and picture[-5, -3].max() < 200 and picture[:, -3].min(axis=1).max() > 250
+
+
+def test_a_sweep_has_a_map_for_each_point_with_curved_solids(tmp_path):
+    path = path_through(np.outer(np.linspace(0, 300, 500), [1, 0, 0]) + np.array([3, 0.5, 0]))
+    sweep = {"geometry.kind": ["wall", "pillars", "slit"]}
+    result = made_up_ensemble(tmp_path, PILLARS | {"geometry.kind": "wall"}, [path, path_through([])], sweep)
+    parts = tumblelab.plot(result, "occupancy").subfigs
+    assert [part.get_suptitle() for part in parts] == ["geometry.kind = pillars", "geometry.kind = slit"]
+    assert [len(part.axes) for part in parts] == [2, 1]
+    time = parts[0].axes[0].collections[0].get_array()
+    assert (~time.mask).sum(axis=1).tolist() == [0, 0, 40] + [0] * 37  # the row at y = 0.5 µm
+    assert_allclose(tumblelab.plot(result, "path").axes[1].lines[0].get_xydata()[0], [3, 0.5])
+    page = tumblelab.write_report(result).read_text(encoding="utf-8")
+    assert "<h2>Where cells spend their time</h2>" in page and "approximate near contact" in page
+    assert "common start" not in page
