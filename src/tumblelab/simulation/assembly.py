@@ -46,6 +46,7 @@ def new_stokes(settings: Settings, cell: Cell, solids: Shape, key: RandomKey, bu
         stiffest_hook=derived.stiffest_hook(settings),
         fastest_change_of_form=derived.fastest_change_of_form(settings),
         keeps_tally=settings.output.dipole or settings.output.flow_field,
+        planes=() if isinstance(solids, Bulk) else solids_of(settings).planes,
     )
     stream = key.stream(Purpose.STOKES_NOISE, index=int(flow.kind != "none" or not isinstance(solids, Bulk)))
     return StokesFluid(parameters, cell, solids, imposed_flow(flow, solids_of(settings)), stream)

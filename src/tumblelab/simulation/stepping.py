@@ -11,6 +11,7 @@ from tumblelab.cell.integrator import AILMENTS, HEALTHY
 from tumblelab.cell.state import cell_state, flagellar_beads
 from tumblelab.errors import SimulationError
 from tumblelab.fluids.interface import Fluid
+from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk
 from tumblelab.settings.memory import check_memory
 from tumblelab.settings.population import draw_cell
@@ -211,6 +212,8 @@ class Simulation:
             self.sample = self._sampler(self.fluid.solids)
         elif ready.slack != slack:
             self.fluid.solids = preparation.solids()
+            if not ready.slack and isinstance(self.fluid, StokesFluid):
+                self.fluid.lay_pins()
         if ready.phase != phase:
             self._count = _Count()
         if ready.phase == Phase.RECORDING:

@@ -72,20 +72,31 @@ def helix(effort: int) -> list[Check]:
     ]
 
 
-def swimming_cell(effort: int) -> list[Check]:
-    """The whole cell in the smallest box of the paper's kind."""
-    simulation = Simulation(
-        experiment_settings({"fluid.kind": "mpcd", "fluid.box": "100 a0", "protocol.duration": "600 tau0"})
-    )
-    marks = []
+def _swim(overrides: dict[str, object]) -> tuple[Estimate, Estimate]:
+    """A running cell's speed and τ_b, with the errors that its stretches of 100 τ0 give."""
+    simulation, marks = Simulation(experiment_settings(overrides)), []
     while not simulation.finished:
         simulation.advance()
         if simulation.protocol and simulation.phase == Phase.RECORDING and simulation.time % 100 == 0:
             run = simulation.run_averages
             marks.append((run.distance, run.bundle_turn))
     distances, turns = np.diff(marks, axis=0).T
+    return block_mean(distances / 100, len(turns)), block_mean(math.tau * 100 / turns, len(turns))
+
+
+def swimming_cell(effort: int) -> list[Check]:
+    """The whole cell in the smallest box of the paper's kind."""
+    speed, period = _swim({"fluid.kind": "mpcd", "fluid.box": "100 a0", "protocol.duration": "600 tau0"})
     stokes = run_averages(swimmer({}))
     return [
-        _agreement("both fluids: swimming speed", block_mean(distances / 100, len(turns)), stokes.speed, 0.2),
-        _agreement("both fluids: τ_b", block_mean(math.tau * 100 / turns, len(turns)), stokes.bundle_period, 0.2),
+        _agreement("both fluids: swimming speed", speed, stokes.speed, 0.2),
+        _agreement("both fluids: τ_b", period, stokes.bundle_period, 0.2),
     ]
+
+
+def cell_in_a_channel(effort: int) -> list[Check]:
+    """In a pipe 3 µm wide. That of MPCD repeats after one and a half cells."""
+    pipe = {"geometry.kind": "channel", "fluid.box": ["135 a0", "30 a0", "30 a0"], "protocol.duration": "1200 tau0"}
+    mpcd, stokes = (_swim({**pipe, "fluid.kind": kind})[0] for kind in ("mpcd", "stokes"))
+    both = Estimate(mpcd.value, math.hypot(mpcd.error, stokes.error))
+    return [_agreement("both fluids: speed in a channel", both, stokes.value, 0.15)]

@@ -11,17 +11,21 @@ from scipy.special import erf
 from tumblelab.fluids.stokes.blobs import Blobs, Walls
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.mobility import induce_flow
+from tumblelab.fluids.stokes.noise import make_waves
+from tumblelab.fluids.stokes.pins import Pins, add_pinned_flow
 from tumblelab.simd.memory import Array
 
 
-def mobility_matrix(blobs: Blobs, walls: Walls = None) -> Array:
+def mobility_matrix(blobs: Blobs, walls: Walls = None, pins: Pins | None = None) -> Array:
     """G as an array [blob, axis, blob, axis], one unit force at a time."""
     count = blobs.position.shape[1]
-    matrix = np.empty((count, 3, count, 3))
+    matrix, waves = np.empty((count, 3, count, 3)), make_waves()
     for blob, axis in np.ndindex(count, 3):
         blobs.force[:] = 0
         blobs.force[axis, blob] = 1
         induce_flow(blobs, walls)
+        if pins:
+            add_pinned_flow(pins, blobs, waves, False, walls)
         matrix[:, :, blob, axis] = blobs.target.T
     return matrix
 
@@ -85,11 +89,15 @@ def resistance(
 ) -> Array:
     """The matrix from each piece's rigid motion (V, Ω) to each one's force and torque.
 
-    The fluid is unbounded, or in a periodic box, or has a wall at this height below the origin.
+    The fluid is unbounded, or in a periodic box, or has a wall at this height below the origin. Among curved
+    solids the origin is where the body is.
     """
     blobs, places, local = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    fluid.blobs.position[:, blobs] = (places + np.array([0, 0, height])).T
-    mobility = mobility_matrix(fluid.blobs, True if height else None)[blobs][:, :, blobs]
+    origin, walls = (
+        (fluid.pins.lining.centre, fluid.walls) if fluid.pins else ([0, 0, height], True if height else None)
+    )
+    fluid.blobs.position[:, blobs] = (places + np.array(origin)).T
+    mobility = mobility_matrix(fluid.blobs, walls, fluid.pins)[blobs][:, :, blobs]
     if box is not None:
         mobility += periodic_correction(places, box, fluid.blobs.viscosity)
     rigid = block_diag(*(_rigid_motions(piece.places) for piece in pieces))

@@ -33,14 +33,19 @@ def stokes_fluid(overrides: Mapping[str, Any], height: float = 0.0) -> StokesFlu
     return new_stokes(settings, cell, solids, RandomKey(4))
 
 
-def _pulled_mobility(overrides: Mapping[str, Any], axis: int, height: float = 0.0) -> float:
-    """The steady velocity of a bare body per applied force."""
-    fluid = stokes_fluid({"fluid.noise": False, **overrides}, height)
-    fluid.cell.applied.body_force[axis] = 1.0
+def pulled_velocity(fluid: StokesFluid, load: Array) -> Array:
+    """The steady (V, Ω) of a bare body without noise, per (force, torque). The pull is too weak to move it far."""
+    body, applied, weak = fluid.cell.body, fluid.cell.applied, 0.05
+    applied.body_force[:], applied.body_torque[:] = weak * load.reshape(2, 3)
     fluid.advance(round(250 / fluid.time_step))
-    before = fluid.cell.body.position[axis]
+    place, frame = body.position.copy(), Rotation.from_quat(body.orientation)
     fluid.advance(round(50 / fluid.time_step))
-    return float(fluid.cell.body.position[axis] - before) / 50
+    turn = (Rotation.from_quat(body.orientation) * frame.inv()).as_rotvec()
+    return np.append(body.position - place, turn) / (50 * weak)
+
+
+def _pulled_mobility(overrides: Mapping[str, Any], axis: int, height: float = 0.0) -> float:
+    return float(pulled_velocity(stokes_fluid({"fluid.noise": False, **overrides}, height), np.eye(6)[axis])[axis])
 
 
 def drag(effort: int) -> list[Check]:
@@ -76,7 +81,7 @@ def drag(effort: int) -> list[Check]:
     ]
 
 
-def _diffusion(steps: Array, interval: float) -> Estimate:
+def diffusion(steps: Array, interval: float) -> Estimate:
     """From the steps' covariance with their neighbours in time, which takes care of inertia."""
     return block_mean((steps[:-1] ** 2 + 2 * steps[:-1] * steps[1:]).mean(axis=1) / (2 * interval))
 
@@ -107,7 +112,7 @@ def _einstein(effort: int, height: float) -> list[Check]:
     return [
         Check(
             f"Einstein relation {where}, {kind}",
-            _diffusion(steps, interval * looks).scaled(1 / wanted),
+            diffusion(steps, interval * looks).scaled(1 / wanted),
             1,
             0.1,
             "D = kT × mobility",

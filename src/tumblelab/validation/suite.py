@@ -14,6 +14,7 @@ from tumblelab.results.folder import replacing
 from tumblelab.settings.machine import cores_to_use
 from tumblelab.validation import (
     both_fluids,
+    curved_solids,
     flows,
     particle_fluid,
     real_cell,
@@ -44,6 +45,11 @@ _QUICK: list[Experiment] = [
     stokes_flow.diffusion_at_a_wall,
     stokes_flow.far_field,
     stokes_flow.step_and_place,
+    curved_solids.sphere_in_a_pipe,
+    curved_solids.sphere_beside_a_sphere,
+    curved_solids.sphere_under_a_lid,
+    curved_solids.flat_limit,
+    curved_solids.diffusion_at_a_pillar,
     flows.slit_flows,
     flows.pipe_flow,
     flows.pillar_array,
@@ -56,7 +62,7 @@ _QUICK: list[Experiment] = [
     real_cell.real_cell_viscosity,
     real_cell.real_cell_steps,
 ]
-_SLOW: list[Experiment] = [both_fluids.swimming_cell]
+_SLOW: list[Experiment] = [both_fluids.swimming_cell, both_fluids.cell_in_a_channel]
 _FULL_EFFORT = 5
 EXPERIMENTS = {experiment.__name__: experiment for experiment in _SLOW + _QUICK}
 

@@ -19,8 +19,10 @@ from tumblelab.cell.state import Body, Cell
 from tumblelab.fluids.stokes.ambient import Ambient, add_ambient_flow
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
 from tumblelab.fluids.stokes.langevin import Langevin, move_cell
+from tumblelab.fluids.stokes.lining import RANGE
 from tumblelab.fluids.stokes.mobility import induce_flow
 from tumblelab.fluids.stokes.noise import Waves, add_thermal_flow
+from tumblelab.fluids.stokes.pins import Pins, add_pinned_flow
 from tumblelab.fluids.stokes.tally import Tally, tally_forces
 from tumblelab.fluids.stokes.wall import thermal_drift
 from tumblelab.geometry import Shape, surface
@@ -85,6 +87,34 @@ def measure_from_nearest_wall(cell: Cell, solids: Shape, blobs: Blobs) -> float:
     return plane
 
 
+@kernel
+def measure_from_anchor(cell: Cell, pins: Pins, blobs: Blobs, walls: Walls) -> None:
+    """As the pins are. A blob that would cut the plane of their image is taken to touch it."""
+    lining = pins.lining
+    shift, side = get3(cell.origin) - get3(lining.anchor), -1.0 if lining.anchor[2] > 0.0 else 1.0
+    for blob in range(0, blobs.position.shape[1], WIDTH):
+        add3(blobs.position, blob, splat3(shift))
+        if walls is not None:
+            height = load(blobs.position, (2, blob)) * side
+            store(blobs.position, (2, blob), maximum(height, blob_radius(blobs, blob)) * side)
+    moved = get3(cell.body.position) + shift - get3(lining.centre)
+    if dot(moved, moved) > RANGE**2:
+        pins.are_stale[0] = True
+
+
+@inline
+def _add_drift_from_solids(blobs: Blobs, solids: Shape, anchor: Vec3, temperature: float) -> None:
+    """As at a plane that touches the nearest solid. The drift matters only within a few radii of it."""
+    scale = temperature / (6 * math.pi * blobs.viscosity)
+    for blob in range(0, blobs.first_marker, WIDTH):
+        distance, normal = surface(solids, load3(blobs.position, blob) + anchor)
+        add3(
+            blobs.target,
+            blob,
+            normal * (thermal_drift(maximum(distance, blobs.bead_radius), blobs.bead_radius) * scale),
+        )
+
+
 @inline
 def _add_thermal_drift(blobs: Blobs, temperature: float) -> None:
     """For the beads alone: the body's own inertia outlasts τ, and a particle with inertia needs no drift."""
@@ -115,13 +145,14 @@ def swim(
     cell: Cell,
     solids: Shape,
     walls: Walls,
+    pins: Pins | None,
     blobs: Blobs,
     coupling: Coupling,
     langevin: Langevin,
     waves: Waves,
     steps: int,
 ) -> tuple[int, int]:
-    """Advance by `steps`, or until the cell ails. Returns the steps taken and the cell's health."""
+    """Advance by `steps`, or until the cell ails or the pins are stale. Returns the steps taken and its health."""
     body = cell.body
     for taken in range(steps):
         ramp_motors(cell.motors, coupling.step)
@@ -136,14 +167,21 @@ def swim(
         if coupling.tally.wanted:
             tally_forces(coupling.tally, blobs, get3(body.position), coupling.step)
         zero = cell.origin[2]  # from which the blobs' z is measured
-        if walls is not None:
+        if pins is not None:
+            measure_from_anchor(cell, pins, blobs, walls)
+        elif walls is not None:
             zero += measure_from_nearest_wall(cell, solids, blobs)
         induce_flow(blobs, walls)
         if coupling.ambient.slope != 0.0:
             add_ambient_flow(coupling.ambient, blobs.position, zero, blobs.target)
         if langevin.temperature > 0.0:
             add_thermal_flow(blobs, waves, coupling.stream, 2.0 * langevin.temperature / coupling.step, walls)
-        if walls is not None:
+        if pins is not None:
+            add_pinned_flow(pins, blobs, waves, langevin.temperature > 0.0, walls)
+            _add_drift_from_solids(blobs, solids, get3(pins.lining.anchor), langevin.temperature)
+        elif walls is not None:
             _add_thermal_drift(blobs, langevin.temperature)
         _relax_flow(blobs, coupling, langevin)
+        if pins is not None and pins.are_stale[0]:
+            return taken + 1, HEALTHY
     return steps, HEALTHY

@@ -15,7 +15,7 @@ from tumblelab.simd.vec3 import Vec3, dot, zero3
 
 
 @inline
-def rpy(separation: Vec3, a: float, b: float, walls: Walls) -> tuple[Floats, Floats]:
+def rpy(separation: Vec3, a: Floats, b: float, walls: Walls) -> tuple[Floats, Floats]:
     """f and g in 8πη G = f 1 + g r r, between blobs of the radii a and b."""
     square = separation.x * separation.x + 1e-12 + separation.y * separation.y + separation.z * separation.z
     # At a wall the image nearly cancels this flow, which needs every digit.
@@ -24,20 +24,20 @@ def rpy(separation: Vec3, a: float, b: float, walls: Walls) -> tuple[Floats, Flo
     cube = inverse * inverse_square
     f = inverse + cube * ((a * a + b * b) / 3)
     g = cube * (1.0 - inverse_square * (a * a + b * b))
-    overlaps = square < (a + b) ** 2
+    overlaps = square < (a + b) * (a + b)
     if any_lane(overlaps):
-        scale, mismatch = 1 / (24 * a * b), (a - b) ** 2
+        scale, mismatch = 1 / (24 * a * b), (a - b) * (a - b)
         outer, inner = 3.0 + mismatch * inverse_square, 1.0 - mismatch * inverse_square
         f = select(overlaps, scale * (16 * (a + b) - outer * outer * square * inverse), f)
         g = select(overlaps, 3 * scale * inner * inner * inverse, g)
         inside = square <= mismatch
-        f, g = select(inside, 4 / (3 * max(a, b)), f), select(inside, 0.0, g)
+        f, g = select(inside, 8 / (3 * (a + b + abs(a - b))), f), select(inside, 0.0, g)
     return f, g
 
 
 @inline
-def _flows(
-    here: Vec3, there: Vec3, ours: Vec3, theirs: Vec3, at_here: Vec3, at_there: Vec3, a: float, b: float, walls: Walls
+def pair_flows(
+    here: Vec3, there: Vec3, ours: Vec3, theirs: Vec3, at_here: Vec3, at_there: Vec3, a: Floats, b: float, walls: Walls
 ) -> tuple[Vec3, Vec3]:
     """Add 8πη times the flow of their force to `at_here`, and that of ours to `at_there`. The radius here is a."""
     separation = here - there
@@ -52,13 +52,19 @@ def _flows(
 
 
 @inline
+def add_flow(flow: Vec3, here: Vec3, there: Vec3, force: Vec3, a: Floats, b: float, walls: Walls) -> Vec3:
+    """`pair_flows` one way: from the force there to here."""
+    return pair_flows(here, there, zero3(), force, flow, zero3(), a, b, walls)[0]
+
+
+@inline
 def _exchange(blobs: Blobs, start: int, first: int, stop: int, flow: Vec3, walls: Walls) -> Vec3:
     """Between the vector of blobs at `start` and the blobs from `first` to `stop`, which have one radius."""
     place, force, shares = load3(blobs.position, start), load3(blobs.force, start), blobs.shares
     a, b = blob_radius(blobs, start), blob_radius(blobs, first)
     for j in range(first, stop):
         there, theirs = broadcast3(blobs.position, j), broadcast3(blobs.force, j)
-        flow, share = _flows(place, there, force, theirs, flow, load3(shares, j * WIDTH), a, b, walls)
+        flow, share = pair_flows(place, there, force, theirs, flow, load3(shares, j * WIDTH), a, b, walls)
         store3(shares, j * WIDTH, share)
     return flow
 
@@ -86,5 +92,5 @@ def flow_at(points: Array, radius: float, blobs: Blobs, walls: Walls, flow: Arra
         here, total = load3(points, start), zero3()
         for j in range(blobs.position.shape[1]):
             there, theirs = broadcast3(blobs.position, j), broadcast3(blobs.force, j)
-            total = _flows(here, there, zero3(), theirs, total, zero3(), radius, blob_radius(blobs, j), walls)[0]
+            total = add_flow(total, here, there, theirs, radius, blob_radius(blobs, j), walls)
         store3(flow, start, total * (1 / (8 * math.pi * blobs.viscosity)))

@@ -29,12 +29,13 @@ class Waves(NamedTuple):
     normal: Array
     vector: Array  # (3, 16)
     amplitude: Array  # (3, 16)
+    number: Array  # |k|
     phase: Array  # in turns
     average: Array  # (2, 16): what is left of each wave over a bead, and over a marker
 
 
 def make_waves() -> Waves:
-    shapes: list[Any] = [4 * WIDTH, 4 * WIDTH, (3, WIDTH), (3, WIDTH), WIDTH, (2, WIDTH)]
+    shapes: list[Any] = [4 * WIDTH, 4 * WIDTH, (3, WIDTH), (3, WIDTH), WIDTH, WIDTH, (2, WIDTH)]
     return Waves(*map(aligned_zeros, shapes))
 
 
@@ -73,9 +74,21 @@ def _draw_waves(blobs: Blobs, waves: Waves, stream: Array, variance: float) -> N
     weight = (1.0 + ka * ka) / bias * (variance / (math.tau * blobs.viscosity * a * WIDTH))
     store3(waves.amplitude, 0, cross(direction, gaussian) * sqrt(weight))
     store3(waves.vector, 0, direction * (ka * (1 / a)))
+    store(waves.number, 0, ka * (1 / a))
     store(waves.phase, 0, load(waves.uniform, 3 * WIDTH))
     store(waves.average, (0, 0), sinc(ka))
     store(waves.average, (1, 0), sinc(ka * (blobs.marker_radius / a)))
+
+
+@inline
+def add_wave(flow: Vec3, waves: Waves, n: int, place: Vec3, radius: Floats, average: Floats, walls: Walls) -> Vec3:
+    """Add the n-th wave at blobs over which that share of it is left."""
+    k, amplitude = column(waves.vector, n), column(waves.amplitude, n)
+    turns = (place.x * k.x + place.y * k.y) * (1 / math.tau) + waves.phase[n]
+    flow += amplitude * (cos_turns(turns + place.z * (k.z / math.tau)) * average)
+    if walls is not None:
+        flow -= wave_from_wall(k, amplitude, turns, place.z, radius)
+    return flow
 
 
 @kernel
@@ -86,9 +99,5 @@ def add_thermal_flow(blobs: Blobs, waves: Waves, stream: Array, variance: float,
         average, radius = waves.average[int(start >= blobs.first_marker)], blob_radius(blobs, start)
         place, flow = load3(blobs.position, start), load3(blobs.target, start)
         for n in range(WIDTH):
-            k, amplitude = column(waves.vector, n), column(waves.amplitude, n)
-            turns = (place.x * k.x + place.y * k.y) * (1 / math.tau) + waves.phase[n]
-            flow += amplitude * (cos_turns(turns + place.z * (k.z / math.tau)) * average[n])
-            if walls is not None:
-                flow -= wave_from_wall(k, amplitude, turns, place.z, radius)
+            flow = add_wave(flow, waves, n, place, radius, average[n], walls)
         store3(blobs.target, start, flow)

@@ -17,3 +17,4 @@ class StokesParameters(NamedTuple):
     stiffest_hook: float  # its bending rigidity under the full torque
     fastest_change_of_form: float  # a rate
     keeps_tally: bool
+    planes: tuple[float, ...]  # the z of the flat floor and lid of curved solids

@@ -20,13 +20,13 @@ class Image(NamedTuple):
 
 
 @inline
-def wall_image(separation: Vec3, z: Floats, h: Floats, a: float, b: float) -> Image:
+def wall_image(separation: Vec3, z: Floats, h: Floats, a: Floats, b: float) -> Image:
     """Blake's image of a force at the height h, seen at the height z, averaged over blobs of the radii b and a.
 
     For a = b this is the tensor of Swan and Brady. It is positive definite while no blob cuts the wall.
     """
     total, product, mixed = z + h, z * h, a * a * h + b * b * z
-    sum_of_squares, both = a * a + b * b, (a * b) ** 2
+    sum_of_squares, both = a * a + b * b, (a * b) * (a * b)
     first = rsqrt(separation.x * separation.x + separation.y * separation.y + total * total)
     second = first * first
     third, steep = first * second, total * total * second
@@ -56,13 +56,13 @@ def image_flow(image: Image, separation: Vec3, force: Vec3) -> Vec3:
 
 
 @inline
-def wave_from_wall(k: Vec3, amplitude: Vec3, turns: Floats, z: Floats, radius: float) -> Vec3:
+def wave_from_wall(k: Vec3, amplitude: Vec3, turns: Floats, z: Floats, radius: Floats) -> Vec3:
     """The Stokes flow that equals amplitude × cos(2π turns) on the wall and decays away from it, over a blob."""
     decay = math.sqrt(k.x * k.x + k.y * k.y) + 1e-12
     along = k.x * amplitude.x + k.y * amplitude.y
     side, envelope = select(z < 0.0, -1.0, 1.0), exp(abs(z) * -decay)
     cosine, sine = cos_turns(turns) * envelope, sin_turns(turns) * envelope
-    height = abs(z) - decay * radius**2 / 3  # Faxén's law
+    height = abs(z) - decay * (radius * radius) / 3  # Faxén's law
     tangential = height * (side * sine * amplitude.z - cosine * (along / decay))
     normal = height * (cosine * (decay * amplitude.z) + side * sine * along)
     return amplitude * cosine + Vec3(tangential * k.x, tangential * k.y, normal)
