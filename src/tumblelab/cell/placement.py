@@ -5,18 +5,24 @@ from scipy.spatial.transform import Rotation
 
 from tumblelab.cell.construction import sphere_offsets
 from tumblelab.cell.integrator import refresh_cell
-from tumblelab.cell.state import Cell
+from tumblelab.cell.state import Cell, flagellar_beads
 from tumblelab.geometry import Bulk, Shape, signed_distance
 from tumblelab.simd.memory import Array
 
 
 def clearance(cell: Cell, solids: Shape) -> float:
     """The distance from the solids of the nearest bead, or of the body's surface."""
+    return float(gaps(cell, solids).min())
+
+
+def gaps(cell: Cell, solids: Shape, with_joins: bool = False) -> Array:
+    """From the solids, of the body's spheres and the beads. Points that join the beads reveal a wall between two."""
     axis = Rotation.from_quat(cell.body.orientation).apply([0, 0, 1])
     spheres = (cell.origin + cell.body.position)[:, None] + np.outer(axis, sphere_offsets(cell.body))
     beads = cell.origin[:, None] + cell.filaments.position[:, cell.filaments.is_used > 0]
-    gaps = np.append(signed_distance(solids, spheres) - cell.body.radius, signed_distance(solids, beads))
-    return float(gaps.min())
+    if with_joins:
+        beads = np.hstack([beads, *((each[:, 1:] + each[:, :-1]) / 2 for each in flagellar_beads(cell))])
+    return np.append(signed_distance(solids, spheres) - cell.body.radius, signed_distance(solids, beads))
 
 
 def lay_flat(cell: Cell, orientation: Array, centre: Array, azimuth: float = 0.0) -> None:

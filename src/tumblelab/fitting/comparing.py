@@ -7,6 +7,7 @@ from tumblelab.phrasing import either
 from tumblelab.report.track_pages import require_room, write_comparison_report, writing_to
 from tumblelab.results import folder as files
 from tumblelab.results.result import Result
+from tumblelab.results.summary import write_shape
 from tumblelab.tracks.comparison import Comparison
 from tumblelab.tracks.levers import levers
 from tumblelab.tracks.microscope import USUAL_NOISE, noise_in_um
@@ -37,6 +38,8 @@ def compare(
         with writing_to(folder := Path(out)):
             if found := levers(comparison):
                 files.write_text(folder / FIT_FILE, proposed_fit(comparison, found, noise))
+                if (settings := comparison.specimen.settings).geometry.has_picture:
+                    write_shape(folder, settings.own_shape)
                 comparison.next_step = _fit_command(folder)
             else:
                 (folder / FIT_FILE).unlink(missing_ok=True)  # of the comparison that is overwritten

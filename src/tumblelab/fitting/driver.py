@@ -95,7 +95,7 @@ class FitDriver:
                 record.trials += trials
         if best := record.best():
             settings = self._problem.settings_of(best.values)
-            write_shape(record.folder, settings)
+            write_shape(record.folder, self._problem.picture or settings.own_shape)
             files.write_text(record.folder / files.BEST, settings_to_toml(settings))
         self._save("finished", findings(record, _random(self._problem, len(record.trials))))
 

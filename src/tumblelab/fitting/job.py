@@ -1,11 +1,12 @@
 """Starting a fit, and going on with one."""
 
+import dataclasses
 import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tumblelab.errors import InputError
+from tumblelab.errors import BadValue, InputError
 from tumblelab.fitting.driver import FitDriver, first_trials
 from tumblelab.fitting.page import write_fit_report
 from tumblelab.fitting.problem import Problem, read_problem
@@ -14,7 +15,7 @@ from tumblelab.fitting.result import Fit
 from tumblelab.jobs.pools import worker_pool
 from tumblelab.progress import ProgressCallback, ProgressOption, reporting
 from tumblelab.results import folder as files
-from tumblelab.settings.loading import read_toml
+from tumblelab.settings.loading import MASK_FILE, picture_named, read_toml
 from tumblelab.tracks.spots import Tracks
 
 _CANDIDATES_TO_SIZE_WORKERS_BY = 8
@@ -40,6 +41,11 @@ def fit(
     """
     table, source = (file, "the fit") if isinstance(file, Mapping) else (read_toml(Path(file)), str(file))
     problem = read_problem(table, source, {"candidates": candidates, "events": events, "seed": seed}, tracks)
+    if (name := problem.settings.get(MASK_FILE, "none")) != "none":
+        try:
+            problem = dataclasses.replace(problem, picture=picture_named(name, None if table is file else source))
+        except BadValue as bad:
+            raise InputError(f'{MASK_FILE} = "{name}" {bad.problem} ({source}). {bad.advice}') from None
     record = Record(Path(out), problem)
     record.trials = first_trials(problem)
     with reporting(progress) as progress:
@@ -77,6 +83,8 @@ def _run(
 def _continued(folder: Path, problem: Problem) -> Record:
     """Asking for fewer candidates than there are loses none. More may come with other weights."""
     record = Record.open(folder)
+    if record.problem.picture != problem.picture:
+        raise InputError(f"{folder} holds a fit with another picture. Add --overwrite, or start in a new folder.")
     extends = problem.candidates > record.problem.candidates
     stored, given = record.problem.as_table(), problem.as_table()
     for table in (stored, given) if extends else ():

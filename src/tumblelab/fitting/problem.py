@@ -14,8 +14,8 @@ from tumblelab.fitting.camera import TRACKS_KEYS, Camera, read_camera
 from tumblelab.fitting.targets import FILMED, STATISTICS, Target, TrackTarget, observables, usual_tolerance
 from tumblelab.settings.kinds import Choice, Rule, Switch, Whole
 from tumblelab.settings.listing import as_written, excerpt
-from tumblelab.settings.loading import convert_setting, dotted_settings, load_settings
-from tumblelab.settings.schema import Settings
+from tumblelab.settings.loading import MASK_FILE, convert_setting, dotted_settings, load_with_picture
+from tumblelab.settings.schema import OwnPicture, Settings
 from tumblelab.tracks.detection import Detection
 from tumblelab.tracks.measures import MEASURES, measure
 from tumblelab.tracks.spots import Tracks
@@ -44,6 +44,7 @@ class Problem:
     finalists: int
     seed: int
     camera: Camera | None = None
+    picture: OwnPicture | None = None  # of a mask, which is read once
 
     @property
     def fitted(self) -> list[Target]:
@@ -74,7 +75,7 @@ class Problem:
         # Else a candidate that happens to have the default medium would be on another clock than the rest.
         units = {"output.units": "laboratory"} if any(key.startswith("medium.") for key in values) else {}
         overrides = {**units, **self.settings, **values, **(condition or {}), "seed": self.seed}
-        return load_settings(preset=self.preset, overrides=overrides)
+        return load_with_picture(self.preset, overrides, self.picture)
 
     def check_targets(self, values: Mapping[str, Any]) -> None:
         """That each can be measured on this candidate."""
@@ -131,6 +132,8 @@ def read_problem(
         raise InputError(f'there are tracks, but no target takes anything from them ({source}). Add match = "speed".')
     camera, experiment = read_camera(optics, source, tracks) if matches else (None, None)
     targets = [_target(each, f"target {number} of {source}", vary, experiment) for number, each in enumerate(listed, 1)]
+    if MASK_FILE in vary or any(MASK_FILE in target.settings for target in targets):
+        raise InputError(f"{MASK_FILE} belongs under [settings], since a fit keeps one picture ({source}).")
     if all(target.held_out for target in targets):
         raise InputError(f"held_out is true for every target, which leaves nothing to fit ({source}).")
     events = sizes.setdefault("events", 8)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,19 @@ from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.targets import Estimate, Target, misfit
 from tumblelab.results import folder as files
 from tumblelab.results.folder import CANDIDATES, FIT
-from tumblelab.results.summary import provenance, read_json, write_json
+from tumblelab.results.summary import (
+    picture_checksum,
+    provenance,
+    read_json,
+    require_same_picture,
+    write_json,
+    write_shape,
+)
 from tumblelab.results.tables import read_events
 from tumblelab.settings.listing import label
+from tumblelab.settings.loading import MASK_FILE
+from tumblelab.settings.schema import OwnPicture
+from tumblelab.settings.shape_file import SOLIDS, read_shape
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import FAILED
 from tumblelab.tracks.export import as_csv
@@ -53,12 +63,19 @@ class Record:
             record.points()
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"{folder / FIT} is damaged: {error}.") from None
+        if record.problem.settings.get(MASK_FILE, "none") != "none":
+            picture = read_shape(folder)
+            require_same_picture(summary, picture, folder / FIT)
+            record.problem = dataclasses.replace(record.problem, picture=cast(OwnPicture, picture))
         record.read_events()
         return record
 
     def save(self, status: str, findings: Mapping[str, Any]) -> None:
         self.summary = {"format_version": FIT_VERSION, "kind": "fit", "status": status, **findings, **provenance()}
         self.summary |= {"problem": self.problem.as_table(), "trials": list(map(dataclasses.asdict, self.trials))}
+        self.summary |= picture_checksum(self.problem.picture)
+        if not (self.folder / SOLIDS).exists():
+            write_shape(self.folder, self.problem.picture)
         write_json(self.folder / FIT, self.summary)
         files.write_text(self.folder / CANDIDATES, as_csv(self.table(), digits=5))
 

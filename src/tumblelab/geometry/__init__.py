@@ -5,6 +5,7 @@ The cached machine code of a kernel that imports from this package follows an ed
 
 from tumblelab.geometry.channel import channel
 from tumblelab.geometry.corrugated import corrugated
+from tumblelab.geometry.mask import Mask, mask
 from tumblelab.geometry.pillars import pillars
 from tumblelab.geometry.planes import Bulk, Slit, Wall, bulk, slit, wall
 from tumblelab.geometry.sampled import sampled
@@ -13,6 +14,7 @@ from tumblelab.geometry.spheres import spheres
 
 __all__ = [
     "Bulk",
+    "Mask",
     "Passage",
     "Shape",
     "Slit",
@@ -21,6 +23,7 @@ __all__ = [
     "bulk",
     "channel",
     "corrugated",
+    "mask",
     "nearest_surface",
     "pillars",
     "sampled",

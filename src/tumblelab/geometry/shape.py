@@ -3,7 +3,7 @@
 A shape is a named tuple of numbers with one method, `surface`, which is compiled into the kernels.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -19,6 +19,18 @@ class Shape(Protocol):
     def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
         """Distance from the solid (negative inside it) and the unit normal that points into the fluid."""
         ...
+
+
+class OnDemand:
+    """A shape that is too large to hold whole. `signed_distance` and `nearest_surface` get it ready for kernels."""
+
+    def batches(self, points: Array) -> Iterator[Array]:
+        """The numbers of some points at a time, about which kernels may then ask. A cube of 180 µm is one batch."""
+        raise NotImplementedError
+
+    def surround(self, point: Array) -> None:
+        """Get ready for a cell whose body is here."""
+        raise NotImplementedError
 
 
 class Passage(NamedTuple):
@@ -61,6 +73,15 @@ def _compile_surface(self: Any, point: Any) -> Any:
 
 def signed_distance(shape: Shape, points: Array) -> Array:
     """The distance from the solid of points of shape (3, n), for Python code."""
+    if not isinstance(shape, OnDemand):
+        return _distances(shape, points)
+    distance = np.empty(points.shape[1], np.float32)
+    for batch in shape.batches(points):
+        distance[batch] = _distances(shape, points[:, batch])
+    return distance
+
+
+def _distances(shape: Shape, points: Array) -> Array:
     count = points.shape[1]
     lanes, distance = aligned_zeros((3, padded(count))), aligned_zeros(padded(count))
     lanes[:, :count] = points
@@ -70,6 +91,8 @@ def signed_distance(shape: Shape, points: Array) -> Array:
 
 def nearest_surface(shape: Shape, point: Array) -> tuple[float, Array]:
     """The distance of one point from the solid, and the normal there, for Python code."""
+    if isinstance(shape, OnDemand):
+        shape.surround(point)
     distance, *normal = _measure_point(shape, point)
     return distance, np.array(normal)
 

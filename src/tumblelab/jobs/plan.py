@@ -9,7 +9,7 @@ from typing import Any
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.settings.kinds import as_written, whole_number, without_numpy
 from tumblelab.settings.listing import flatten, label
-from tumblelab.settings.loading import change_settings
+from tumblelab.settings.loading import MASK_FILE, change_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.plugins.transport import pack
 from tumblelab.simulation.stepping import Simulation
@@ -46,6 +46,8 @@ class Plan:
             )
         if "event" in self.sweep or self.base.event:
             raise InputError("event is set by the ensemble itself. Use --events, or another seed for other events.")
+        if MASK_FILE in self.sweep:
+            raise InputError(f"{MASK_FILE} cannot be swept: a folder keeps one picture. Start an ensemble for each.")
         clock = {"protocol.bundle_period": f"{self.reference_period!r} tau0"} if self.reference_period else {}
         combinations = itertools.product(*self.sweep.values())
         self.points = [
@@ -56,6 +58,8 @@ class Plan:
         if len(set(self.labels)) < len(self.labels):
             raise InputError(f"the sweep over {', '.join(self.sweep)} names a value twice.")
         for point in self.points:
+            if point.geometry.has_picture and not self.base.geometry.has_picture:
+                raise InputError('a sweep over geometry.kind that includes "mask" must start from that kind. Set it.')
             if (point.protocol.kind != "tumble") != self.counts_cells:
                 raise InputError('a sweep over protocol.kind cannot mix "tumble" with long runs. Start two ensembles.')
             if point.output.flow_field:

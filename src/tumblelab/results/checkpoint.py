@@ -13,7 +13,7 @@ import numpy as np
 
 from tumblelab.errors import InputError
 from tumblelab.results.folder import check_version, replacing
-from tumblelab.results.summary import require_same
+from tumblelab.results.summary import picture_checksum, require_same, require_same_picture
 from tumblelab.settings.listing import settings_as_table
 from tumblelab.settings.loading import restore_settings
 from tumblelab.simd.memory import Array
@@ -31,6 +31,7 @@ def save_checkpoint(path: Path, simulation: Simulation, notes: Mapping[str, Any]
         "settings": settings_as_table(simulation.settings),
         "simulation": values,
         "notes": notes,
+        **picture_checksum(simulation.settings.own_shape),
     }
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez(file, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)  # type: ignore[arg-type]
@@ -48,6 +49,7 @@ def load_checkpoint(path: Path, simulation: Simulation) -> dict[str, Any]:
             check_version(path, header.get("format_version"), CHECKPOINT_VERSION)
             stored = restore_settings(header["settings"], lambda: simulation.settings.own_shape)
             require_same(stored, simulation.settings, f"{path} belongs to other settings", "Restore them")
+            require_same_picture(header, simulation.settings.own_shape, path)
             values = header["simulation"]
             if header["format_version"] == 1:
                 values = _from_version_1(values, arrays["cell.motors.target"])

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tumblelab.geometry import Shape, signed_distance
-from tumblelab.settings.schema import Settings
-from tumblelab.settings.solids import solids_of
+from tumblelab.geometry import Mask, Shape, signed_distance
+from tumblelab.settings.schema import OwnShape, Settings
+from tumblelab.settings.solids import plan_of, solids_of
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
 
@@ -47,7 +47,8 @@ class Layout(NamedTuple):
     def of(cls, settings: Settings) -> Self:
         solids = solids_of(settings)
         spans = tuple(Span(low * A0_IN_UM, high * A0_IN_UM, repeats) for low, high, repeats in _spans(settings))
-        return cls(solids.shape(0.0), spans, solids.curved)
+        shape = solids.shape(0.0)
+        return cls(shape, spans, solids.curved, shape.walls_alone() if isinstance(shape, Mask) else None)
 
     @property
     def confines(self) -> bool:
@@ -100,7 +101,10 @@ def _spans(settings: Settings) -> list[Span]:
             return [*[Span(0.0, own.pillar_spacing, True)] * 2, _UNIFORM]
         case "spheres":
             return [Span(0.0, own.sphere_spacing, True)] * 3
-        case _ if shape := settings.own_shape:
+        case _ if plan := plan_of(settings):
+            sides = zip(plan.size.tolist(), plan.repeats, strict=True)
+            return [*(Span(-side / 2, side / 2, repeats) for side, repeats in sides), height]
+        case _ if isinstance(shape := settings.own_shape, OwnShape):
             return [
                 Span(-side / 2, side / 2, name not in solids.closed) if count > 1 else _UNIFORM
                 for name, side, count in zip("xyz", shape.box, shape.nodes.shape, strict=True)

@@ -13,13 +13,14 @@ from tumblelab.errors import InputError
 from tumblelab.results.folder import BEST, CONFIG, FIT, SUMMARY, check_version, replacing, write_text
 from tumblelab.settings.listing import differences, settings_as_table
 from tumblelab.settings.loading import load_settings, restore_settings
-from tumblelab.settings.schema import Settings
+from tumblelab.settings.schema import OwnPicture, OwnShape, Settings
 from tumblelab.settings.shape_file import SOLIDS, read_shape, shape_as_bytes
 from tumblelab.settings.textfile import read_text
 
 SUMMARY_VERSION = 1
 EVENTS_VERSION = 1
 _LIMIT_IN_BYTES = 20_000_000
+_CHECKSUM = "picture_checksum"
 
 
 def _plain(value: Any) -> Any:
@@ -61,20 +62,35 @@ def provenance() -> dict[str, Any]:
 
 def write_summary(folder: Path, kind: str, status: str, settings: Settings, figures: Mapping[str, Any]) -> None:
     if not (folder / SOLIDS).exists():
-        write_shape(folder, settings)
+        write_shape(folder, settings.own_shape)
     head = {"format_version": SUMMARY_VERSION, "events_format_version": EVENTS_VERSION, "kind": kind, "status": status}
-    tail = provenance() | {"settings": settings_as_table(settings)}
+    tail = provenance() | {"settings": settings_as_table(settings)} | picture_checksum(settings.own_shape)
     write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | tail)
 
 
-def write_shape(folder: Path, settings: Settings) -> None:
-    if settings.own_shape:
+def write_shape(folder: Path, shape: OwnShape | OwnPicture | None) -> None:
+    if shape:
         with replacing(folder / SOLIDS) as scratch:
-            scratch.write_bytes(shape_as_bytes(settings.own_shape))
+            scratch.write_bytes(shape_as_bytes(shape))
+
+
+def picture_checksum(shape: OwnShape | OwnPicture | None) -> dict[str, str]:
+    """For a file to note, since the settings only name a mask's picture."""
+    return {_CHECKSUM: shape.checksum} if isinstance(shape, OwnPicture) else {}
+
+
+def require_same_picture(noted: Mapping[str, Any], shape: OwnShape | OwnPicture | None, path: Path) -> None:
+    if picture_checksum(shape).get(_CHECKSUM) != noted.get(_CHECKSUM):
+        raise InputError(f"{path} belongs to another picture. Put its own {SOLIDS} back, or start in a new folder.")
 
 
 def settings_in(folder: Path, summary: Mapping[str, Any]) -> Settings:
-    return restore_settings(summary["settings"], lambda: read_shape(folder))
+    def copy() -> OwnShape | OwnPicture | None:
+        if shape := read_shape(folder):
+            require_same_picture(summary, shape, folder / SUMMARY)
+        return shape
+
+    return restore_settings(summary["settings"], copy)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

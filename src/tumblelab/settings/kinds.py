@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -182,6 +183,23 @@ class OneOrList(Rule):
         return f"{self.one.describe()}; or {self.several.describe()}"
 
 
+@dataclass(frozen=True)
+class WordOr(Rule):
+    words: "Choice"
+    other: Rule
+
+    def convert(self, written: Any) -> Any:
+        with contextlib.suppress(BadValue):
+            return self.words.convert(written)
+        try:
+            return self.other.convert(written)
+        except BadValue as bad:
+            raise BadValue(bad.problem, f"{bad.advice} Or use {self.words.describe()}.") from None
+
+    def describe(self) -> str:
+        return f"{self.words.describe()}, or {self.other.describe()}"
+
+
 class Name(Rule):
     def convert(self, written: Any) -> str:
         if not isinstance(written, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9 _-]{0,19}", written.strip()):
@@ -190,6 +208,17 @@ class Name(Rule):
 
     def describe(self) -> str:
         return "a name of up to 20 letters, digits, spaces or dashes"
+
+
+class FileName(Rule):
+    def convert(self, written: Any) -> str:
+        name = os.fspath(written) if isinstance(written, os.PathLike) else written
+        if not isinstance(name, str) or not re.fullmatch(r"[^\x00-\x1f]{1,4000}", name := name.strip()):
+            raise BadValue("is not the name of a file", 'Write it like "chips/maze.png", with forward slashes.')
+        return "none" if name.lower() == "none" else name
+
+    def describe(self) -> str:
+        return '"none", or a path'
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,11 @@ def differences(old: Settings, new: Settings) -> dict[str, tuple[str, str]]:
         for key in FIELDS
         if key != "format_version" and (before[key] != after[key] or type(before[key]) is not type(after[key]))
     }
-    if old.own_shape and new.own_shape and old.own_shape != new.own_shape:
+    if old.geometry.has_picture and new.geometry.has_picture:
+        name, renamed = changes.pop("geometry.mask_file", (toml_value(old.geometry.mask_file), ""))
+        if old.own_shape != new.own_shape:
+            changes["geometry.mask_file"] = (name, renamed or "another picture of that name")
+    elif old.own_shape and new.own_shape and old.own_shape != new.own_shape:
         changes.setdefault("geometry.kind", (toml_value(old.geometry.kind), "another shape of that name"))
     return changes
 

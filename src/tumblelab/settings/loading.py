@@ -5,6 +5,7 @@ import difflib
 import functools
 import itertools
 import logging
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,9 +20,11 @@ from tumblelab.settings.consistency import check_consistency
 from tumblelab.settings.derived import smallest_box
 from tumblelab.settings.kinds import without_numpy
 from tumblelab.settings.listing import FIELDS, excerpt, rule_of, settings_as_table
+from tumblelab.settings.mask_settings import box_around_mask, check_extent, require_mask_sizes
+from tumblelab.settings.picture_file import read_picture
 from tumblelab.settings.registry import law_curves, sample_shape
-from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnShape, Settings
-from tumblelab.settings.shape_file import read_shape
+from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings
+from tumblelab.settings.shape_file import SOLIDS, read_shape
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.textfile import read_text
 from tumblelab.settings.units import MATCHED_VISCOSITY, Scales, in_medium
@@ -31,8 +34,10 @@ _PRESETS = Path(__file__).with_name("presets")
 _FILE_LIMIT_IN_BYTES = 1_000_000
 _DEEPEST_LIST = 2
 _OF_THE_SCALES = ("stokes.viscosity", "medium.viscosity", "medium.temperature")
+_STORED_SETTINGS = ("config.toml", "best.toml")
+MASK_FILE = "geometry.mask_file"
 
-_ShapeAtHand = Callable[[], OwnShape | None]
+_ShapeAtHand = Callable[[], OwnShape | OwnPicture | None]
 
 
 class _Entry(NamedTuple):
@@ -57,14 +62,37 @@ def load_settings(
     named = [str(table.pop(key)).strip().lower() for key in list(table) if key.strip().lower() == "preset"]
     layers = [_entries(table, str(file)), _entries(overrides or {}, "")]
     shape_at_hand = (lambda: read_shape(Path(file).parent)) if file is not None else lambda: None
-    settings = _assemble(named[0] if named and preset == "paper" else preset, layers, shape_at_hand)
+    find_picture = functools.partial(picture_named, file=None if MASK_FILE in layers[1] else file)
+    settings = _assemble(named[0] if named and preset == "paper" else preset, layers, shape_at_hand, find_picture)
     return _with_warnings(settings, layers[0] | layers[1])
+
+
+def load_with_picture(preset: str, overrides: Mapping[str, Any], picture: OwnPicture | None) -> Settings:
+    """Like `load_settings`, for a caller that has read the mask's picture already."""
+    entries = _entries(overrides, "")
+    return _with_warnings(_assemble(preset, [entries], lambda: picture), entries)
+
+
+def picture_named(name: str, file: str | Path | None = None) -> OwnPicture:
+    """The one that this settings file means. Those of a result mean its copy, whatever became of the original."""
+    folder = Path(file).parent if file is not None else Path()
+    path = folder / os.path.expanduser(name)  # noqa: PTH111, as pathlib raises for an unknown user or a long name
+    if file is not None and (Path(file).name in _STORED_SETTINGS or not os.path.exists(path)):  # noqa: PTH110
+        copy = read_shape(folder)
+        if isinstance(copy, OwnPicture) and copy.name == name:
+            return copy
+    try:
+        return OwnPicture(name, read_picture(path))
+    except BadValue as bad:
+        raise Conflict(MASK_FILE, bad.problem, bad.advice) from None
 
 
 def change_settings(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     """A checked copy of the settings with some values replaced."""
     layers = [_entries(settings_as_table(settings), ""), _entries(overrides, "")]
-    return _with_warnings(_assemble(BASE_PRESET, layers, lambda: settings.own_shape), layers[1])
+    is_new = MASK_FILE in layers[1] or not settings.geometry.has_picture
+    changed = _assemble(BASE_PRESET, layers, lambda: settings.own_shape, picture_named if is_new else None)
+    return _with_warnings(changed, layers[1])
 
 
 def refit_settings(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
@@ -83,7 +111,13 @@ def restore_settings(table: Mapping[str, Any], shape_at_hand: _ShapeAtHand = lam
     return _assemble(BASE_PRESET, [_entries(table, "")], shape_at_hand)
 
 
-def _assemble(preset: str, layers: list[dict[str, _Entry]], shape_at_hand: _ShapeAtHand) -> Settings:
+def _assemble(
+    preset: str,
+    layers: list[dict[str, _Entry]],
+    shape_at_hand: _ShapeAtHand,
+    find_picture: Callable[[str], OwnPicture] | None = None,
+) -> Settings:
+    """Without `find_picture`, a mask's picture must be at hand."""
     if preset not in preset_names():
         raise InputError(f'there is no preset "{preset}". The presets are: {", ".join(preset_names())}.')
     given: dict[str, _Entry] = {}
@@ -100,14 +134,33 @@ def _assemble(preset: str, layers: list[dict[str, _Entry]], shape_at_hand: _Shap
         if "protocol.tumble_end" not in chosen and settings.format_version > 1 and _ends_by_swimming(settings):
             entries["protocol.tumble_end"] = _Entry("swimming", "")
             settings = _validate(entries)
+        if "geometry.start_direction" not in chosen and settings.geometry.has_picture:
+            entries["geometry.start_direction"] = _Entry("auto", "")
+            settings = _validate(entries)
         if "fluid.box" not in given and settings.fluid.kind == "stokes":
             check_cell(settings)
             sides = [f"{max(side, smallest_box(settings)):g} a0" for side in settings.fluid.box]
             settings = _validate(entries | {"fluid.box": _Entry(sides, "")})
-        if (name := settings.geometry.kind) not in SHAPES:
+        if settings.geometry.has_picture:
+            require_mask_sizes(settings)
+            picture = find_picture(settings.geometry.mask_file) if find_picture else shape_at_hand()
+            settings = _with_picture(settings, picture, entries)
+        elif (name := settings.geometry.kind) not in SHAPES:
             shape, box = shape_at_hand(), settings.fluid.box
-            settings._own_shape = shape if shape and (shape.name, shape.box) == (name, box) else sample_shape(name, box)
+            is_right = isinstance(shape, OwnShape) and (shape.name, shape.box) == (name, box)
+            settings._own_shape = shape if is_right else sample_shape(name, box)
         check_consistency(settings)
+    return settings
+
+
+def _with_picture(settings: Settings, picture: OwnShape | OwnPicture | None, entries: dict[str, _Entry]) -> Settings:
+    if not isinstance(picture, OwnPicture):
+        raise Conflict(MASK_FILE, f"has lost its stored copy, {SOLIDS}", "Put that back into the folder.")
+    settings._own_shape = picture
+    check_extent(settings)
+    if settings.fluid.kind == "mpcd":
+        settings = _validate(entries | {"fluid.box": _Entry(box_around_mask(settings), "")})
+        settings._own_shape = picture
     return settings
 
 
@@ -128,6 +181,11 @@ def _with_warnings(settings: Settings, given: Mapping[str, _Entry]) -> Settings:
     warn = logging.getLogger(__name__).warning
     if "stokes.viscosity" in given and settings.stokes.viscosity != MATCHED_VISCOSITY:
         warn("stokes.viscosity is not the medium: it only changes the simulation's units. Set medium.viscosity.")
+    own, box = settings.geometry, given.get("fluid.box")
+    if MASK_FILE in given and own.mask_file != "none" and not own.has_picture:
+        warn('%s is not used, since geometry.kind is "%s". Set that to "mask".', MASK_FILE, own.kind)
+    if own.has_picture and box and convert_setting("fluid.box", *box) != settings.fluid.box:
+        warn("fluid.box is not used. In MPCD it follows from the mask's picture and depth.")
     replaced = dict.fromkeys(["stokes.bead_friction", "flagella.twist_friction"], "flagella.radius")
     replaced = replaced if settings.flagella.radius != "none" else {}
     replaced |= {"flagella.count": "population.count_mean"} if settings.population.count_mean != "none" else {}

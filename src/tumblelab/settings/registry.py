@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tumblelab.errors import BadValue, Conflict, InputError
 from tumblelab.settings.kinds import Choice
-from tumblelab.settings.schema import LAWS, MOST_CURVE_POINTS, SHAPES, OwnShape
+from tumblelab.settings.schema import LAWS, MASK, MOST_CURVE_POINTS, SHAPES, OwnShape
 from tumblelab.settings.units import A0_IN_UM
 
 MOST_NODES = 30_000_000
@@ -83,8 +83,10 @@ def law_curves(name: str) -> dict[str, Any]:
 
 
 def sample_shape(name: str, box: tuple[float, ...]) -> OwnShape:
+    if name == MASK and name not in _shapes:
+        raise Conflict("geometry.kind", "needs a picture", "Name a PNG or TIFF file in geometry.mask_file.")
     if name not in _shapes:
-        raise _unknown("geometry.kind", [*SHAPES, *_shapes], "register_shape")
+        raise _unknown("geometry.kind", [*dict.fromkeys([*SHAPES, MASK, *_shapes])], "register_shape")
     counts = [round(side) + 1 for side in box]
     if math.prod(counts) > MOST_NODES:
         raise Conflict("fluid.box", f'has over {MOST_NODES} cells, the limit for "{name}"', "Use a smaller box.")

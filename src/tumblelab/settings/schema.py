@@ -10,8 +10,10 @@ from typing import Annotated, Any
 from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
+from tumblelab.geometry.plan import Bitmap
 from tumblelab.settings.kinds import (
     Choice,
+    FileName,
     Measure,
     Name,
     Number,
@@ -23,6 +25,7 @@ from tumblelab.settings.kinds import (
     Switch,
     Temperature,
     Whole,
+    WordOr,
     about,
     angle,
     distance,
@@ -35,10 +38,11 @@ from tumblelab.settings.units import ROOM_IN_KELVIN, WATER_IN_MPA_S, Scales
 
 FORMAT_VERSION = 2
 SHAPES = ("bulk", "wall", "slit", "channel", "corrugated", "pillars", "spheres")
+MASK = "mask"  # without a geometry.mask_file it is a name like any other, which a script may register
 LAWS = ("constant", "knee", "table")
 MOST_CURVE_POINTS = 64
 MOST_FLAGELLA = _MOST_POLYMORPHS = 12
-_LARGEST_SOLID = 10_000  # a0. In MPCD the box is the limit.
+LARGEST_BOX, _LARGEST_SOLID = 500, 10_000  # a0
 
 _Lengths = Annotated[float | tuple[float, ...], OneOrList(distance(10, 300), Several(distance(10, 300), 1, most=12))]
 _Places = Annotated[
@@ -48,6 +52,9 @@ _Places = Annotated[
 _Strains = Annotated[
     tuple[tuple[float, ...], ...],
     Several(Several(Measure("/a0", -0.5, 0.5, '"1.3 /um"'), 3), 1, most=_MOST_POLYMORPHS),
+]
+_Place = Annotated[
+    str | tuple[float, ...], OneOrList(Choice("auto", "random"), Several(Measure("a0", -5e4, 5e4, '"20 um"'), 2))
 ]
 _Speed = Annotated[float, Rate(1, 30000, '"200 Hz", or turns per tau0 like "0.006 /tau0"')]
 _Curve = Annotated[
@@ -245,7 +252,7 @@ class FluidSettings(Section):
     """The fluid around the cell."""
 
     kind: Annotated[str, Choice("stokes", "mpcd")] = about("Stokes flow without particles, or the particle fluid.")
-    box: Annotated[tuple[float, ...], Several(distance(4, 500), 3, repeat=True)] = about(
+    box: Annotated[tuple[float, ...], Several(distance(4, LARGEST_BOX), 3, repeat=True)] = about(
         "Sides of the periodic box, in whole a0. The Stokes fluid is unbounded, but takes its floor and lid from it."
     )
     noise: Annotated[bool, Switch()] = about("Thermal noise. Only the Stokes fluid can do without.")
@@ -272,10 +279,11 @@ class StokesSettings(Section):
 class GeometrySettings(Section):
     """The solids around the cell."""
 
-    kind: Annotated[str, Choice(*SHAPES, is_open=True)] = about("The solids.")
+    kind: Annotated[str, Choice(*SHAPES, MASK, is_open=True)] = about("The solids.")
     start_heading: Annotated[str, Choice("x", "random")] = about("The way the cell points at the start, in bulk.")
-    start_direction: Annotated[float | str, Measure("deg", -360, 360, '"30 deg"', "random")] = about(
-        "The way the cell points at the start among solids, as an angle from +x towards +y."
+    start_place: _Place = about("Where the body starts among solids: [x, y] from the centre of the box or the picture.")
+    start_direction: Annotated[float | str, WordOr(Choice("auto", "random"), angle(-360, 360))] = about(
+        'The way it points there, from +x towards +y. Unless it is given, a mask gets "auto", the roomiest.'
     )
     start_height: Annotated[float | str, Measure("a0", 0, 2 * _LARGEST_SOLID, '"7 a0"', "auto")] = about(
         'Height of the body\'s centre over the floor at the start. "auto" is close to a wall, or else in the middle.'
@@ -293,6 +301,17 @@ class GeometrySettings(Section):
     pillar_spacing: Annotated[float, distance(10, _LARGEST_SOLID)] = about("Distance between their axes.")
     sphere_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)] = about('Radius of each of the "spheres".')
     sphere_spacing: Annotated[float, distance(10, _LARGEST_SOLID)] = about("Distance between their centres.")
+    mask_file: Annotated[str, FileName()] = about('The PNG or TIFF picture of "mask", relative to the settings file.')
+    mask_pixel: Annotated[float | str, Measure("a0", 0.5, 200, '"0.5 um"', "none")] = about("Side of its pixels.")
+    mask_depth: Annotated[float | str, Measure("a0", 1, _LARGEST_SOLID, '"5 um"', "none")] = about(
+        "Height from its floor to its lid."
+    )
+    mask_fluid: Annotated[str, Choice("none", "white", "black")] = about("Which of its colours is the fluid.")
+    mask_outside: Annotated[str, Choice("solid", "repeat")] = about("What lies beyond its edges.")
+
+    @property
+    def has_picture(self) -> bool:
+        return self.kind == MASK and self.mask_file != "none"
 
 
 class FlowSettings(Section):
@@ -395,6 +414,18 @@ class OwnShape:
     nodes: NDArray[Any] = field(compare=False, repr=False)
 
 
+@dataclass(frozen=True)
+class OwnPicture:
+    """A mask's picture as data. Two with the same pixels are equal, wherever they came from."""
+
+    name: str = field(compare=False)  # geometry.mask_file, as it was written
+    bitmap: Bitmap
+
+    @property
+    def checksum(self) -> str:
+        return f"{self.bitmap.checksum:016x}"
+
+
 class Settings(Section):
     """A complete, checked set of settings. Get one from `load_settings`."""
 
@@ -417,7 +448,7 @@ class Settings(Section):
     protocol: ProtocolSettings
     numerics: NumericsSettings
     output: OutputSettings
-    _own_shape: OwnShape | None = PrivateAttr(None)
+    _own_shape: OwnShape | OwnPicture | None = PrivateAttr(None)
 
     def _repr_html_(self) -> str:
         from tumblelab.settings.display import settings_as_html
@@ -425,8 +456,8 @@ class Settings(Section):
         return settings_as_html(self)
 
     @property
-    def own_shape(self) -> OwnShape | None:
-        """What a geometry.kind that is not built in stands for."""
+    def own_shape(self) -> OwnShape | OwnPicture | None:
+        """What a registered geometry.kind stands for, or a mask's picture."""
         return self._own_shape
 
     @property

@@ -2,7 +2,10 @@
 
 from tumblelab import geometry
 from tumblelab.geometry import Passage, Shape, Solids
-from tumblelab.settings.schema import Settings
+from tumblelab.geometry.plan import Plan
+from tumblelab.settings.schema import OwnPicture, OwnShape, Settings
+
+_MOVE_BETWEEN_SAMPLES = 16.0  # a0, at the very most
 
 
 def solids_of(settings: Settings) -> Solids:
@@ -25,8 +28,19 @@ def solids_of(settings: Settings) -> Solids:
             return geometry.pillars(own.pillar_radius, own.pillar_spacing)
         case "spheres":
             return geometry.spheres(own.sphere_radius, own.sphere_spacing)
-    assert settings.own_shape is not None
+    if plan := plan_of(settings):
+        reach = settings.body.length / 2 + 1.1 * max(settings.flagella.lengths, default=0) + _MOVE_BETWEEN_SAMPLES
+        return geometry.mask(plan, float(own.mask_depth), reach, is_in_box=settings.fluid.kind == "mpcd")
+    assert isinstance(settings.own_shape, OwnShape)
     return geometry.sampled(box, settings.own_shape.nodes)
+
+
+def plan_of(settings: Settings) -> Plan | None:
+    """If the solids come from a picture."""
+    own, picture = settings.geometry, settings.own_shape
+    if not isinstance(picture, OwnPicture):
+        return None
+    return Plan(picture.bitmap, own.mask_fluid == "white", float(own.mask_pixel), own.mask_outside == "repeat")
 
 
 def build_geometry(settings: Settings, slack: float = 0.0) -> Shape:

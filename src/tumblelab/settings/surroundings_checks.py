@@ -12,8 +12,9 @@ from tumblelab.settings.derived import (
     smallest_box,
     start_height,
 )
-from tumblelab.settings.schema import Settings
+from tumblelab.settings.schema import OwnShape, Settings
 from tumblelab.settings.solids import passage, solids_of
+from tumblelab.settings.start import choose_start
 
 _USE_MPCD, _USE_STOKES = 'Use fluid.kind = "mpcd"', 'Use fluid.kind = "stokes"'
 _FASTEST_FLOW = {"mpcd": 0.3, "stokes": 1.0}  # a0/τ0. In MPCD sound travels at 1.
@@ -42,11 +43,13 @@ def _check_box(settings: Settings) -> None:
         raise Conflict("fluid.box", "is not a whole number of grid cells", "Use multiples of 1 a0 (0.1 um).")
     if settings.fluid.kind == "mpcd":
         _check_shape_fits(settings)
-    elif solids_of(settings).curved and not settings.own_shape:
+    elif solids_of(settings).curved and not isinstance(settings.own_shape, OwnShape):
         return  # the shape goes on for ever, whatever the box
     closed = solids_of(settings).closed
     if any(side < smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
         advice = f"Each periodic side needs at least {smallest_box(settings)} a0."
+        if settings.geometry.has_picture:
+            raise Conflict("geometry.mask_outside", "repeats the picture within the cell's length", advice)
         raise Conflict("fluid.box", "is too small for the cell", advice)
 
 
@@ -84,6 +87,7 @@ def _check_passage(settings: Settings) -> None:
     if not lowest <= start_height(settings) <= highest:
         advice = f"Use at least {lowest:g} a0" + (f" and at most {highest:g} a0." if has_lid else ".")
         raise Conflict("geometry.start_height", "puts the cell inside a wall or its repulsion", advice)
+    choose_start(settings)
 
 
 def _check_flow(settings: Settings) -> None:
@@ -92,6 +96,9 @@ def _check_flow(settings: Settings) -> None:
         return
     if fluid == "stokes" and solids_of(settings).curved:
         raise Conflict("flow.kind", "passes curved solids, which the Stokes fluid cannot do", f"{_USE_MPCD}.")
+    if settings.geometry.has_picture and (flow == "shear" or "x" in solids_of(settings).closed):
+        advice = 'Use "poiseuille", geometry.mask_outside = "repeat", and fluid from the left edge to the right.'
+        raise Conflict("flow.kind", "cannot pass through this mask", advice)
     if flow == "poiseuille" and geometry in ("bulk", "wall"):
         advice = 'Use geometry.kind = "slit", with geometry.start_height to start at its wall.'
         raise Conflict("flow.kind", f'needs solids on both sides, but geometry.kind is "{geometry}"', advice)

@@ -1,18 +1,19 @@
 """The phases before the recording: the cell bundles, is put between the solids, and settles."""
 
 import enum
-import math
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
-from tumblelab.cell.placement import clearance, lay_flat
+from tumblelab.cell.contact import CUTOFF
+from tumblelab.cell.placement import clearance, gaps, lay_flat
 from tumblelab.cell.state import Cell, flagellar_beads
-from tumblelab.geometry import Bulk, Shape
-from tumblelab.settings.derived import start_height
+from tumblelab.geometry import Bulk, Mask, Shape
 from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
-from tumblelab.settings.solids import build_geometry, passage
+from tumblelab.settings.solids import build_geometry
+from tumblelab.settings.start import Start, choose_start
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.observables import is_bundled
 from tumblelab.simulation.sampling import RunAverages, Sample
@@ -20,7 +21,7 @@ from tumblelab.simulation.sampling import RunAverages, Sample
 _TYPICAL_BUNDLING_TIME = 500.0  # τ0, for the progress bar only
 _SAMPLES_PER_LOOK = 5
 _LOOKS_AT_AN_UNEVEN_BUNDLE = 20  # scattered flagella also meet by chance, and part again
-_CLOSING_PER_SAMPLE = 0.05  # a0
+_OPENING, _CLOSING_PER_SAMPLE = 0.25, 0.05  # a0
 
 
 class Phase(enum.StrEnum):
@@ -58,7 +59,27 @@ class Preparation:
         return any_wanted and self.state.phase != Phase.BUNDLING
 
     def solids(self) -> Shape:
-        return build_geometry(self._settings, self.state.slack) if self.is_surrounded else Bulk()
+        if not self.is_surrounded:
+            return Bulk()
+        if not self._settings.geometry.has_picture:
+            return build_geometry(self._settings, self.state.slack)
+        chip = self._chip_at(self.state.slack)
+        chip.surround(self._cell.origin + self._cell.body.position)
+        return chip
+
+    @functools.cached_property
+    def _start(self) -> Start:
+        settings = self._settings
+        return choose_start(settings, RandomKey(settings.seed, settings.event).generator(Purpose.START))
+
+    @functools.cached_property
+    def _chip(self) -> Mask:
+        chip = build_geometry(self._settings)
+        assert isinstance(chip, Mask)
+        return chip
+
+    def _chip_at(self, slack: float) -> Mask:
+        return self._chip.drawn_back(slack, np.array(self._start.centre)) if slack else self._chip
 
     def expected_end(self, now: float) -> float:
         return max(_TYPICAL_BUNDLING_TIME, 1.1 * now) if self.state.phase == Phase.BUNDLING else self._phase_length()
@@ -72,7 +93,7 @@ class Preparation:
                     self._put_between_solids(sample)
                 state.phase = Phase.APPROACHING
         elif state.slack:
-            state.slack = max(state.slack - _CLOSING_PER_SAMPLE, 0.0)
+            state.slack = max(state.slack - self._closing(), 0.0)
         else:
             if state.phase == Phase.SETTLING and now > self._phase_length() / 2:
                 state.settled.add(before, sample, elapsed)
@@ -94,12 +115,24 @@ class Preparation:
 
     def _put_between_solids(self, sample: Sample) -> None:
         """If a flagellum is in the way, the solids start further back, and close in on the cell as it swims."""
-        settings, direction = self._settings, self._settings.geometry.start_direction
-        random = RandomKey(settings.seed, settings.event).generator(Purpose.START)
-        azimuth = random.uniform(0, math.tau) if isinstance(direction, str) else math.radians(direction)
-        centre = np.array([0, 0, start_height(settings) + passage(settings).floor])
-        lay_flat(self._cell, sample.orientation, centre, azimuth)
-        self.state.slack = max(settings.contact.wall_range - clearance(self._cell, build_geometry(settings)), 0.0)
+        settings, state, needed = self._settings, self.state, self._settings.contact.wall_range
+        lay_flat(self._cell, sample.orientation, np.array(self._start.centre), self._start.azimuth)
+        if not settings.geometry.has_picture:
+            state.slack = max(needed - clearance(self._cell, build_geometry(settings)), 0.0)
+            return
+        # A flagellum that is clear of the walls all along cannot have passed through one.
+        while gaps(self._cell, self._chip_at(state.slack), with_joins=True).min() < needed:
+            state.slack += _OPENING
+
+    def _closing(self) -> float:
+        """A magnified chip's walls move faster the further off they are, and must not run into the cell."""
+        if not self._settings.geometry.has_picture:
+            return _CLOSING_PER_SAMPLE
+        slack, felt = self.state.slack, CUTOFF * self._settings.contact.wall_range
+        now, then = (
+            gaps(self._cell, self._chip_at(each)).clip(max=felt) for each in (slack, slack - _CLOSING_PER_SAMPLE)
+        )
+        return _CLOSING_PER_SAMPLE**2 / max(float((now - then).max()), _CLOSING_PER_SAMPLE)
 
     def _phase_length(self) -> float:
         settings = self._settings
