@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pandas as pd
+from PIL import Image
 
 import tumblelab
 from tumblelab.results.paths import CellPath, write_path
@@ -20,6 +21,13 @@ WAVES = {
     "geometry.corrugation_wavelength": "8 um",
     "fluid.box": "20 um",
 }
+
+
+def chip(folder, is_fluid, pixel="1 um", outside="solid"):
+    """Overrides for this picture, whose first row is its top, 5 µm deep."""
+    Image.fromarray(is_fluid).save(folder / "drawn.png")
+    values = {"file": str(folder / "drawn.png"), "pixel": pixel, "depth": "5 um", "fluid": "white", "outside": outside}
+    return {"geometry.kind": "mask"} | {f"geometry.mask_{name}": value for name, value in values.items()}
 
 
 def path_through(places, times=None):

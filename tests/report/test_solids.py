@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from made_up import PILLARS, PIPE, WAVES, made_up_ensemble, path_through, restaged
+from made_up import PILLARS, PIPE, WAVES, chip, made_up_ensemble, path_through, restaged
 from numpy.testing import assert_allclose
 
 import tumblelab
@@ -36,6 +36,16 @@ def test_pillars_smaller_than_a_pixel_are_all_drawn_alike():
     np.add.at(ink, (period[:, None], period), tone)
     assert ink[:-1, :-1].min() > max(1, 0.9 * ink.max())
     assert tone[:, abs(pixels % 10 - 5) > 4].max() < 0.01
+
+
+def test_a_chips_thin_wall_is_unbroken_from_above_and_left_out_from_the_side(tmp_path):
+    is_fluid = np.ones((600, 600), bool)
+    is_fluid[np.arange(600), 50 + np.arange(600) // 5] = False  # 0.5 µm wide, and aslant
+    layout, pixels = layout_of(chip(tmp_path, is_fluid, "0.5 um")), np.linspace(-140, 140, 100)
+    tone = shade(layout, (0, 1), (pixels, pixels))
+    assert_allclose(pixels[tone.argmax(axis=1)], -95 - pixels / 5, atol=2)
+    assert tone.max(axis=1).min() > 0.7 and not tone[:, pixels > -60].any()
+    assert shade(layout, (0, 2), (pixels, np.array([-3, -1, 1, 3]))).mean(axis=1).tolist() == [1, 0, 0, 1]
 
 
 def test_from_above_crests_are_darker_than_grooves():
@@ -89,6 +99,12 @@ def test_a_camera_that_stands_still_shows_the_solids(in_bulk, tmp_path):
     result = restaged(in_bulk, tmp_path, PIPE | {"geometry.channel_radius": "0.6 um"})
     picture = np.asarray(Scene(result, "side", (300, 300), result.frames([0])).picture(0))
     assert picture[5, -3].max() < 200 and picture[-5, -3].max() < 200 and picture[:, -3].min(axis=1).max() > 250
+
+
+def test_cells_that_recorded_no_time_leave_the_map_out(tmp_path):
+    result = made_up_ensemble(tmp_path, PIPE, [path_through([]), path_through([[0, 0, 0]], times=[0.1])])
+    with pytest.raises(tumblelab.InputError, match="no cell that swam"):
+        tumblelab.plot(result, "occupancy")
 
 
 def test_a_sweep_has_a_map_for_each_point_with_curved_solids(tmp_path):

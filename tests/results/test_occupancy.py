@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from made_up import PILLARS, PIPE, WAVES, made_up_ensemble, path_through
+from made_up import PILLARS, PIPE, WAVES, chip, made_up_ensemble, path_through
 from numpy.testing import assert_allclose
 
 import tumblelab
@@ -52,6 +52,27 @@ def test_each_point_of_a_sweep_is_measured_among_its_own_solids(tmp_path):
     assert_allclose(places[["x_um", "z_um", "share"]], [[4.05, -7.45, 1], [0.05, -7.45, 1]], atol=0.1)
     assert distances["geometry.kind"].tolist() == ["corrugated"] * 2 + ["slit"] * 2
     assert_allclose(distances["distance_um"], [2.55, 1.55, 2.55, 2.55], atol=0.1)  # over a groove, and a crest
+
+
+def test_a_chip_is_mapped_where_it_was_visited_and_measured_from_its_sides(tmp_path):
+    is_fluid = np.ones((300, 400), bool)
+    is_fluid[:100] = False  # a wall at y = 50 µm
+    path = path_through([[-20, 46.95, 2], [30, 20, 2], [30, 20, 2]])
+    result = made_up_ensemble(tmp_path, chip(tmp_path, is_fluid), [path])
+    places, sides = result.occupancy(), result.occupancy("side_distance")
+    assert_allclose(places[["x_um", "y_um"]].agg(["min", "max"]), [[-22, 18], [32, 48.95]], atol=0.5)
+    assert_allclose(visited(sides)[["distance_um", "share"]], [[3.05, 0.25], [np.inf, 0.75]])
+    assert sides["even_share"].iloc[-1] == pytest.approx((50 - 6.1 - 18) / (48.95 - 18), abs=0.003)
+    assert visited(result.occupancy("distance"))["distance_um"].item() == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.parametrize(("end", "mapped_at"), [(28, 28), (148, -12)])
+def test_a_repeated_picture_is_folded_once_cells_have_crossed_it(tmp_path, end, mapped_at):
+    is_fluid = np.ones((30, 40), bool)
+    is_fluid[:2] = False
+    paths = [path_through([[10, 0, 0], [end, 0, 0], [end, 0, 0]])]
+    places = made_up_ensemble(tmp_path, chip(tmp_path, is_fluid, outside="repeat"), paths).occupancy()
+    assert places["x_um"][places["share"].idxmax()] == pytest.approx(mapped_at, abs=0.3)
 
 
 def test_what_has_no_occupancy_says_why(tmp_path, small_ensemble):

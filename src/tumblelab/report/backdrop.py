@@ -19,8 +19,9 @@ _TITLES = {TOP: "from the top", SIDE: "from the side", (1, 2): "along x"}
 _GREYS = LinearSegmentedColormap.from_list("solids", ["white", palette.SOLID])
 _PIXELS_PER_INCH = 150
 _MARGIN = 3.5  # µm around a path
+_CHIP_MARGIN = 0.15  # of a path's extent
 _WALL = 0.06  # of the room between two walls: how much of each is shown
-_MOST_SQUEEZE = 3.0  # by which the room between walls may be narrower than its panel, before it is stretched
+_MOST_SQUEEZE = 2.0  # by which the room between walls may be narrower than its panel, before it is stretched
 _VIEW_RATIOS, _SECTION_RATIOS = (0.22, 0.8), (0.3, 1.3)  # of height to width
 
 
@@ -30,7 +31,7 @@ def view_limits(layout: Layout, points: Array) -> Array:
     limits = np.column_stack([low, high]) + np.array([-1, 1]) * max(_MARGIN, 0.04 * (high - low).max())
     for ends, span, least, most in zip(limits, layout.spans, low, high, strict=True):
         if span.is_closed:
-            reach = max(2 * _MARGIN, most - least)
+            reach = max(2 * _MARGIN, (most - least) * (_CHIP_MARGIN if layout.is_chip else 1))
             ends[:] = max(span.low, least - reach), min(span.high, most + reach)
             ends += np.array([-1, 1]) * _WALL * np.ptp(ends)
     return limits
@@ -72,6 +73,8 @@ def draw_section(axes: Any, layout: Layout, limits: Array, width: float) -> str:
     plane = layout.section or TOP
     spans = [layout.spans[axis] for axis in plane]
     shown = np.array([span[:2] if span.repeats else limits[axis] for axis, span in zip(plane, spans, strict=True)])
+    if all(span.is_closed for span in spans) and not layout.is_chip:  # a pipe is shown whole
+        shown = np.array([(span.low - _WALL * span.length, span.high + _WALL * span.length) for span in spans])
     true_ratio = float(np.ptp(shown[1]) / np.ptp(shown[0]))
     ratio = float(np.clip(true_ratio, *_SECTION_RATIOS))
     _draw(axes, layout, plane, shown, width, ratio)

@@ -40,14 +40,14 @@ def whereabouts_of(result: Result) -> list[Whereabouts]:
     occupancies = (
         (point.name, Occupancy(settings, partial(map, result.path, point.rows)))
         for point, settings in mapped_points(result)
-        if point.cells is not None and point.cells["recorded_s"].any()
     )
-    return [_measure(name, occupancy) for name, occupancy in occupancies if occupancy.layout.confines]
+    measured = (_measure(name, occupancy) for name, occupancy in occupancies if occupancy.layout.confines)
+    return [each for each in measured if all(table["time_s"].any() for table in each.distances.values())]
 
 
 def _measure(name: str, occupancy: Occupancy) -> Whereabouts:
     layout = occupancy.layout
-    distances = {} if layout.sides is None else {"side walls and pillars": occupancy.by_distance(from_sides=True)}
+    distances = {"side walls and pillars": occupancy.by_distance(from_sides=True)} if layout.is_chip else {}
     distances["the nearest solid" if layout.is_curved else "the nearer wall"] = occupancy.by_distance()
     if not layout.is_curved:
         return Whereabouts(name, layout, [], np.zeros(0), distances)
@@ -74,11 +74,12 @@ def draw_whereabouts(found: Sequence[Whereabouts], swept: Sequence[str], width: 
     for part, each, (mosaic, rows) in zip(parts, found, plans, strict=True):
         axes = part.subplot_mosaic(mosaic, height_ratios=rows)
         if each.edges:
-            _draw_map(axes["map"], each, scale, width if each.layout.sides is not None else NARROW)
+            _draw_map(axes["map"], each, scale, width if each.layout.is_chip else NARROW)
         for source, table in each.distances.items():
             _draw_distances(axes[source], table, source)
         if swept:
             part.suptitle(literal(f"{', '.join(swept)} = {each.name}"), size=10, weight="bold", wrap=True)
+    figure.draw_without_rendering()  # a map of a fixed shape needs more than one pass of the layout for its labels
     return figure
 
 
@@ -115,15 +116,17 @@ def _draw_map(axes: Any, found: Whereabouts, scale: LogNorm, width: float) -> No
 
 
 def _draw_distances(axes: Any, table: pd.DataFrame, source: str) -> None:
-    centres = table["distance_um"].to_numpy()
+    is_near = np.isfinite(table["distance_um"].to_numpy())
+    centres = table["distance_um"].to_numpy()[is_near]
     step = 2 * centres[0]
     edges = np.arange(len(centres) + 1) * step
     for column, name, look in (
         ("even_share", "spread evenly", {"fill": True, "color": palette.WALL_GRID}),
         ("share", "the cells", {"color": palette.ACCENT, "linewidth": 1.5}),
     ):
-        shares = table[column].to_numpy()
-        axes.stairs(100 * shares, edges, label=f"{name}: mean {shares @ centres:.3g} µm", **look)
+        shares = table[column].to_numpy()[is_near]
+        figure = f"mean {shares @ centres:.3g} µm" if is_near.all() else f"{table[column].iloc[-1]:.0%} are further off"
+        axes.stairs(100 * shares, edges, label=f"{name}: {figure}", **look)
     axes.set(
         xlabel=f"distance from {source} (µm)", ylabel=f"% of the time per {step:.3g} µm", xlim=(0, 1.03 * edges[-1])
     )

@@ -49,9 +49,13 @@ class Surroundings(NamedTuple):
         return 1 - ((offsets - share[:, None] * along) ** 2).sum(axis=1) / self.reach**2
 
 
-def wire_frame(result: Result, frames: Trajectory, frame: int = 0) -> Array:
-    """Segments (n, 2, 3) in µm, where fixed planes cut the curved solids around the cell in this frame."""
-    layout, around = Layout.of(result.settings), Surroundings.of(result.settings, frames, slice(frame, frame + 1))
+def wire_frame(result: Result, frames: Trajectory, frame: int = 0, layout: Layout | None = None) -> Array:
+    """Segments (n, 2, 3) in µm, where fixed planes cut the curved solids around the cell in this frame.
+
+    A `layout` that is kept from frame to frame spares a chip from tracing its walls again.
+    """
+    layout = layout or Layout.of(result.settings)
+    around = Surroundings.of(result.settings, frames, slice(frame, frame + 1))
     if not layout.is_curved:
         return np.empty((0, 2, 3))
     low, high = (corner / around.spacing for corner in around.corners(0))

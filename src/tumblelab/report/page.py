@@ -97,7 +97,7 @@ def _solids_parts(result: Result, points: int) -> dict[str, Any]:
         "unmapped_points": points - len(mapped_points(result)),
         "occupancy_plot": found and picture(partial(draw_whereabouts, found, result.swept)),
         "has_map": any(each.edges for each in found),
-        "on_chip": any(each.layout.sides is not None for each in found),
+        "on_chip": any(each.layout.is_chip for each in found),
     }
 
 

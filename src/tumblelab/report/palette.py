@@ -15,7 +15,7 @@ _BETWEEN = (
 )
 BODY = "#b9c98f"
 WALL, WALL_GRID, SHADOW = "#eceef1", "#d5d9df", "#c9cdd4"
-WIRE, SOLID = "#8f99a6", "#aeb6c1"
+WIRE, SOLID = "#8f99a6", "#a4adb9"
 INK, MUTED, ACCENT = "#1f2933", "#6b7785", "#2563c9"
 REVERSED_SPAN = "#e6ecf7"
 SERIES = ("#2563c9", "#d1453b", "#2a9d6f", "#e8a317", "#7a4fb5", "#6b7785")

@@ -47,7 +47,7 @@ def path_figure(result: Result, width: float = WIDE) -> Figure:
 
 def _among_solids(result: Result, layout: Layout, width: float) -> tuple[Figure, LineCollection]:
     points, section = result.path().position_um, layout.section or TOP
-    limits = view_limits(layout, points)
+    limits, layout = view_limits(layout, points), layout.unrolled(points.min(axis=0), points.max(axis=0))
     leaves_period = (
         span.repeats and np.ptp(along) > span.length for span, along in zip(layout.spans, points.T, strict=True)
     )

@@ -137,7 +137,7 @@ class Scene:
 
     def _draw_wires(self, canvas: Canvas, frame: int) -> None:
         """Behind the cell, and paler the further they are from it."""
-        wires = wire_frame(self._result, self._frames, frame)
+        wires = wire_frame(self._result, self._frames, frame, self._layout)
         if len(wires):
             nearness = self._around.nearness(frame, wires[:, 0])[:, None]
             colours, radii = (

@@ -11,6 +11,7 @@ from tumblelab.simd.memory import Array
 _LAYERS = 40  # along the line of sight
 _MOST_LAYERED_SAMPLES = 360  # along each side of a picture that needs those layers
 _LEAST_SAMPLES = 48  # in a period
+_BOLDNESS = 1.5  # of a pixel that a solid only touches
 _LEAST_CONTRAST = 1e-3  # in the solid share of the line of sight: less is not brought out
 _LEAST_TONE = 0.6  # of the thickest part, if the line of sight is nowhere all solid
 
@@ -19,20 +20,22 @@ def shade(layout: Layout, axes: Sequence[int], pixels: Sequence[Array]) -> Array
     """From 0 where the line of sight meets the least solid, to 1 where it meets nothing else.
 
     `pixels` has the evenly spaced centres of the picture's columns and of its rows, along these two `axes`, in µm. A
-    solid is drawn half a pixel larger than it is, so that none falls between the pixels.
+    solid is drawn up to a pixel larger than it is, so that none falls between the pixels.
     """
     sight = 3 - sum(axes)
     layout = layout.plan if sight == 2 else layout
     depth, spans = layout.spans[sight], [layout.spans[axis] for axis in axes]
-    if np.isinf(depth.length):  # a chip from the side, of which only the floor and the lid can be shown
+    if layout.is_chip and sight != 2:  # its walls would hide everything, so it shows only its floor and lid
         beyond = (pixels[1] < spans[1].low) | (pixels[1] > spans[1].high)
         return np.tile(beyond[:, None], len(pixels[0])).astype(float)
     widths = [abs(each[1] - each[0]) for each in pixels]
     most = max(map(len, pixels)) if depth.is_uniform else _MOST_LAYERED_SAMPLES
     samples = [_samples(span, each, most) for span, each in zip(spans, pixels, strict=True)]
     blur = min((width for width, span in zip(widths, spans, strict=True) if not span.is_uniform), default=1.0)
-    tone = _solid_share(layout, dict(zip(axes, samples, strict=True)), sight, blur)
-    if not depth.is_uniform:
+    tone = _solid_share(layout, dict(zip(axes, samples, strict=True)), sight, min(blur, layout.furthest / 2))
+    if depth.is_uniform:
+        tone = (_BOLDNESS * tone).clip(max=1)
+    else:
         tone = (tone - tone.min()) / max(np.ptp(tone), _LEAST_CONTRAST) * max(tone.max(), _LEAST_TONE)
     for side, (span, sampled, wanted) in enumerate(zip(spans, samples, pixels, strict=True)):
         tone = _resampled(tone, side, span, sampled, wanted)

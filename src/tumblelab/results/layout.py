@@ -42,13 +42,20 @@ class Layout(NamedTuple):
     spans: tuple[Span, ...]  # along x, y and z
     is_curved: bool
     sides: Shape | None = None  # of a chip: its walls and pillars, without the floor and the lid
+    furthest: float = math.inf  # of a chip: the distance at which that from its walls is cut off
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         solids = solids_of(settings)
         spans = tuple(Span(low * A0_IN_UM, high * A0_IN_UM, repeats) for low, high, repeats in _spans(settings))
         shape = solids.shape(0.0)
-        return cls(shape, spans, solids.curved, shape.walls_alone() if isinstance(shape, Mask) else None)
+        if isinstance(shape, Mask):
+            return cls(shape, spans, True, shape.walls_alone(), shape.tiles.cap * A0_IN_UM)
+        return cls(shape, spans, solids.curved)
+
+    @property
+    def is_chip(self) -> bool:
+        return self.sides is not None
 
     @property
     def confines(self) -> bool:
@@ -66,6 +73,15 @@ class Layout(NamedTuple):
     def plan(self) -> Self:
         """A chip without its floor and lid, and any other layout as it is."""
         return self if self.sides is None else self._replace(shape=self.sides, spans=(*self.spans[:2], _UNIFORM))
+
+    def unrolled(self, least: Array, most: Array) -> Self:
+        """For paths between these two corners. A chip's picture counts as a period only if they span more."""
+        if not self.is_chip:
+            return self
+        spans = zip(self.spans, most - least, strict=True)
+        return self._replace(
+            spans=tuple(_ENDLESS if each.repeats and way < each.length else each for each, way in spans)
+        )
 
     def fold(self, points: Array) -> Array:
         """Points (n, 3), moved by whole periods into the spans that repeat."""
@@ -109,4 +125,4 @@ def _spans(settings: Settings) -> list[Span]:
                 Span(-side / 2, side / 2, name not in solids.closed) if count > 1 else _UNIFORM
                 for name, side, count in zip("xyz", shape.box, shape.nodes.shape, strict=True)
             ]
-    return [_ENDLESS, _ENDLESS, height]
+    raise NotImplementedError(f"the layout of {own.kind}")

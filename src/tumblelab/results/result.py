@@ -108,6 +108,7 @@ class Result:
         A row is a bin of "place", in the plane and the period of the report's map; of "distance" from the nearest
         solid; or on a chip of "side_distance" from its walls and pillars. It has the bin's middle in µm, `time_s`, its
         `share` of the time, and the `even_share` of cells that are spread evenly over the room open to the body.
+        A chip's walls are followed for at least 6 µm, and a last bin at infinity holds what lies further off.
         Each point of a sweep whose solids allow such bins has its own rows.
         """
         if self.is_ensemble and not self.has_cells:
