@@ -172,7 +172,18 @@ class _Search:
             azimuth = self._random.choice(self._directions[rooms > 0])
             between = azimuth + self._random.uniform(-0.5, 0.5, 1) * _TURN
             azimuth = between[0] if self._rooms(place[:, None], np.ones((1, 1), bool), between).any() else azimuth
-        return Start((float(place[0]), float(place[1]), self._site.z), float(azimuth))
+        return Start((float(place[0]), float(place[1]), self._lowered(place, azimuth)), float(azimuth))
+
+    def _lowered(self, place: Array, azimuth: float) -> float:
+        """A cell that starts close to the floor goes down into a hollow, as far as it keeps its distance all along."""
+        site, own = self._site, self._site.geometry
+        if not site.solids.starts_at_floor or own.start_height != "auto" or own.start_place == "auto":
+            return site.z
+        rod, z = place[:, None] + _unit(np.array([azimuth])) * self._along, site.z
+        height = site.z - site.solids.passage.floor
+        while (spare := signed_distance(self._shape, np.vstack([rod, 0 * rod[0] + z])).min() - height) > _TOLERANCE:
+            z -= float(spare)
+        return z
 
     def refusal(self) -> Conflict:
         site, own = self._site, self._site.geometry

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from tumblelab.settings.derived import is_coarse
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import FLUID_DENSITY, TYPICAL_BUNDLE_PERIOD, in_tau0
 
 # One core of the machine in docs/performance.md.
@@ -26,7 +27,7 @@ class Study:
     """
 
     about: str
-    kind: Literal["ensemble", "run", "course", "tracking", "fit"]
+    kind: Literal["ensemble", "run", "course", "tracking", "floor", "fit"]
     seed: int = 0
     overrides: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -36,6 +37,7 @@ class Study:
 
 TABLE = "table.csv"
 HOOK, ANCHORS = "hook.bending_rigidity", "flagella.anchor_angle"
+WAVELENGTH = "geometry.corrugation_wavelength"
 HOOKS = {1: "2.5 kT*a0", 10: "25 kT*a0", 100: "250 kT*a0", 200: "500 kT*a0", 400: "1000 kT*a0", 1000: "2500 kT*a0"}
 
 _WALL = {"geometry.kind": "wall"}
@@ -58,6 +60,9 @@ _FLAT_BOX = {"fluid.box": ["91 a0", "91 a0", "28 a0"]}
 _MEASURED_KNEE = {"motor.knee_speed": "175 Hz", "geometry.start_heading": "x"}
 # 15 µm deep, so that a cell that leaves one wall soon meets the other.
 _CHAMBER = {"geometry.kind": "slit", "geometry.start_height": "0.9 um"}
+_WAVY = {"geometry.kind": "corrugated", "geometry.corrugation_amplitude": "1.5 um", WAVELENGTH: "40 um"}
+# The first is flat as far as a cell swims. From each of the others to the next, the curvature doubles.
+_WAVES = {WAVELENGTH: [f"{length} um" for length in (1000, 40, 28, 20, 14, 10)]}
 # Half of every torque and rigidity: the same shapes and the same path in Stokes flow, at half the Reynolds number.
 _HALF_REYNOLDS = {
     "motor.torque": "410 kT",
@@ -75,6 +80,10 @@ _HALF_REYNOLDS = {
 
 def _hooks(*factors: int) -> dict[str, list[str]]:
     return {HOOK: [HOOKS[factor] for factor in factors]}
+
+
+def _run(duration: str) -> dict[str, str]:
+    return {"protocol.kind": "run", "protocol.duration": duration}
 
 
 def _film(duration: str) -> dict[str, str]:
@@ -152,6 +161,8 @@ STUDIES |= {
         {**_WALL, "output.dipole": True, "output.height_budget": True},
         events=200,
     ),
+    "corrugated": Study("runs over wavy floors", "floor", 181, _WAVY | _run("18000 tau0"), _WAVES, events=12),
+    "corrugated-e-coli": Study("the same for real cells", "floor", 182, _WAVY | _run("2.16 s"), _WAVES, 24, "e-coli"),
     "flagella-number": _rear(
         "2, 4, 6 and 8 flagella",
         "ensemble",
@@ -231,7 +242,7 @@ STUDIES |= {
 }
 
 # Studies that come along with another, since its table needs them.
-COMPANIONS = {"e-coli": ["e-coli-wall"]}
+COMPANIONS = {"e-coli": ["e-coli-wall"], "corrugated": ["corrugated-e-coli"]}
 
 
 def core_seconds(settings: Settings) -> float:
@@ -243,9 +254,10 @@ def core_seconds(settings: Settings) -> float:
     if settings.fluid.kind == "mpcd":
         steps = (protocol.settling_time + recorded) / settings.numerics.time_step
         return steps * math.prod(settings.fluid.box) * FLUID_DENSITY * _SECONDS_PER_PARTICLE_STEP
+    pins = 2.5 if solids_of(settings).curved else 1.0
     if is_coarse(settings):
-        return (10_000 + recorded) * (1.5 if at_wall else 1.0) * _SECONDS_PER_TAU0_IN_LONG_STEPS
-    slower = (2.0 if at_wall else 1.0) * (1.0 if settings.stokes.long_steps else 3.5)
+        return (10_000 + recorded) * (1.5 if at_wall else 1.0) * pins * _SECONDS_PER_TAU0_IN_LONG_STEPS
+    slower = (2.0 if at_wall else 1.0) * pins * (1.0 if settings.stokes.long_steps else 3.5)
     slower *= 0.05 / settings.numerics.time_step * max(settings.flagella.count / 4, 0.5) ** 1.5
     slower *= 2.0 if settings.output.height_budget else 1.0
     return (700 + recorded) * slower * _PAPER_TORQUE / max(settings.motor.torque, 50) * _SECONDS_PER_TAU0_IN_STOKES

@@ -24,6 +24,7 @@ from tumblelab.report.plots import (
     time_axis,
 )
 from tumblelab.results.result import Result
+from tumblelab.studies.corrugated import paths_figure
 from tumblelab.studies.escape import escape_figure
 from tumblelab.studies.overlooked import missed_shares
 from tumblelab.studies.real_cells import flagella_figure, onset_figure
@@ -204,6 +205,7 @@ FIGURES: dict[str, Callable[[Stored], Figure | None]] = {
     "both-schemes": both_schemes,
     "overlooked-tumbles": overlooked,
     "escape": escape_figure,
+    "corrugated": paths_figure,
     "flagella-number": flagella_figure,
     "polymorph-onset": onset_figure,
 }

@@ -26,16 +26,21 @@ _Verdict = Callable[[float], Any]
 Rows = Iterator[Row]
 
 
-def judged(name: str, real: str, table: pd.DataFrame, statistic: _Statistic, form: str, agrees: _Verdict) -> Rows:
-    """The interval resamples whole cells."""
+def resampled(table: pd.DataFrame, statistic: _Statistic) -> tuple[float, Array]:
+    """Its value, and those for many draws of whole cells."""
     members = list(table.groupby("cell").indices.values())
-    if len(members) < 3:
-        return
     columns = {str(label): column.to_numpy(float) for label, column in table.select_dtypes(["number", "bool"]).items()}
     draws = np.random.default_rng(0).integers(len(members), size=(_RESAMPLES, len(members)))
     chosen = [np.arange(len(table)), *(np.concatenate([members[each] for each in draw]) for draw in draws)]
     with warnings.catch_warnings(action="ignore"):  # a draw may lack a kind of cell
         value, *values = (statistic({label: column[rows] for label, column in columns.items()}) for rows in chosen)
+    return value, np.array(values)
+
+
+def judged(name: str, real: str, table: pd.DataFrame, statistic: _Statistic, form: str, agrees: _Verdict) -> Rows:
+    if table["cell"].nunique() < 3:
+        return
+    value, values = resampled(table, statistic)
     if math.isfinite(value):
         ours = with_bounds(value, np.nanpercentile(values, [2.5, 97.5]).tolist(), form)
         yield Row(name, real, ours, len(table), verdict(agrees(value)))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tumblelab.report.movie import render
 from tumblelab.results import folder as files
-from tumblelab.studies import fluids, readings, real_cells
+from tumblelab.studies import corrugated, fluids, readings, real_cells
 from tumblelab.studies.comparison import Row, comparison_table, other_cells_table
 from tumblelab.studies.escape import escape_table
 from tumblelab.studies.figures import FIGURES
@@ -33,6 +33,8 @@ _TABLES = {
     "Other ensembles": readings.ensembles_table,
     "Tumbles that a tracker misses": _of_table("overlooked-tumbles", missed_shares),
     "Escape": escape_table,
+    "Corrugated floors": corrugated.floors_table,
+    "Critical curvatures": corrugated.critical_table,
     "Number of flagella": real_cells.flagella_table,
     "Wild type": real_cells.wild_type_table,
     "Onset of curly-I": real_cells.onset_table,

@@ -1,7 +1,7 @@
 """Running studies into one folder. Each goes on from whatever its own subfolder holds."""
 
 import datetime
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from tumblelab.settings.schema import Settings
 from tumblelab.studies.catalogue import COMPANIONS, OF_THE_PAPER, STUDIES, TABLE, Study, core_seconds
 from tumblelab.studies.course import follow_tumble
 from tumblelab.studies.overlooked import watch_tumble
+from tumblelab.studies.wavy_floor import cross_floor
 
 _MOST_STORED_ROWS = 1600
 
@@ -126,22 +127,29 @@ def store_timeseries(result: Result) -> None:
 def _tabulate(
     study: Study, plan: Plan, folder: Path, workers: int | None, scheduler: str | None, progress: ProgressCallback
 ) -> None:
+    """The table is written after each event, and one that it holds is not run again."""
     with files.claimed(folder):
+        rows: dict[object, list[dict[Any, Any]]] = {}
         if (folder / TABLE).exists():
             require_same(load_settings(folder / files.CONFIG), plan.base, f"{folder} holds other settings", "Remove it")
-            if pd.read_csv(folder / TABLE)["event"].max() + 1 >= plan.events:
-                return
-        tasks = _tasks(study, plan)
-        rows: dict[object, list[dict[str, Any]]] = {}
-        with worker_pool(plan.points, len(tasks), workers, scheduler, None) as pool:
-            for outcome in outcomes(pool, iter(tasks)):
-                if outcome is None:
-                    progress(Progress("events", len(rows), len(tasks)))
-                elif isinstance(outcome[1], WorkerLost):
-                    raise SimulationError(f"an event of {folder} was lost: {outcome[1]}.")
-                else:
+            for row in pd.read_csv(folder / TABLE, dtype=dict.fromkeys(plan.sweep, str)).to_dict("records"):
+                point = plan.labels.index(tuple(row[key] for key in plan.sweep))
+                rows.setdefault((point, row["event"]), []).append(row)
+        wanted = [(point, event) for event in range(plan.events) for point in range(len(plan.labels))]
+        if not (missing := [name for name in wanted if name not in rows]):
+            return
+        with worker_pool(plan.points, len(missing), workers, scheduler, None) as pool:
+            for outcome in outcomes(pool, _tasks(study, plan, missing)):
+                if outcome is not None:
+                    if isinstance(outcome[1], WorkerLost):
+                        raise SimulationError(f"an event of {folder} was lost: {outcome[1]}.")
                     rows[outcome[0]] = outcome[1]
-        table = pd.DataFrame([row for name, _, _ in tasks for row in rows[name]])
+                    _store_table(folder, plan, rows)
+                progress(Progress("events", sum(name in rows for name in wanted), len(wanted)))
+
+
+def _store_table(folder: Path, plan: Plan, rows: dict[Any, list[dict[Any, Any]]]) -> None:
+    if len(table := pd.DataFrame([row for name in sorted(rows) for row in rows[name]])):
         files.write_text(folder / files.CONFIG, settings_to_toml(plan.base))
         files.write_text(folder / TABLE, table.to_csv(index=False, float_format="%.4g", lineterminator="\n"))
 
@@ -152,15 +160,13 @@ def _labelled(
     return [{**labels, **row} for row in follow(settings)]
 
 
-def _tasks(study: Study, plan: Plan) -> list[Task]:
-    follow = follow_tumble if study.kind == "course" else watch_tumble
-    points = [dict(zip(plan.sweep, labels, strict=True)) for labels in plan.labels]
+def _tasks(study: Study, plan: Plan, names: list[tuple[int, int]]) -> Iterator[Task]:
+    """Each is named by its point and its event."""
+    follow = {"course": follow_tumble, "tracking": watch_tumble, "floor": cross_floor}[study.kind]
     clock = (
         {"protocol.bundle_period": f"{measure_reference_period(plan.base)} tau0"} if plan.needs_reference_period else {}
     )
     base = change_settings(plan.base, clock)
-    return [
-        ((number, event), _labelled, (follow, change_settings(base, {**point, "event": event}), point))
-        for number, point in enumerate(points)
-        for event in range(plan.events)
-    ]
+    for number, event in names:
+        point = dict(zip(plan.sweep, plan.labels[number], strict=True))
+        yield (number, event), _labelled, (follow, change_settings(base, {**point, "event": event}), point)

@@ -11,6 +11,8 @@ from tumblelab.fitting.record import FIT_VERSION
 from tumblelab.results import folder as files
 from tumblelab.results.result import Result
 from tumblelab.results.summary import read_json
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.schema import Settings
 from tumblelab.simulation.events import REBUNDLED
 from tumblelab.studies.catalogue import HOOK, HOOKS, STUDIES, TABLE
 
@@ -57,6 +59,9 @@ class Stored:
     def table(self, name: str) -> pd.DataFrame | None:
         path = self.folder / name / TABLE
         return pd.read_csv(path) if path.exists() else None
+
+    def settings(self, name: str) -> Settings:
+        return load_settings(self.folder / name / files.CONFIG)
 
     def course(self, hook: int = 1) -> pd.DataFrame | None:
         table = self.table("course")
