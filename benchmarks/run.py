@@ -1,6 +1,6 @@
 """Time tumblelab and its peers in one run, and print the ratios. Nothing else should be running.
 
-python benchmarks/run.py [mpcd] [threads] [stokes] [plugins] [start] [workers]
+python benchmarks/run.py [mpcd] [threads] [stokes] [solids] [plugins] [start] [workers]
 
 Each ratio is the median of five rounds, in which its two sides take turns.
 """
@@ -21,7 +21,7 @@ import tumblelab
 from peers import ElasticaRods, LammpsSrd
 from threads import threads
 from timing import ROUNDS, apart, show, show_ratio, take_turns
-from workloads import MpcdBox, StokesRun, ensemble_rate
+from workloads import MpcdBox, StokesRun, chip_of_pillars, ensemble_rate
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 HAS_AVX512 = binding.get_host_cpu_features().get("avx512f", False)
@@ -78,6 +78,29 @@ def stokes() -> None:
     show_ratio("Stokes cost of a run, wall / bulk", rates["a run"], rates["wall"])
 
 
+def solids() -> None:
+    pipe = {"geometry.kind": "channel", "geometry.channel_radius": "1.5 um"}
+    posts = {"geometry.kind": "pillars", "geometry.pillar_radius": "1.5 um", "geometry.pillar_spacing": "6 um"}
+    places = {
+        "wall": {"geometry.kind": "wall"},
+        "corrugated": {"geometry.kind": "corrugated"},
+        "pipe": pipe,
+        "pillars": posts,
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        chips = {f"chip of {side}² pixels": chip_of_pillars(Path(folder), side) for side in (400, 8000)}
+        for preset, duration, shapes in ("e-coli", "0.3 s", places | chips), ("paper", "600 tau0", places):
+            run = {"protocol.kind": "run", "protocol.duration": duration}
+            with contextlib.ExitStack() as stack:
+                calls = {
+                    name: stack.enter_context(apart(StokesRun, preset, run | each)) for name, each in shapes.items()
+                }
+                rates = take_turns(calls)
+                for name in list(shapes)[1:]:
+                    memory = f"{calls[name]('peak_memory') / 1e9:.2f} GB"
+                    show_ratio(f"Stokes cost of {preset}, {name} / flat wall", rates["wall"], rates[name], memory)
+
+
 class Idle:
     def act(self, cell: Any) -> None:
         pass
@@ -131,6 +154,6 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (mpcd, threads, stokes, plugins, start, workers)}
+    parts = {part.__name__: part for part in (mpcd, threads, stokes, solids, plugins, start, workers)}
     for name in sys.argv[1:] or parts:
         parts[name]()

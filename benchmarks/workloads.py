@@ -6,7 +6,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+
+import numpy as np
+from PIL import Image
 
 import tumblelab
 from timing import ROUNDS
@@ -46,7 +50,19 @@ class MpcdBox:
     def peak_memory(self) -> int:
         """In bytes, after a sort of particles that have strayed for as long as they ever do."""
         self._fluid.sort()
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return _peak_memory()
+
+
+def _peak_memory() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def chip_of_pillars(folder: Path, side: int) -> dict[str, str]:
+    """Pillars 3 µm wide and 8 µm apart in a chip 3 µm deep, on a picture with so many pixels each way."""
+    x, y = np.ogrid[-19.5:20, -19.5:20]
+    Image.fromarray(np.tile(np.hypot(x, y) > 7.5, (side // 40, side // 40))).save(file := folder / f"{side}.png")
+    chip = {"kind": "mask", "mask_file": str(file), "mask_pixel": "0.2 um", "mask_depth": "3 um", "mask_fluid": "white"}
+    return {f"geometry.{key}": value for key, value in chip.items()}
 
 
 class StokesRun:
@@ -67,6 +83,9 @@ class StokesRun:
 
     def tumbles(self) -> int:
         return self._tumbles
+
+    def peak_memory(self) -> int:
+        return _peak_memory()
 
 
 def ensemble_rate(events: int, workers: int) -> float:
