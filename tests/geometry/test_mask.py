@@ -56,11 +56,11 @@ def test_a_round_pillar_is_round_to_a_fraction_of_a_pixel(radius_in_pixels, pixe
 
 
 @settings(max_examples=8)
-@given(st.integers(0, 2**32), st.booleans())
-def test_any_pixels_keep_their_side_and_the_distance_has_no_jump(seed, repeated):
+@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([10.0, 200.0]))
+def test_any_pixels_keep_their_side_and_the_distance_has_no_jump(seed, repeated, pixel):
     random = np.random.default_rng(seed)
     fluid = np.kron(random.random((8, 10)) < 0.6, np.ones((3, 3), bool)) ^ (random.random((24, 30)) < 0.1)
-    shape, (x, y) = chip(fluid, 10.0, repeated=repeated).shape(0), pixel_centres(30, 24, 10.0)
+    shape, (x, y) = chip(fluid, pixel, 20, repeated).shape(0).walls_alone(20), pixel_centres(30, 24, pixel)
     assert_array_equal(signed_distance(shape, level(x.ravel(), y.ravel())) > 0, fluid.ravel())
     points = level(*random.uniform(-200, 200, (2, 20000)))
     jumps = signed_distance(shape, points + [[0.3], [0.4], [0]]) - signed_distance(shape, points)  # noqa: RUF005

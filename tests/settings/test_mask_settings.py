@@ -72,6 +72,7 @@ MPCD, REPEAT = {"fluid.kind": "mpcd"}, {"geometry.mask_outside": "repeat"}
         ({"geometry.mask_fluid": "none"}, "mask_fluid.*which colour"),
         ({"geometry.mask_pixel": "none"}, "mask_pixel.*side of a pixel"),
         ({"geometry.mask_file": "lost.png"}, "lost.png.* cannot be read: No such file"),
+        ({"geometry.start_place": "1 um"}, "start_place.* a list of 2"),
         ({"geometry.mask_file": 3}, "not the name of a file"),
         (MPCD | {"geometry.mask_pixel": "2 um"}, '80 × 88 µm.* up to 50 µm.*"stokes"'),
         (MPCD | REPEAT | {"geometry.mask_pixel": "1.01 a0"}, "multiple of 0.1 µm"),

@@ -25,21 +25,22 @@ _SPAN = RING - 4  # tiles that are surely held together
 _TILE_RADIUS = TILE / math.sqrt(2) + 0.1
 _ROUNDING = 0.1  # a0, by which a kernel may see a point elsewhere
 _STRIDE = 16.0  # a0, by which a point may move before more is filled around it
-_LEAST_REGION_IN_TILES, _REGION_IN_PIXELS = 16, 128
+_REGION_IN_PIXELS, _REGION_IN_A0 = 128, 240
 _NO_TILE, _FAR = np.iinfo(np.int64).min, 1e9
 
 
 class DistanceTiles:
-    """Distances are cut off at ±`cap`. It belongs to one thread."""
+    """Distances are cut off at ±`cap`, or at a pixel if that is more. It belongs to one thread."""
 
     def __init__(self, plan: Plan, cap: float) -> None:
-        self.plan, self.cap = plan, cap
+        self.plan, self.cap = plan, max(cap, plan.pixel)  # only beyond a pixel does the picture tell the side
         self.nodes = aligned_zeros((RING * RING, WIDTH, WIDTH))
         # A picture that repeats within the ring is held once. The copies of a larger one are tiles like any other.
         self.periods = plan.size * plan.repeats * (plan.size < _SPAN * TILE)
         self.last_tiles = (self.periods - 3 * _ROUNDING) // TILE  # a sliver beyond is left to the one before
         self._held = np.full(RING * RING, _NO_TILE)
-        self._region = max(_LEAST_REGION_IN_TILES, round(_REGION_IN_PIXELS * plan.pixel / TILE))
+        # Walls are traced for a square of tiles at once, which is not much smaller than the margin that it needs.
+        self._region = round(max(min(2 * cap, _REGION_IN_A0), _REGION_IN_PIXELS * plan.pixel) / TILE)
         self._surrounded = (math.inf, math.inf, 0.0)
 
     def surround(self, x: float, y: float, reach: float) -> None:
@@ -98,14 +99,14 @@ class DistanceTiles:
         distance = np.minimum(np.sqrt(abs(squares)), self.cap)
         across, up = tiles[:, :, None] * TILE + np.arange(WIDTH) - self.plan.size[:, None, None] / 2
         by_pixel = self.plan.is_fluid_at(across[:, None, :], up[:, :, None])
-        return np.where(np.where(distance < min(self.plan.pixel, self.cap), squares > 0, by_pixel), distance, -distance)
+        return np.where(np.where(distance < self.plan.pixel, squares > 0, by_pixel), distance, -distance)
 
 
 def _key(columns: Array, rows: Array) -> Array:
     return (rows << 32) + columns
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def _segments_around(plan: Plan, x: int, y: int, side: int, cap: float) -> Array:
     """Rows of start, way to the end, and both normals, for the region with this corner and measured from it."""
     corner = np.array([x, y])

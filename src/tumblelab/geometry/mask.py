@@ -87,9 +87,10 @@ class Mask(_Extruded, OnDemand):
         """The floor and the lid move back, and the plan is magnified about `centre`, which unmakes no thin wall."""
         return self.of(self.tiles, self.half_depth + slack, self.reach, 1 + slack / _DOUBLING_SLACK, centre)
 
-    def walls_alone(self) -> Self:
-        """Without the floor and the lid."""
-        return self.of(self.tiles, FURTHEST, self.reach, 1.0, np.zeros(2))
+    def walls_alone(self, cap: float | None = None) -> Self:
+        """Without the floor and the lid. Distances cost less if they are cut off at a small `cap`."""
+        tiles = self.tiles if cap is None else DistanceTiles(self.tiles.plan, cap)
+        return self.of(tiles, FURTHEST, self.reach, 1.0, np.zeros(2))
 
     def batches(self, points: Array) -> Iterator[Array]:
         return self.tiles.batches(np.array(self._in_plan(*points[:2].astype(float))))

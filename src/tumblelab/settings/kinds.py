@@ -177,7 +177,13 @@ class OneOrList(Rule):
     several: Several
 
     def convert(self, written: Any) -> Any:
-        return (self.several if isinstance(written, list | tuple) else self.one).convert(written)
+        if isinstance(written, list | tuple):
+            return self.several.convert(written)
+        try:
+            return self.one.convert(written)
+        except BadValue as bad:
+            advice = f"Use {self.describe()}." if isinstance(self.one, Choice) else bad.advice
+            raise BadValue(bad.problem, advice) from None
 
     def describe(self) -> str:
         return f"{self.one.describe()}; or {self.several.describe()}"

@@ -18,7 +18,7 @@ _NEEDED = {
 def require_mask_sizes(settings: Settings) -> None:
     for name, advice in _NEEDED.items():
         if getattr(settings.geometry, name) == "none":
-            raise Conflict(f"geometry.{name}", "is not enough for a mask", advice)
+            raise Conflict(f"geometry.{name}", "must be set for a mask", advice)
 
 
 def check_extent(settings: Settings) -> None:

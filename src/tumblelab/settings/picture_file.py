@@ -13,7 +13,7 @@ from tumblelab.errors import BadValue
 from tumblelab.geometry.plan import Bitmap
 from tumblelab.simd.memory import Array
 
-MOST_PIXELS = 64_000_000
+MOST_PIXELS, _LONGEST_SIDE = 64_000_000, 200_000
 _FORMATS, _OTHER_FORMATS = ("PNG", "TIFF"), ("JPEG", "GIF", "BMP", "WEBP")
 _PIXELS_AT_ONCE = 250_000
 _LUMINANCE = np.array([0.299, 0.587, 0.114], np.float32)
@@ -22,7 +22,7 @@ _SOFTEST_EDGE = 2  # pixels from a mixed one to a pure one
 _LONGEST_TIP = 12  # pixels over which a sharp wedge may fade out
 _PHOTOMETRIC, _WHITE_IS_ZERO = 262, 0
 _TWO_COLOURS = "Draw the fluid in one colour and the solid in another, best in white and black."
-_SMALLER = f"The limit is {MOST_PIXELS // 10**6} million pixels. Crop it, or use larger pixels."
+_SMALLER = f"The limit is {MOST_PIXELS // 10**6} million, and {_LONGEST_SIDE} in a row. Crop it, or use larger ones."
 
 # Rows of the picture as their share of white, and whether each pixel has one of the two colours.
 _Tones = Callable[[int, int], tuple[Array, Array]]
@@ -75,7 +75,7 @@ def _check_header(image: Image.Image) -> None:
         raise BadValue(
             f"is a {image.format} file", "Export the drawing again as a PNG or TIFF. Renaming is not enough."
         )
-    if image.width * image.height > MOST_PIXELS:
+    if image.width * image.height > MOST_PIXELS or max(image.size) > _LONGEST_SIDE:
         raise BadValue(f"has {image.width} × {image.height} pixels", _SMALLER)
     if (pages := getattr(image, "n_frames", 1)) > 1:
         raise BadValue(f"has {pages} pages", "Save the one that shows the chip by itself.")
@@ -115,7 +115,7 @@ def _extreme_colours(image: Image.Image) -> tuple[Array, Array, bool]:
         has_holes |= colours.shape[1] < (bottom - top) * image.width
         if colours.size:
             lightness = _lightness(colours)
-            found += [np.broadcast_to(colours[:, pick], 3) for pick in (lightness.argmin(), lightness.argmax())]
+            found += [np.full(3, colours[:, pick]) for pick in (lightness.argmin(), lightness.argmax())]
     if not found:
         raise BadValue("is transparent all over", _TWO_COLOURS)
     return min(found, key=_lightness), max(found, key=_lightness), has_holes

@@ -24,8 +24,8 @@ from tumblelab.simd.random import Purpose, RandomKey
 
 _TURN = math.radians(2.5)
 _DIRECTIONS = np.array(sorted(range(-71, 73), key=abs)) * _TURN  # the nearest to +x first
-_DRAWS = (32, 256, 2048, 16384)  # places in each round
-_MOST_MEASURED = 128  # of a round's places
+_DRAWS = (32, 256, 2048, 2048, 2048)  # places in each round
+_MOST_MEASURED = 96  # of a round's places
 _ALONG_THE_CELL = 2.0  # a0 between the points that need room
 _TOLERANCE = 0.05  # a0
 _AMPLE = 3.0  # times the room that is needed: more makes no place better
@@ -82,7 +82,7 @@ class _Search:
     def __init__(self, site: _Site, random: np.random.Generator) -> None:
         self._site, self._random, self._has_room_for_body = site, random, False
         shape = site.solids.shape(0.0)
-        self._shape: Shape = shape.walls_alone() if isinstance(shape, Mask) else shape
+        self._shape: Shape = shape.walls_alone(_AMPLE * site.room) if isinstance(shape, Mask) else shape
         direction = site.geometry.start_direction
         self._directions = _DIRECTIONS if isinstance(direction, str) else np.radians([direction])
         # The far end comes first, since it rules out the most.
