@@ -255,7 +255,8 @@ def cell_caveats(settings: Settings) -> list[str]:
     if settings.fluid.kind == "stokes":
         if settings.geometry.kind == "slit" and settings.fluid.box[2] < _NARROW_SLIT_IN_WIDTHS * settings.body.width:
             caveats.append(
-                "The Stokes fluid feels only the nearer wall, which is rough in so narrow a slit. MPCD feels both."
+                "The Stokes fluid feels only the nearer wall, which is rough in so narrow a slit. "
+                'It feels both with geometry.kind = "corrugated" and no amplitude.'
             )
         if settings.flagella.twist_friction > _HIGHEST_MATCHED_TWIST_FRICTION:
             caveats.append(

@@ -24,7 +24,6 @@ _LEVEL = 1e-3  # 1/µm: a floor that is less curved is the flat control
 
 _LEAVING, _FOLLOWING, _TURNING = ratio_of("left", "crests"), ratio_of("following", "near"), ratio_of("turn", "way")
 _COLUMNS = {
-    "leave at a crest": (_LEAVING, "{:.0%}"),
     "time in grooves": (ratio_of("in_groove", "near"), "{:.0%}"),
     "along them": (_FOLLOWING, "{:.0%}"),
     "clockwise (°/µm)": (_TURNING, "{:.1f}"),
@@ -35,7 +34,7 @@ _COLUMNS = {
 def digest(path: pd.DataFrame, wavelength: float) -> dict[str, float]:
     """Sums over one run. A groove is the hollow half of a wave, and a crest the other."""
     places = path["x_um"].to_numpy() + wavelength / 2 + 1j * path["y_um"].to_numpy()
-    strides, is_near = np.gradient(places), (path["height_um"] < _NEAR).to_numpy()
+    strides, is_near = np.gradient(places) if len(places) > 1 else 0 * places, (path["height_um"] < _NEAR).to_numpy()
     from_groove = places.real % wavelength - wavelength / 2
     in_groove = is_near & (abs(from_groove) < wavelength / 4)
     following = in_groove & (abs(strides.imag) > _ALONG * abs(strides))
@@ -43,6 +42,7 @@ def digest(path: pd.DataFrame, wavelength: float) -> dict[str, float]:
     steps, counted = np.diff(places), is_near[:-2] & is_near[1:-1] & is_near[2:]
     has_left = path["status"].iloc[-1] == "leaves"
     return {
+        "failed": path["status"].iloc[-1] == "failed",
         "gone": has_left,
         "crests": crests,
         "left": has_left and crests > 0,
@@ -64,36 +64,43 @@ def _floors(stored: Stored, name: str) -> Iterator[tuple[float, float, pd.DataFr
             yield amplitude * (math.tau / wavelength) ** 2, wavelength, rows
 
 
-def _runs(stored: Stored, name: str) -> pd.DataFrame:
-    """A run of under two strides has no direction. It is still counted."""
-    return pd.DataFrame(
-        {"curvature": curvature, "cell": cell, "failed": path["status"].iloc[0] == "failed"}
-        | (digest(path, wavelength) if len(path) > 1 else {"gone": path["status"].iloc[0] == "leaves"})
-        for curvature, wavelength, rows in _floors(stored, name)
-        for cell, path in rows.groupby("event")
-    ).fillna(0)
+def _all_runs(stored: Stored) -> dict[str, pd.DataFrame]:
+    """For each study that has been run, a row per run."""
+    found = {
+        name: pd.DataFrame(
+            {"curvature": curvature, "cell": cell} | digest(path, wavelength)
+            for curvature, wavelength, rows in _floors(stored, name)
+            for cell, path in rows.groupby("event")
+        )
+        for name in _NAMES
+    }
+    return {name: runs for name, runs in found.items() if len(runs)}
 
 
 def _shown(runs: pd.DataFrame, statistic: Callable[[Columns], float], form: str) -> str:
-    value, draws = resampled(runs, statistic) if "near" in runs else (math.nan, np.empty(0))
-    return with_bounds(value, np.nanpercentile(draws, [2.5, 97.5]).tolist(), form) if math.isfinite(value) else "–"
+    value, draws = resampled(runs, statistic)
+    bounds = np.nanpercentile(draws, [2.5, 97.5]).tolist() if len(runs) > 2 and math.isfinite(value) else None
+    return with_bounds(value, bounds, form) if math.isfinite(value) else "–"
+
+
+def _floor_row(curvature: float, runs: pd.DataFrame) -> dict[str, str]:
+    total, is_wavy = runs.sum(), curvature > _LEVEL
+    failed = f", {total['failed']:.0f} failed" if total["failed"] else ""
+    return {
+        "κ (1/µm)": f"{curvature:.2f}" if is_wavy else "flat",
+        "cells that leave": f"{total['gone']:.0f} of {len(runs)}{failed}",
+        "per crest": f"{total['left']:.0f} of {total['crests']:.0f}" if is_wavy else "–",
+    } | {
+        title: _shown(runs, statistic, form) if is_wavy or statistic is _TURNING else "–"
+        for title, (statistic, form) in _COLUMNS.items()
+    }
 
 
 def floors_table(stored: Stored) -> pd.DataFrame:
     return pd.DataFrame(
-        {
-            "cell": f"`{STUDIES[name].preset}`",
-            "κ (1/µm)": f"{curvature:.2f}" if curvature > _LEVEL else "flat",
-            "leave": f"{runs['gone'].sum():.0f} of {len(runs)}"
-            + f", {runs['failed'].sum()} failed" * bool(runs["failed"].any()),
-        }
-        | {
-            title: _shown(runs, statistic, form) if curvature > _LEVEL or statistic is _TURNING else "–"
-            for title, (statistic, form) in _COLUMNS.items()
-        }
-        for name in _NAMES
-        if stored.table(name) is not None
-        for curvature, runs in _runs(stored, name).groupby("curvature")
+        {"cell": f"`{STUDIES[name].preset}`"} | _floor_row(curvature, runs[runs["curvature"] == curvature])
+        for name, runs in _all_runs(stored).items()
+        for curvature in np.unique(runs["curvature"])
     )
 
 
@@ -126,12 +133,11 @@ def critical_table(stored: Stored) -> pd.DataFrame:
         "half the time along grooves": lambda rows: _FOLLOWING(rows) - 0.5,
         "circling reversed": lambda rows: -_TURNING(rows),
     }
-    found = {name: _runs(stored, name) for name in _NAMES if stored.table(name) is not None}
     return pd.DataFrame(
         {"critical κ (1/µm)": f"`{STUDIES[name].preset}`"}
         | {title: _critical(runs[runs["curvature"] > _LEVEL], excess) for title, excess in questions.items()}
-        for name, runs in found.items()
-        if "near" in runs and (runs["curvature"] > _LEVEL).any()
+        for name, runs in _all_runs(stored).items()
+        if (runs["curvature"] > _LEVEL).any()
     )
 
 

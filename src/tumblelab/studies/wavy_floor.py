@@ -1,5 +1,6 @@
 """One run over a corrugated floor, from the bottom of a groove until the cell has left."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from tumblelab.simulation.stepping import Simulation
 
 DIRECTIONS = (0, 90, 60, 150, 30, 120)  # degrees from across the grooves; the events take them in turn
 _STRIDES = 36
+_PLACE = ("x_um", "y_um", "z_um", "height_um")
 
 
 def cross_floor(settings: Settings) -> list[dict[str, Any]]:
@@ -27,8 +29,8 @@ def cross_floor(settings: Settings) -> list[dict[str, Any]]:
         if simulation.protocol:
             samples.append([*simulation.sample.centre, simulation.sample.height])
         if samples and (simulation.time >= (len(rows) + 1) * stride or simulation.finished):
-            x, y, z, height = (np.mean(samples, axis=0) - [wavelength / 2, 0, crests, 0]) * A0_IN_UM
-            rows.append({"x_um": x, "y_um": y, "z_um": z, "height_um": height})
-            samples, status = [], "leaves" if z > settings.body.length * A0_IN_UM else status
+            mean = (np.mean(samples, axis=0) - [wavelength / 2, 0, crests, 0]) * A0_IN_UM
+            rows.append(dict(zip(_PLACE, mean, strict=True)))
+            samples, status = [], "leaves" if mean[2] > settings.body.length * A0_IN_UM else status
     status = "failed" if simulation.failure else status
-    return [{"event": settings.event, "status": status, **row} for row in rows or [{}]]
+    return [{"event": settings.event, "status": status, **row} for row in rows or [dict.fromkeys(_PLACE, math.nan)]]
