@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 
 import tumblelab
 import twins
@@ -185,3 +186,14 @@ def test_the_sampled_flow_vanishes_on_a_pipes_wall_and_carries_nothing_along_it(
     along = fluid.sample_flow(SimpleNamespace(points=lambda: points))[0]
     assert along[0] > 0 > along.min() and abs(along[-1]) < 0.1 * along[0]
     assert abs(along @ r) < 0.25 * abs(along) @ r
+
+
+@pytest.mark.parametrize("angle", [0, 0.5])
+def test_a_sphere_in_the_square_channel_of_a_chip_lies_between_the_pipes_within_it_and_around_it(tmp_path, angle):
+    y, x = 3 * np.mgrid[-149.5:150, -149.5:150]
+    Image.fromarray(abs(y * math.cos(angle) + x * math.sin(angle)) < 15).save(tmp_path / "duct.png")
+    chip = {"kind": "mask", "mask_file": str(tmp_path / "duct.png"), "mask_pixel": "3 a0", "mask_depth": "30 a0"}
+    fluid = sphere_among({f"geometry.{key}": value for key, value in (chip | {"mask_fluid": "white"}).items()})
+    along = np.array([math.cos(angle), math.sin(angle), 0, 0, 0, 0])
+    mobility = along @ np.linalg.solve(body_resistance(fluid), along) * 6 * math.pi * VISCOSITY * RADIUS
+    assert pipe_mobility(0.3) < mobility < pipe_mobility(0.3 / math.sqrt(2))
