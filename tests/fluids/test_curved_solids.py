@@ -39,7 +39,7 @@ def pinned_blobs(solids, body, seed=0, spread=4.0):
     cloud = np.random.default_rng(seed).uniform(-spread, spread, (3, 32))
     lining = line_solids(solids.shape(0.0), solids.planes, np.array(body, float), cloud)
     blobs.position[:] = cloud + lining.centre[:, None]
-    return blobs, make_pins(lining, 16, walls), walls
+    return blobs, make_pins(lining, blobs, 16, walls), walls
 
 
 def pipe():

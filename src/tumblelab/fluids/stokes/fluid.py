@@ -92,7 +92,7 @@ class StokesFluid:
         self._pin(line_solids(self.solids, self.planes, self.cell.origin + body.position, blobs))
 
     def _pin(self, lining: Lining) -> None:
-        self.pins = make_pins(lining, int(np.count_nonzero(self.coupling.slots)), self.walls)
+        self.pins = make_pins(lining, self.blobs, int(np.count_nonzero(self.coupling.slots)), self.walls)
 
     def hold_against(self, force: Array) -> None:
         """An endless fluid stays at rest by itself."""

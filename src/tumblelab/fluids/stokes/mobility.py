@@ -7,7 +7,7 @@ and Szymczak). `walls` is None in unbounded fluid, which leaves the image out of
 import math
 
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
-from tumblelab.fluids.stokes.wall import image_flow, transposed, wall_image
+from tumblelab.fluids.stokes.wall import Image, image_flow, transposed, wall_image
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, any_lane, rough_rsqrt, rsqrt, select
 from tumblelab.simd.memory import Array, broadcast3, load, load3, row_sums, store, store3
@@ -36,7 +36,7 @@ def rpy(separation: Vec3, a: Floats, b: float, walls: Walls) -> tuple[Floats, Fl
 
 
 @inline
-def pair_flows(
+def _flows(
     here: Vec3, there: Vec3, ours: Vec3, theirs: Vec3, at_here: Vec3, at_there: Vec3, a: Floats, b: float, walls: Walls
 ) -> tuple[Vec3, Vec3]:
     """Add 8πη times the flow of their force to `at_here`, and that of ours to `at_there`. The radius here is a."""
@@ -53,8 +53,20 @@ def pair_flows(
 
 @inline
 def add_flow(flow: Vec3, here: Vec3, there: Vec3, force: Vec3, a: Floats, b: float, walls: Walls) -> Vec3:
-    """`pair_flows` one way: from the force there to here."""
-    return pair_flows(here, there, zero3(), force, flow, zero3(), a, b, walls)[0]
+    """`_flows` one way: from the force there to here."""
+    return _flows(here, there, zero3(), force, flow, zero3(), a, b, walls)[0]
+
+
+@inline
+def pair_tensor(here: Vec3, there: Vec3, a: Floats, b: float, walls: Walls) -> Image:
+    """All of 8πη G from there to here, in the form of an image: five numbers that are worth keeping."""
+    separation = here - there
+    f, g = rpy(separation, a, b, walls)
+    tilt = g * separation.z
+    if walls is None:
+        return Image(f, g, tilt, tilt, f + tilt * separation.z)
+    plain, radial, from_normal, to_normal, normal = wall_image(separation, here.z, there.z, a, b)
+    return Image(plain + f, radial + g, from_normal + tilt, to_normal + tilt, normal + f + tilt * separation.z)
 
 
 @inline
@@ -64,7 +76,7 @@ def _exchange(blobs: Blobs, start: int, first: int, stop: int, flow: Vec3, walls
     a, b = blob_radius(blobs, start), blob_radius(blobs, first)
     for j in range(first, stop):
         there, theirs = broadcast3(blobs.position, j), broadcast3(blobs.force, j)
-        flow, share = pair_flows(place, there, force, theirs, flow, load3(shares, j * WIDTH), a, b, walls)
+        flow, share = _flows(place, there, force, theirs, flow, load3(shares, j * WIDTH), a, b, walls)
         store3(shares, j * WIDTH, share)
     return flow
 

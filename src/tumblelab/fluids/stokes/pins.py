@@ -18,12 +18,14 @@ from threadpoolctl import ThreadpoolController
 
 from tumblelab.errors import SimulationError
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
-from tumblelab.fluids.stokes.mobility import add_flow, pair_flows
+from tumblelab.fluids.stokes.mobility import add_flow, pair_tensor
 from tumblelab.fluids.stokes.noise import Waves, add_wave, sinc
+from tumblelab.fluids.stokes.wall import Image, image_flow, transposed
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, any_lane, lane_sum, minimum, splat
 from tumblelab.simd.memory import (
     Array,
+    add3,
     aligned_copy,
     aligned_zeros,
     broadcast3,
@@ -61,15 +63,17 @@ class Pins(NamedTuple):
     force: Array  # (3, n)
     violation: Array  # of each condition, by that flow
     reaction: Array  # the force that each condition calls up
+    tensors: Array  # (vectors of pins, blobs of the cell, 5, 16): G_pc, kept for the way back
     are_stale: Array  # one flag
 
 
-def make_pins(lining: Lining, beads: int, walls: Walls) -> Pins:
+def make_pins(lining: Lining, blobs: Blobs, beads: int, walls: Walls) -> Pins:
     lining = lining._replace(**{name: aligned_copy(getattr(lining, name)) for name in Lining._fields[2:]})
     count = lining.radius.size - lining.outflow.shape[2]
     size, each = 3 * count + padded(len(lining.outflow)), lining.position.shape
     root, flow, force, violation, reaction = map(aligned_zeros, [(size, size), each, each, size, size])
-    pins = Pins(lining, count, beads, root, flow, force, violation, reaction, np.zeros(1, bool))
+    tensors = aligned_zeros((lining.radius.size // WIDTH, blobs.position.shape[1], len(Image._fields), WIDTH))
+    pins = Pins(lining, count, beads, root, flow, force, violation, reaction, tensors, np.zeros(1, bool))
     _fill_for_pins(pins, walls)
     for row, outflow in enumerate(lining.outflow, 3 * count):
         flow[:], force[:, count:] = 0, outflow
@@ -141,13 +145,17 @@ def _apply_reactions(pins: Pins) -> None:
 
 @inline
 def _flow_of_blobs(
-    blobs: Blobs, first: int, stop: int, here: Vec3, a: Floats, flow: Vec3, walls: Walls
+    pins: Pins, start: int, blobs: Blobs, first: int, stop: int, flow: Vec3, walls: Walls
 ) -> tuple[Vec3, Floats]:
     """Add that of the blobs from `first` to `stop`, which have one radius. Also the least squared distance."""
+    here, a, kept = load3(pins.lining.position, start), load(pins.lining.radius, start), pins.tensors[start // WIDTH]
     b, least = blob_radius(blobs, first), splat(1e30)
     for j in range(first, stop):
         there = broadcast3(blobs.position, j)
-        flow = add_flow(flow, here, there, broadcast3(blobs.force, j), a, b, walls)
+        tensor = pair_tensor(here, there, a, b, walls)
+        for part in range(len(tensor)):
+            store(kept, (j, part, 0), tensor[part])
+        flow += image_flow(tensor, here - there, broadcast3(blobs.force, j))
         least = minimum(least, dot(here - there, here - there))
     return flow, least
 
@@ -160,8 +168,8 @@ def _feel(pins: Pins, blobs: Blobs, waves: Waves, is_thermal: bool, walls: Walls
         for n in range(WIDTH * is_thermal):
             flow = add_wave(flow, waves, n, here, a, sinc(a * waves.number[n]), walls)
         flow = flow * (8 * math.pi * blobs.viscosity)
-        flow, to_beads = _flow_of_blobs(blobs, 0, pins.beads, here, a, flow, walls)
-        flow, to_body = _flow_of_blobs(blobs, blobs.first_marker, blobs.position.shape[1], here, a, flow, walls)
+        flow, to_beads = _flow_of_blobs(pins, start, blobs, 0, pins.beads, flow, walls)
+        flow, to_body = _flow_of_blobs(pins, start, blobs, blobs.first_marker, blobs.position.shape[1], flow, walls)
         store3(pins.flow, start, flow)
         clearance = load(lining.clearance, start)
         if any_lane(minimum(to_beads, to_body) < clearance * clearance):
@@ -187,13 +195,15 @@ def _resist(pins: Pins) -> None:
 
 
 @inline
-def _share_out(pins: Pins, start: int, blobs: Blobs, first: int, stop: int, walls: Walls) -> None:
-    """From the vector of pins at `start` to the blobs from `first` to `stop`, which have one radius."""
+def _share_out(pins: Pins, start: int, blobs: Blobs, first: int, stop: int) -> None:
+    """From the vector of pins at `start` to the blobs from `first` to `stop`."""
     here, force = load3(pins.lining.position, start), load3(pins.force, start)
-    a, b, shares = load(pins.lining.radius, start), blob_radius(blobs, first), blobs.shares
     for j in range(first, stop):
-        there, share = broadcast3(blobs.position, j), load3(shares, j * WIDTH)
-        store3(shares, j * WIDTH, pair_flows(here, there, force, zero3(), zero3(), share, a, b, walls)[1])
+        kept = pins.tensors[start // WIDTH, j]
+        tensor = Image(
+            load(kept, (0, 0)), load(kept, (1, 0)), load(kept, (2, 0)), load(kept, (3, 0)), load(kept, (4, 0))
+        )
+        add3(blobs.shares, j * WIDTH, image_flow(transposed(tensor), here - broadcast3(blobs.position, j), force))
 
 
 @kernel
@@ -207,8 +217,8 @@ def add_pinned_flow(pins: Pins, blobs: Blobs, waves: Waves, is_thermal: bool, wa
     for j in range(count):
         store3(blobs.shares, j * WIDTH, zero3())
     for start in range(0, pins.lining.radius.size, WIDTH):
-        _share_out(pins, start, blobs, 0, pins.beads, walls)
-        _share_out(pins, start, blobs, blobs.first_marker, count, walls)
+        _share_out(pins, start, blobs, 0, pins.beads)
+        _share_out(pins, start, blobs, blobs.first_marker, count)
     for start in range(0, count, WIDTH):
         for axis in range(3):
             pinned = row_sums(blobs.shares, (axis, start * WIDTH)) * (1 / (8 * math.pi * blobs.viscosity))
