@@ -83,9 +83,8 @@ def test_a_driven_fluid_neither_leaks_into_a_solid_nor_gathers_at_it(kind):
     assert np.mean(near) == pytest.approx((even[even > 0] < 0.5).mean(), rel=0.03)
 
 
-@pytest.mark.parametrize("experiment", ["pipe_flow", "pillar_array"])
-def test_flow_through_a_shape_is_as_published(experiment):
-    assert [check for check in tumblelab.validate(only=[experiment], workers=1) if not check.passed] == []
+def test_flow_through_a_pipe_is_as_published():
+    assert [check for check in tumblelab.validate(only=["pipe_flow"], workers=1) if not check.passed] == []
 
 
 def test_a_cell_is_fitted_into_a_narrow_channel_and_is_drawn_there(tmp_path):

@@ -59,6 +59,7 @@ def test_every_preset_keeps_its_meaning(preset, angle, torque):
     "choices",
     [
         *({"fluid.kind": "mpcd", "geometry.kind": kind} for kind in ("channel", "corrugated", "pillars", "spheres")),
+        {"geometry.kind": "pillars", "geometry.start_place": "random", "geometry.start_direction": "random"},
         {"geometry.kind": "slit", "flow.kind": "poiseuille", "numerics.strain": "sine", "hook.form": "axial"},
         {"flow.kind": "shear", "motor.law": "knee", "flagella.anchors": "random", "protocol.kind": "run"},
         *({"protocol.tumble_distribution": kind, "stokes.relaxation_time": "4 tau0"} for kind in ("fixed", "gamma")),
@@ -111,6 +112,7 @@ def test_the_functions_and_classes(tmp_path, scheduler):
         and tumblelab.write_report(result=many).exists()
     )
     assert "motor.torque_kT" in many.events and all(tumblelab.plot(many, what).axes for what in ("sweep", "tumbles"))
+    assert len(result.occupancy(by="distance"))
     assert has(result.path(row=0), "time_s position_um") and not many.has_cells
     again = tumblelab.replay(folder=many.folder, row=3, out=tmp_path / "again", **common | {"progress": True})
     assert again.events["gamma_deg"][0] == many.events["gamma_deg"][3]
@@ -193,6 +195,7 @@ def test_every_study_keeps_its_name(cli, tmp_path):
     names = """tumble course bulk gamma hooks wall long-bulk long-slit calibration short-steps rim-anchors longer-tumble
         wider-anchors anchors-at-80 course-short-steps long-rim lower-torque axial-hook hooks-by-anchor no-bearing
         rim-no-bearing rim-gamma rim-wall wall-less-inertia escape flagella-number wild-type polymorph-onset
-        overlooked-tumbles mpcd-bulk-1 mpcd-bulk-2 mpcd-stiff-hook mpcd-wall mpcd-full-box"""
+        overlooked-tumbles mpcd-bulk-1 mpcd-bulk-2 mpcd-stiff-hook mpcd-wall mpcd-full-box
+        corrugated corrugated-e-coli"""
     status, output, _ = cli("reproduce", *names.split(), "--estimate", "--out", tmp_path)
     assert status == 0 and all(f"\n{name} " in output for name in names.split())

@@ -163,7 +163,7 @@ def test_a_newer_format_is_refused_with_advice(stopped, cli):
     assert status == 2 and "Upgrade" in message
 
 
-@pytest.mark.parametrize("name", ["format-1/stokes-run", "format-1/mpcd-run", "format-3/mpcd-run"])
+@pytest.mark.parametrize("name", ["format-1/stokes-run", "format-1/mpcd-run", "format-3/mpcd-run", "format-3/pipe-run"])
 def test_a_stopped_run_of_a_stored_format_opens_and_resumes(fixtures, tmp_path, name):
     folder = shutil.copytree(fixtures / name, tmp_path / name)
     before = tumblelab.load(folder).trajectory

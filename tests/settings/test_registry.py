@@ -7,6 +7,7 @@ from cells import SMALL, SMALL_MPCD, assert_same_output, stop_in
 from tumblelab import InputError, Interrupted, Simulation, change_settings, load_settings
 from tumblelab.geometry import nearest_surface, signed_distance
 from tumblelab.settings import registry
+from tumblelab.settings.loading import refit_settings
 from tumblelab.settings.motor_laws import torque_table
 from tumblelab.settings.solids import build_geometry, solids_of
 from tumblelab.settings.units import tau0_in_seconds
@@ -69,6 +70,12 @@ def test_a_registered_shape_is_the_built_in_one(function, kind):
     assert own.closed == built_in.closed
     assert own.passage[1:] == pytest.approx(built_in.passage[1:], rel=0.02)
     assert np.isnan(signed_distance(own.shape(0), np.array([[np.nan, 1e30], [0, np.inf], [0, 0]]))[0])
+
+
+def test_in_the_stokes_fluid_a_registered_shape_keeps_its_period_for_a_longer_cell():
+    tumblelab.register_shape("mine", balls)
+    settings = load_settings(overrides={"geometry.kind": "mine", "fluid.box": "50 a0"})
+    assert refit_settings(settings, {"flagella.length": "150 a0"}).own_shape == settings.own_shape
 
 
 def test_a_run_in_a_registered_shape_resumes_and_reports_without_its_script(tmp_path, forget, monkeypatch):

@@ -98,7 +98,7 @@ def change_settings(settings: Settings, overrides: Mapping[str, Any]) -> Setting
 def refit_settings(settings: Settings, overrides: Mapping[str, Any]) -> Settings:
     """A copy for a cell of another size, with a box that grows with it where no solid depends on that."""
     layers = [_entries(settings_as_table(settings), ""), _entries(overrides, "")]
-    if settings.fluid.kind == "stokes":
+    if settings.fluid.kind == "stokes" and not solids_of(settings).curved:
         longest = smallest_box(_validate(layers[0] | layers[1]))
         box, closed = settings.fluid.box, solids_of(settings).closed
         sides = [side if axis in closed else max(side, longest) for axis, side in zip("xyz", box, strict=True)]

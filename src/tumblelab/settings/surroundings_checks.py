@@ -12,7 +12,7 @@ from tumblelab.settings.derived import (
     smallest_box,
     start_height,
 )
-from tumblelab.settings.schema import OwnShape, Settings
+from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import passage, solids_of
 from tumblelab.settings.start import choose_start
 
@@ -43,8 +43,8 @@ def _check_box(settings: Settings) -> None:
         raise Conflict("fluid.box", "is not a whole number of grid cells", "Use multiples of 1 a0 (0.1 um).")
     if settings.fluid.kind == "mpcd":
         _check_shape_fits(settings)
-    elif solids_of(settings).curved and not isinstance(settings.own_shape, OwnShape):
-        return  # the shape goes on for ever, whatever the box
+    elif solids_of(settings).curved:
+        return  # the shape goes on for ever, and the cell is not repeated with it
     closed = solids_of(settings).closed
     if any(side < smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
         advice = f"Each periodic side needs at least {smallest_box(settings)} a0."
