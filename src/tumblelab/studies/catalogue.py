@@ -58,6 +58,16 @@ _ALONG_A_WALL = {
 }
 _FLAT_BOX = {"fluid.box": ["91 a0", "91 a0", "28 a0"]}
 _MEASURED_KNEE = {"motor.knee_speed": "175 Hz", "geometry.start_heading": "x"}
+_TWO_REVERSE = {"protocol.kind": "tumble", "protocol.reversing_motors": 2}
+_FINE_AS_THE_PAPER = {
+    "flagella.bead_spacing": "1 a0",
+    "flagella.bead_mass": "10 m0",
+    "flagella.twist_inertia": "2 m0*a0^2",
+    "flagella.stretch_rigidity": "1e5 kT/a0",
+    "contact.soft_body": False,
+    "stokes.bead_radius": "0.6 a0",
+    "numerics.time_step": "0.05 tau0",
+}
 # 15 µm deep, so that a cell that leaves one wall soon meets the other.
 _CHAMBER = {"geometry.kind": "slit", "geometry.start_height": "0.9 um"}
 _WAVY = {"geometry.kind": "corrugated", "geometry.corrugation_amplitude": "1.5 um", WAVELENGTH: "40 um"}
@@ -195,6 +205,17 @@ STUDIES |= {
     # The preset rear-anchors in both fluids and both schemes
     "rear-anchors": _rear("bulk, with the preset rear-anchors", "ensemble", 13, events=400),
     "short-steps": _rear("the same with short steps", "ensemble", 19, {"stokes.long_steps": False}, events=400),
+    # One seed gives both the same cells.
+    "e-coli-tumble": Study("two motors of a real cell reverse", "ensemble", 171, _TWO_REVERSE, {}, 80, "e-coli"),
+    "e-coli-fine": Study(
+        "the same with the paper's beads and steps",
+        "ensemble",
+        171,
+        _TWO_REVERSE | _FINE_AS_THE_PAPER,
+        {},
+        80,
+        "e-coli",
+    ),
     "mpcd-bulk-1": _rear("its tumble in MPCD", "run", 71, _MPCD | _LONG_LEAD),
     "mpcd-bulk-2": _rear("another", "run", 72, _MPCD),
     "mpcd-stiff-hook": _rear(
