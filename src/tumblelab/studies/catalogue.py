@@ -206,7 +206,7 @@ STUDIES |= {
     "rear-anchors": _rear("bulk, with the preset rear-anchors", "ensemble", 13, events=400),
     "short-steps": _rear("the same with short steps", "ensemble", 19, {"stokes.long_steps": False}, events=400),
     # One seed gives both the same cells.
-    "e-coli-tumble": Study("two motors of a real cell reverse", "ensemble", 171, _TWO_REVERSE, {}, 80, "e-coli"),
+    "e-coli-tumble": Study("two motors of a real cell reverse", "ensemble", 171, _TWO_REVERSE, {}, 240, "e-coli"),
     "e-coli-fine": Study(
         "the same with the paper's beads and steps",
         "ensemble",
