@@ -4,6 +4,7 @@ With AVX-512 a shuffle of whole vectors is one instruction. Elsewhere only shuff
 cheap, and sixteen columns of sixteen lanes are twice what the registers hold. Both ways give the same numbers.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -83,16 +84,22 @@ def _read_columns(context: Any, builder: Any, rows: list[Any], width: int) -> li
     return [_joined(builder, list(pair)) for pair in zip(*halves, strict=True)]
 
 
-def _keyed_rows(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
-    """Emit pointers to the rows of a table that is `width` floats wide, from keys[start : start + 16]."""
+def _keyed_rows(context: Any, builder: Any, signature: Any, values: Any, width: int) -> Callable[[int], Any]:
+    """What emits a pointer to the row of keys[start + lane], in a table that is `width` floats wide.
+
+    LLVM cannot move the load of a key past a store, so sixteen that are loaded at the start would spill.
+    """
     table, keys, start = signature.args[:3]
     zero = context.get_constant(types.intp, 0)
     base = address_of(context, builder, table, values[0], [zero, zero], width // ROW_KEY)
     numbers = builder.gep(
         context.make_array(keys)(context, builder, values[1]).data, indices_of(context, builder, start, values[2])
     )
-    picks = [builder.zext(builder.load(builder.gep(numbers, [zero.type(lane)])), zero.type) for lane in range(WIDTH)]
-    return [builder.gep(base, [pick]) for pick in picks]
+
+    def row(lane: int) -> Any:
+        return builder.gep(base, [builder.zext(builder.load(builder.gep(numbers, [zero.type(lane)])), zero.type)])
+
+    return row
 
 
 def _consecutive_rows(context: Any, builder: Any, signature: Any, values: Any, width: int) -> list[Any]:
@@ -106,7 +113,8 @@ def gather_rows(typing: Any, table: Any, keys: Any, start: Any) -> Any:
     """The eight columns of the rows with keys[start : start + 16], for a table that is eight floats wide."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        columns = _read_columns(context, builder, _keyed_rows(context, builder, signature, values, 8), 8)
+        rows = list(map(_keyed_rows(context, builder, signature, values, 8), range(WIDTH)))
+        columns = _read_columns(context, builder, rows, 8)
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(FLOATS, 8)(table, keys, start), lower
@@ -140,15 +148,15 @@ def store_columns(typing: Any, table: Any, start: Any, columns: Any) -> Any:
     return (types.void(table, start, columns), lower) if len(columns) == 8 else None
 
 
-def _add(context: Any, builder: Any, rows: list[Any], columns: list[Any], first: int) -> None:
+def _add(context: Any, builder: Any, rows: Callable[[int], Any], columns: list[Any], first: int) -> None:
     """Emit the addition of as many lanes as the registers hold, from the first on."""
     if _rows_at_once(context) == WIDTH:
         pieces = [(0, _transpose(builder, columns))]
     else:
         pieces = ((number, _eight_rows(builder, columns[8 * number :][:8], first)) for number in (0, 1))  # type: ignore[assignment]
     for number, terms in pieces:
-        for row, term in zip(rows[first:], terms, strict=False):
-            address = _piece(builder, row, number, term.type.count)
+        for lane, term in enumerate(terms, first):
+            address = _piece(builder, rows(lane), number, term.type.count)
             builder.store(builder.fadd(builder.load(address, align=4), term), address, align=4)
 
 
