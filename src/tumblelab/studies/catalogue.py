@@ -59,7 +59,7 @@ _ALONG_A_WALL = {
 _FLAT_BOX = {"fluid.box": ["91 a0", "91 a0", "28 a0"]}
 _MEASURED_KNEE = {"motor.knee_speed": "175 Hz", "geometry.start_heading": "x"}
 _TWO_REVERSE = {"protocol.kind": "tumble", "protocol.reversing_motors": 2}
-_FINE_AS_THE_PAPER = {
+_FINE = {
     "flagella.bead_spacing": "1 a0",
     "flagella.bead_mass": "10 m0",
     "flagella.twist_inertia": "2 m0*a0^2",
@@ -100,8 +100,8 @@ def _film(duration: str) -> dict[str, str]:
     return {"protocol.duration": duration, "output.frame_interval": "16.6667 ms"}
 
 
-_rear, _rim, _culture = (
-    functools.partial(Study, preset=name) for name in ("rear-anchors", "rim-anchors", "e-coli-population")
+_rear, _rim, _real, _culture = (
+    functools.partial(Study, preset=name) for name in ("rear-anchors", "rim-anchors", "e-coli", "e-coli-population")
 )
 
 # What `reproduce` runs if no study is named.
@@ -172,7 +172,7 @@ STUDIES |= {
         events=200,
     ),
     "corrugated": Study("runs over wavy floors", "floor", 181, _WAVY | _run("18000 tau0"), _WAVES, events=12),
-    "corrugated-e-coli": Study("the same for real cells", "floor", 182, _WAVY | _run("2.16 s"), _WAVES, 24, "e-coli"),
+    "corrugated-e-coli": _real("the same for real cells", "floor", 182, _WAVY | _run("2.16 s"), _WAVES, events=24),
     "flagella-number": _rear(
         "2, 4, 6 and 8 flagella",
         "ensemble",
@@ -206,16 +206,8 @@ STUDIES |= {
     "rear-anchors": _rear("bulk, with the preset rear-anchors", "ensemble", 13, events=400),
     "short-steps": _rear("the same with short steps", "ensemble", 19, {"stokes.long_steps": False}, events=400),
     # One seed gives both the same cells.
-    "e-coli-tumble": Study("two motors of a real cell reverse", "ensemble", 171, _TWO_REVERSE, {}, 240, "e-coli"),
-    "e-coli-fine": Study(
-        "the same with the paper's beads and steps",
-        "ensemble",
-        171,
-        _TWO_REVERSE | _FINE_AS_THE_PAPER,
-        {},
-        80,
-        "e-coli",
-    ),
+    "e-coli-tumble": _real("two motors of a real cell reverse", "ensemble", 171, _TWO_REVERSE, events=240),
+    "e-coli-fine": _real("the same with fine beads and steps", "ensemble", 171, _TWO_REVERSE | _FINE, events=240),
     "mpcd-bulk-1": _rear("its tumble in MPCD", "run", 71, _MPCD | _LONG_LEAD),
     "mpcd-bulk-2": _rear("another", "run", 72, _MPCD),
     "mpcd-stiff-hook": _rear(
