@@ -88,7 +88,7 @@ def test_a_comparison_tells_what_differs_and_its_command_fits_that(cell, cli):
     proposed.write_text(cheaper.replace("fresh_events = 12", "fresh_events = 2"), "utf-8")
     (command,) = (shlex.split(line)[1:] for line in output.splitlines() if line.startswith("  tumblelab fit"))
     file.unlink()
-    assert cli(*command, "--candidates", 3, "--events", 1)[0] == 0
+    assert cli(*command, "--candidates", 6, "--events", 1)[0] == 0
     found = tumblelab.Fit(command[-1])
     assert found.fits and found.targets["wanted"][0] == pytest.approx(10, rel=0.02)
     assert list(differences(cell.settings, found.settings)) == ["motor.torque"]

@@ -112,7 +112,8 @@ def test_the_functions_and_classes(tmp_path, scheduler):
         and tumblelab.write_report(result=many).exists()
     )
     assert "motor.torque_kT" in many.events and all(tumblelab.plot(many, what).axes for what in ("sweep", "tumbles"))
-    assert len(result.occupancy(by="distance"))
+    in_a_slit = tumblelab.change_settings(small, LONG | {"geometry.kind": "slit", "protocol.duration": "20 tau_b"})
+    assert has(tumblelab.run(in_a_slit, tmp_path / "slit").occupancy(by="distance"), "time_s share even_share")
     assert has(result.path(row=0), "time_s position_um") and not many.has_cells
     again = tumblelab.replay(folder=many.folder, row=3, out=tmp_path / "again", **common | {"progress": True})
     assert again.events["gamma_deg"][0] == many.events["gamma_deg"][3]
