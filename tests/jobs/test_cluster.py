@@ -89,6 +89,30 @@ def test_dasks_own_retries_are_among_the_five_deaths(tmp_path, spawn):
     assert found["next in line"] == 3
 
 
+def test_a_result_that_dies_with_its_worker_is_computed_again(tmp_path, spawn):
+    distributed = pytest.importorskip("distributed")
+
+    class Fragile:
+        def __reduce__(self):  # the worker does this when the result is fetched
+            if not (tmp_path / "died").exists():
+                (tmp_path / "died").touch()
+                os._exit(1)
+            return str, ("fetched",)
+
+    options = ["--no-nanny", "--nthreads", 1, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+    found, worker, deadline = {}, None, time.monotonic() + 60
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        contextlib.closing(DaskPool(cluster.scheduler_address)) as pool,
+    ):
+        for outcome in outcomes(pool, iter([("fragile", Fragile, ())])):
+            assert time.monotonic() < deadline
+            found.update([outcome] if outcome else [])
+            if worker is None or worker.poll() is not None:
+                worker = spawn("-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options)
+    assert found == {"fragile": "fetched"} and (tmp_path / "died").exists()
+
+
 @pytest.fixture
 def slurm(tmp_path):
     """A folder with `sbatch` and `scancel`, which run a job on this machine as a group of processes."""

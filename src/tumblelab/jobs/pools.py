@@ -149,7 +149,6 @@ class DaskPool:
                 f"the scheduler at {address} does not answer ({str(error) or 'timed out'}). "
                 "Give the address that `dask scheduler` prints, like tcp://127.0.0.1:8786."
             ) from None
-        self._executor = self._client.get_executor(pure=False)
         # A lost scheduler is reported in one sentence, in place of the client's tracebacks.
         self._logs = [logging.getLogger(f"distributed.{name}") for name in ("client", "utils")]
         for log in self._logs:
@@ -165,7 +164,13 @@ class DaskPool:
         return self._capacity
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        return self._executor.submit(_start_once, [self._marks, uuid.uuid4().hex], function, *arguments)
+        """The futures of Dask's own executor never end if a result is lost with its worker while it is fetched."""
+        task = self._client.submit(_start_once, [self._marks, uuid.uuid4().hex], function, *arguments, pure=False)
+
+        async def fetch() -> Any:
+            return await task
+
+        return asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
 
     def lost_worker(self, error: BaseException) -> bool:
         import distributed
