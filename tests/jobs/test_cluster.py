@@ -70,12 +70,11 @@ def test_a_task_that_saves_work_between_deaths_is_not_given_up(tmp_path):
         assert list(filter(None, found)) == [("long", "done")]
 
 
-def test_dasks_own_retries_are_among_the_five_deaths(tmp_path, spawn):
+def on_one_restarted_worker(tasks, spawn, seconds):
+    """The test restarts the worker itself, since Dask's nanny may give up on one that dies right after its start."""
     distributed = pytest.importorskip("distributed")
-    tasks = [("deadly", dying(tmp_path / "starts", 99), ()), ("next in line", abs, (-3,))]
-    # The test restarts the worker itself, since Dask's nanny may give up on one that dies right after its start.
     options = ["--no-nanny", "--nthreads", 1, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    found, worker, deadline = {}, None, time.monotonic() + 240
+    found, worker, deadline = {}, None, time.monotonic() + seconds
     with (
         distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
         contextlib.closing(DaskPool(cluster.scheduler_address)) as pool,
@@ -85,13 +84,17 @@ def test_dasks_own_retries_are_among_the_five_deaths(tmp_path, spawn):
             found.update([outcome] if outcome else [])
             if worker is None or worker.poll() is not None:
                 worker = spawn("-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options)
+    return found
+
+
+def test_dasks_own_retries_are_among_the_five_deaths(tmp_path, spawn):
+    tasks = [("deadly", dying(tmp_path / "starts", 99), ()), ("next in line", abs, (-3,))]
+    found = on_one_restarted_worker(tasks, spawn, 240)
     assert "died 5 times" in str(found["deadly"]) and (tmp_path / "starts").read_text() == "xxxxx"
     assert found["next in line"] == 3
 
 
 def test_a_result_that_dies_with_its_worker_is_computed_again(tmp_path, spawn):
-    distributed = pytest.importorskip("distributed")
-
     class Fragile:
         def __reduce__(self):  # the worker does this when the result is fetched
             if not (tmp_path / "died").exists():
@@ -99,17 +102,7 @@ def test_a_result_that_dies_with_its_worker_is_computed_again(tmp_path, spawn):
                 os._exit(1)
             return str, ("fetched",)
 
-    options = ["--no-nanny", "--nthreads", 1, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
-    found, worker, deadline = {}, None, time.monotonic() + 60
-    with (
-        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
-        contextlib.closing(DaskPool(cluster.scheduler_address)) as pool,
-    ):
-        for outcome in outcomes(pool, iter([("fragile", Fragile, ())])):
-            assert time.monotonic() < deadline
-            found.update([outcome] if outcome else [])
-            if worker is None or worker.poll() is not None:
-                worker = spawn("-m", "distributed.cli.dask_worker", cluster.scheduler_address, *options)
+    found = on_one_restarted_worker([("fragile", Fragile, ())], spawn, 60)
     assert found == {"fragile": "fetched"} and (tmp_path / "died").exists()
 
 
