@@ -38,33 +38,30 @@ def writing_to(folder: Path) -> Iterator[None]:
         raise files.error_for_place(error)(f"cannot write to the folder {folder}: {reason}.") from None
 
 
-def _shared_parts(sides: plots.Sides, draw: Callable[..., Any]) -> dict[str, Any]:
+def _shared_parts(sides: plots.Sides, drawings: plots.Drawings, draw: Callable[..., Any]) -> dict[str, Any]:
     return {
         "summary": provenance(),
         "measures": table("How they swim", wording.measures_table(sides)),
         "facts": table("What was seen", wording.facts_table(sides)),
-        "distributions": draw(partial(plots.distributions_figure, sides)),
-        "spreading": draw(partial(plots.spreading_figure, sides)),
+        **{name: draw(drawing) for name, drawing in drawings.items()},
     }
 
 
 def _detection_parts(found: Detection, draw: Callable[..., Any]) -> dict[str, Any]:
-    return _shared_parts({"measured": found}, draw) | {
+    return _shared_parts({"measured": found}, plots.detection_drawings(found), draw) | {
         "headline": wording.detection_headline(found),
         "file": found.tracks.name,
         "notes": found.tracks.notes,
-        "gallery": draw(partial(plots.gallery_figure, found)),
     }
 
 
 def _comparison_parts(comparison: Comparison, draw: Callable[..., Any]) -> dict[str, Any]:
     measured = comparison[EXPERIMENT].tracks
-    return _shared_parts(comparison, draw) | {
+    return _shared_parts(comparison, plots.comparison_drawings(comparison), draw) | {
         "headline": wording.comparison_headline(comparison),
         "run": comparison[SIMULATION].tracks.name,
         "file": measured.name,
         "notes": [wording.how_it_was_filmed(comparison), *cell_caveats(comparison.specimen.settings), *measured.notes],
-        "paths": draw(partial(plots.side_by_side_figure, comparison)),
         "advice": wording.advice(comparison),
         "next_step": comparison.next_step,
         "seconds": plots.SHOWN_SECONDS,

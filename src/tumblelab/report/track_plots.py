@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _STOP = {"marker": "s", "markersize": 6, "markerfacecolor": "none", "color": pal
 _START = {"marker": "o", "markersize": 3, "color": palette.INK, "linestyle": ""}
 
 Sides = Mapping[str, Detection]
+Drawings = dict[str, Callable[..., Figure]]  # by name; each draws its figure, at an optional width in inches
 
 
 def _colour(side: str) -> str:
@@ -189,3 +191,17 @@ def spreading_figure(sides: Sides, width: float = WIDE) -> Figure:
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
     return figure
+
+
+def _shared_drawings(sides: Sides) -> Drawings:
+    return {"distributions": partial(distributions_figure, sides), "spreading": partial(spreading_figure, sides)}
+
+
+def detection_drawings(found: Detection) -> Drawings:
+    """The figures of a detection's report, not yet drawn."""
+    return {"tracks": partial(gallery_figure, found)} | _shared_drawings({"measured": found})
+
+
+def comparison_drawings(comparison: Sides) -> Drawings:
+    """The figures of a comparison's report, not yet drawn."""
+    return {"tracks": partial(side_by_side_figure, comparison)} | _shared_drawings(comparison)
