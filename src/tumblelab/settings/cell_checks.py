@@ -97,10 +97,14 @@ def _check_polymorphs(settings: Settings) -> None:
         raise Conflict("flagella.polymorph_strains", "starts with a form that is no helix, and cannot push", advice)
 
 
-def _check_motor(settings: Settings) -> None:
+def shortest_response_time(settings: Settings) -> float:
     """Within its response time a motor holds its rotor like a spring, which must be softer than the hook."""
     speeds, shares = torque_table(settings.motor, settings.scales).swapaxes(0, 1)
     friction = settings.motor.torque * abs(np.diff(shares) / np.diff(speeds)).max(initial=0) / math.tau
-    if settings.motor.response_time < (least := 2 * friction / settings.hook.twist_rigidity):
+    return float(2 * friction / settings.hook.twist_rigidity)
+
+
+def _check_motor(settings: Settings) -> None:
+    if settings.motor.response_time < (least := shortest_response_time(settings)):
         problem = "is too short for so steep a torque–speed curve"
         raise Conflict("motor.response_time", problem, f"Use at least {math.ceil(least)} tau0.")

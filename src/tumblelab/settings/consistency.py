@@ -1,9 +1,10 @@
 """Checks that involve several settings: stable steps, and times that have a meaning."""
 
 import math
+from typing import Any
 
 from tumblelab.errors import Conflict
-from tumblelab.settings.cell_checks import check_cell
+from tumblelab.settings.cell_checks import check_cell, fewest_spheres, shortest_response_time
 from tumblelab.settings.derived import (
     body_density,
     least_body_density,
@@ -20,6 +21,20 @@ from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, BundlePeriods, in_ta
 _MOST_RECORDED_POSITIONS = 1e8  # 5 GB of trajectory
 _WIDEST_RATIO = 1000
 _SLOWEST_SIGNAL = 100  # in a motor's correlation times
+_LONGEST_DEFAULT_RESPONSE = 200  # τ0: about one turn of a real motor
+
+
+def numerical_defaults(settings: Settings) -> dict[str, Any]:
+    """What this cell needs in place of a preset's numerical settings, which suit only cells like the preset's own."""
+    body = settings.body
+    needed: dict[str, Any] = {}
+    if body.spheres < (spheres := fewest_spheres(body.length, body.width)):
+        needed["body.spheres"] = spheres
+    if settings.motor.response_time < (response := shortest_response_time(settings)) <= _LONGEST_DEFAULT_RESPONSE:
+        needed["motor.response_time"] = f"{math.ceil(response)} tau0"
+    if settings.flagella.count and substeps(settings) < stable_substeps(settings)[0]:
+        needed["numerics.substeps"] = "auto"
+    return needed
 
 
 def check_consistency(settings: Settings) -> None:
