@@ -28,7 +28,8 @@ from tumblelab.studies.wavy_floor import cross_floor
 _MOST_STORED_ROWS = 1600
 
 
-def chosen_studies(names: Sequence[str]) -> dict[str, Study]:
+def chosen_studies(names: str | Sequence[str]) -> dict[str, Study]:
+    names = [names] if isinstance(names, str) else names
     for name in set(names) - STUDIES.keys():
         raise InputError(f'there is no study "{name}". Choose from: {", ".join(STUDIES)}.')
     return {each: STUDIES[each] for name in names or OF_THE_PAPER for each in [name, *COMPANIONS.get(name, ())]}
@@ -63,7 +64,9 @@ def _events(study: Study, asked: int | None) -> int:
     return study.events if asked is None else min(asked, study.events) if study.kind in ("run", "course") else asked
 
 
-def estimate(names: Sequence[str], events: int | None, overrides: Mapping[str, Any]) -> list[tuple[str, str, int, str]]:
+def estimate(
+    names: str | Sequence[str], events: int | None, overrides: Mapping[str, Any]
+) -> list[tuple[str, str, int, str]]:
     """Each study's name, subject, number of simulations and rough core time. This also checks every setting."""
     rows = []
     for name, study in chosen_studies(names).items():
@@ -75,7 +78,7 @@ def estimate(names: Sequence[str], events: int | None, overrides: Mapping[str, A
 
 def reproduce(
     out: str | Path,
-    studies: Sequence[str] = (),
+    studies: str | Sequence[str] = (),
     *,
     events: int | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -83,7 +86,7 @@ def reproduce(
     scheduler: str | None = None,
     progress: ProgressOption = None,
 ) -> None:
-    """Simulate the studies, by default all of the paper's in the Stokes fluid. `redraw` then draws them."""
+    """Simulate one study or several, by default all of the paper's in the Stokes fluid. `redraw` then draws them."""
     estimate(studies, events, overrides or {})
     with reporting(progress) as report:
         for name, study in chosen_studies(studies).items():

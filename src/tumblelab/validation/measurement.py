@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tumblelab.results.verdicts import AGREES, verdict
 from tumblelab.settings.loading import BASE_PRESET, load_settings
 from tumblelab.settings.polymorphs import Polymorph
 from tumblelab.settings.schema import Settings
@@ -43,7 +44,7 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return bool(abs(self.estimate.value - self.expected) <= self.tolerance)
+        return verdict(self.estimate.value - self.expected, (-self.tolerance, self.tolerance)) == AGREES
 
     def as_json(self) -> dict[str, Any]:
         measured, error = (float(number) if np.isfinite(number) else None for number in self.estimate)
