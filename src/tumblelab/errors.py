@@ -4,11 +4,17 @@
 class _ForCaller(BaseException):
     """Its message names options on the command line, and arguments in Python."""
 
-    def __str__(self) -> str:
+    def __init__(self, *args: object) -> None:
         # Kernels are compiled again when a module changes that they import at the top.
+        from tumblelab.phrasing import callers_texts
+
+        super().__init__(*args)
+        self._verbatim = callers_texts()
+
+    def __str__(self) -> str:
         from tumblelab.phrasing import for_caller
 
-        return for_caller(super().__str__())
+        return for_caller(super().__str__(), self._verbatim)
 
 
 class InputError(_ForCaller, ValueError):

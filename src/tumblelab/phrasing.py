@@ -1,20 +1,30 @@
 """Messages are written for the command line, and reworded here for whoever calls from Python.
 
-That works because each option has the name of the argument that it stands for.
+That works because each option has the name of the argument that it stands for. A user's own text is never
+reworded: neither what stands in quotes, nor a path or an argument of the call that led to the message.
 """
 
 import contextlib
 import contextvars
+import inspect
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import PurePath
 
-_SWITCHES = ("overwrite", "full")
+_OPTIONS = (
+    "accept-changed-plugins camera candidates columns dimensions events file-pixel-size frame-interval full noise "
+    "only out overwrite pixel-size point rule scheduler seed sheet threads tracks width workers z-spacing"
+)
+_SWITCHES = ("overwrite", "full", "accept_changed_plugins")
 _FUNCTIONS = {"ensemble": "run_ensemble", "report": "write_report", "microscope": "observe", "tracks": "read_tracks"}
-_OPTION = r'(?<![^\s(])--(?P<option>[a-z]+(?:-[a-z]+)*)(?![\w/\\-]|\.\w)(?: (?P<value>"[^"]*")|(?P<assigned> = ))?'
+_NAME = rf"(?<![^\s(])--(?P<option>{_OPTIONS.replace(' ', '|')})(?![\w/\\-]|\.\w)"
+_OPTION = rf'{_NAME}(?: (?P<value>"[^"]*")|(?P<assigned> = ))?'
 _COMMAND = r"`tumblelab (?P<command>[a-z]+)`"
 _CALL = r"(?<=: )tumblelab (?P<called>resume|run) (?P<path>.+)$"
 _PHRASES = re.compile("|".join([_OPTION, _COMMAND, _CALL]))
+_QUOTED = r"""(?<![^\s(\[=])(?:"[^"]*"|'[^']*')(?!\w)"""
+_DEEPEST_ARGUMENT, _MOST_ITEMS = 3, 200
 
 _on_command_line = contextvars.ContextVar("on_command_line", default=False)
 
@@ -33,12 +43,51 @@ def either(command_line: str, python: str) -> str:
     return command_line if _on_command_line.get() else python
 
 
-def for_caller(message: str) -> str:
-    """In Python, `--pixel-size "1 um"` becomes `pixel_size="1 um"`, and a command becomes its function."""
-    return message if _on_command_line.get() else _PHRASES.sub(_in_python, message)
+def for_caller(message: str, verbatim: Collection[str] | None = None) -> str:
+    """In Python, `--pixel-size "1 um"` becomes `pixel_size="1 um"`, and a command becomes its function.
+
+    The texts in `verbatim` stay as they are. By default they are those of the call that is under way.
+    """
+    if _on_command_line.get() or not _PHRASES.search(message):
+        return message
+    texts = sorted(callers_texts() if verbatim is None else verbatim, key=len, reverse=True)
+    kept = "|".join([*map(re.escape, texts), _QUOTED])
+    return re.sub(f"(?P<kept>{kept})|{_PHRASES.pattern}", _in_python, message)
+
+
+def callers_texts() -> set[str]:
+    """Of the call into tumblelab that is under way: the paths and arguments that could be mistaken for our phrases.
+
+    They are taken from the stack, so that no message has to mark what it repeats of them.
+    """
+    frame, paths, arguments = inspect.currentframe(), [], []
+    while frame := frame and frame.f_back:
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith("tumblelab.") and module not in (__name__, "tumblelab.errors"):
+            code, names = frame.f_code, frame.f_locals
+            paths += [str(value) for value in names.values() if isinstance(value, PurePath)]
+            # Those of the outermost frame remain, which alone are the user's.
+            arguments = [names.get(name) for name in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]]
+    parts = {part for text in (*paths, *_texts_in(arguments)) for part in (text, *re.split(r"[/\\]", text))}
+    return {text for text in parts if _PHRASES.search(text) and (text in paths or not _PHRASES.fullmatch(text))}
+
+
+def _texts_in(value: object, depth: int = 0) -> Iterator[str]:
+    """Also the folder of a result, and the name of tracks."""
+    if isinstance(value, str | PurePath):
+        yield str(value)
+    elif depth <= _DEEPEST_ARGUMENT:
+        own = getattr(value, "__dict__", {})
+        items = [own[name] for name in ("folder", "name", "tracks") if name in own]
+        if isinstance(value, Mapping | list | tuple) and len(value) <= _MOST_ITEMS:
+            items += [*value, *(value.values() if isinstance(value, Mapping) else ())]
+        for item in items:
+            yield from _texts_in(item, depth + 1)
 
 
 def _in_python(found: re.Match[str]) -> str:
+    if found["kept"]:
+        return found["kept"]
     if command := found["command"]:
         return f"`tumblelab.{_FUNCTIONS.get(command, command)}`"
     if called := found["called"]:

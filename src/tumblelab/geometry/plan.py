@@ -3,11 +3,19 @@
 import functools
 import zlib
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tumblelab.simd.memory import Array
+
+
+class Calibration(NamedTuple):
+    """The sides of a pixel, as its file states them."""
+
+    width: float
+    height: float
+    in_um: bool  # or else only their ratio has a meaning
 
 
 @dataclass(frozen=True)
@@ -18,12 +26,14 @@ class Bitmap:
     height: int
     checksum: int
     deflated: bytes = field(compare=False, repr=False)
+    calibration: Calibration | None = field(default=None, compare=False)
+    warnings_given: set[str] = field(default_factory=set, compare=False, repr=False)  # so that none is repeated
 
     @classmethod
-    def of(cls, rows: Array, width: int) -> Self:
+    def of(cls, rows: Array, width: int, calibration: Calibration | None = None) -> Self:
         """`rows` run from the bottom up, as `numpy.packbits` packs them, and a set bit is white."""
         data = rows.tobytes()
-        return cls(width, len(rows), zlib.crc32(data) << 32 | zlib.adler32(data), zlib.compress(data, 1))
+        return cls(width, len(rows), zlib.crc32(data) << 32 | zlib.adler32(data), zlib.compress(data, 1), calibration)
 
     @property
     def rows(self) -> Array:

@@ -1,7 +1,6 @@
 """Settings from a preset, a TOML file and single overrides, each on top of the one before."""
 
 import contextlib
-import difflib
 import functools
 import itertools
 import logging
@@ -16,6 +15,7 @@ from pydantic import ValidationError
 
 from tumblelab.errors import BadValue, Conflict, InputError
 from tumblelab.settings.cell_checks import check_cell
+from tumblelab.settings.chip_notes import explaining_chip, warn_about_chip
 from tumblelab.settings.consistency import check_consistency
 from tumblelab.settings.derived import smallest_box
 from tumblelab.settings.kinds import without_numpy
@@ -26,6 +26,7 @@ from tumblelab.settings.registry import law_curves, sample_shape
 from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings
 from tumblelab.settings.shape_file import SOLIDS, read_shape
 from tumblelab.settings.solids import solids_of
+from tumblelab.settings.suggestion import keys_under, suggestion
 from tumblelab.settings.textfile import read_text
 from tumblelab.settings.units import MATCHED_VISCOSITY, Scales, in_medium
 
@@ -64,6 +65,7 @@ def load_settings(
     shape_at_hand = (lambda: read_shape(Path(file).parent)) if file is not None else lambda: None
     find_picture = functools.partial(picture_named, file=None if MASK_FILE in layers[1] else file)
     settings = _assemble(named[0] if named and preset == "paper" else preset, layers, shape_at_hand, find_picture)
+    warn_about_chip(settings)
     return _with_warnings(settings, layers[0] | layers[1])
 
 
@@ -92,6 +94,8 @@ def change_settings(settings: Settings, overrides: Mapping[str, Any]) -> Setting
     layers = [_entries(settings_as_table(settings), ""), _entries(overrides, "")]
     is_new = MASK_FILE in layers[1] or not settings.geometry.has_picture
     changed = _assemble(BASE_PRESET, layers, lambda: settings.own_shape, picture_named if is_new else None)
+    if any(key.startswith("geometry.") for key in layers[1]):
+        warn_about_chip(changed)
     return _with_warnings(changed, layers[1])
 
 
@@ -149,7 +153,8 @@ def _assemble(
             shape, box = shape_at_hand(), settings.fluid.box
             is_right = isinstance(shape, OwnShape) and (shape.name, shape.box) == (name, box)
             settings._own_shape = shape if is_right else sample_shape(name, box)
-        check_consistency(settings)
+        with explaining_chip(settings):
+            check_consistency(settings)
     return settings
 
 
@@ -278,6 +283,8 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _entries(table: Mapping[str, Any], source: str, prefix: str = "") -> dict[str, _Entry]:
     """Flatten nested tables to dotted keys, all of which must be known."""
+    if not isinstance(table, Mapping):
+        raise InputError(f'{table!r:.70} is no dictionary of settings. Write it like {{"motor.torque": "820 kT"}}.')
     version = table.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
@@ -286,30 +293,17 @@ def _entries(table: Mapping[str, Any], source: str, prefix: str = "") -> dict[st
         )
     entries: dict[str, _Entry] = {}
     for name, value in table.items():
-        key = prefix + name.strip().lower()
+        key = prefix + str(name).strip().lower()
         if key in FIELDS:
             found = {key: _Entry(value, source)}
-        elif isinstance(value, Mapping) and key.count(".") < 3 and (value or _keys_under(key)):
+        elif isinstance(value, Mapping) and key.count(".") < 3 and (value or keys_under(key)):
             found = _entries(value, source, f"{key}.")
         else:
-            raise InputError(f"{key} is not a setting{_place(source)}. {_suggestion(key)}")
+            raise InputError(f"{key} is not a setting{_place(source)}. {suggestion(key)}")
         for repeated in found.keys() & entries.keys():
             raise InputError(f"{repeated} is given twice{_place(source)}. Keep one.")
         entries |= found
     return entries
-
-
-def _keys_under(section: str) -> list[str]:
-    return [key for key in FIELDS if key.startswith(f"{section}.")]
-
-
-def _suggestion(key: str) -> str:
-    if _keys_under(key):
-        return f"It is a section, with {', '.join(_keys_under(key))}."
-    same_name = [known for known in FIELDS if known.rpartition(".")[2] == key.rpartition(".")[2]]
-    close = difflib.get_close_matches(key, FIELDS, n=1, cutoff=0.8)
-    nearest = close or difflib.get_close_matches(key, same_name or FIELDS, n=1, cutoff=0)
-    return f"Did you mean {nearest[0]}?"
 
 
 def _place(source: str) -> str:

@@ -1,0 +1,59 @@
+"""What someone may have meant by a key that is no setting. A guess is offered only if it is close."""
+
+import difflib
+from collections.abc import Iterable
+
+from tumblelab.phrasing import either
+from tumblelab.settings.listing import FIELDS
+
+_LEAST_LIKENESS = 0.8
+_MOST_GUESSES = 4
+_SECTIONS = list(dict.fromkeys(key.partition(".")[0] for key in FIELDS if "." in key))
+# What belongs to a job, and the option that takes it.
+_OF_A_JOB = {"cells": "events", "events": "events", "workers": "workers", "threads": "threads", "out": "out"}
+
+
+def keys_under(section: str) -> list[str]:
+    return [key for key in FIELDS if key.startswith(f"{section}.")]
+
+
+def suggestion(key: str) -> str:
+    """A sentence for a dotted key in lower case."""
+    if keys_under(key):
+        return f"It is a section, with {', '.join(keys_under(key))}."
+    written, _, name = key.rpartition(".")
+    if name in _OF_A_JOB:
+        return f"Give it to the job that you start, as --{_OF_A_JOB[name]}."
+    sections = _closest(written or name, _SECTIONS)
+    own = keys_under(sections[0]) if sections else []
+    guesses = (
+        _with_names(own, [name])
+        or _with_names(FIELDS, [name])
+        or _with_names(own, _closest(name, map(_name, own)))
+        or [known for known in FIELDS if known.replace(".", "_") == key.replace(".", "_")]
+        or _with_words(own, name)
+        or ([] if own else _with_names(FIELDS, _closest(name, map(_name, FIELDS))) or _with_words(FIELDS, name))
+    )
+    if 0 < len(guesses) <= _MOST_GUESSES:
+        return f"Did you mean {' or '.join(guesses)}?"
+    if own:
+        return f"The section {sections[0]} has {', '.join(map(_name, own))}."
+    listing = either("`tumblelab config`", "`tumblelab.settings_to_toml`")
+    return f"The sections are {', '.join(_SECTIONS)}. {listing} lists their settings."
+
+
+def _name(key: str) -> str:
+    return key.rpartition(".")[2]
+
+
+def _closest(word: str, known: Iterable[str]) -> list[str]:
+    return difflib.get_close_matches(word, list(known), n=1, cutoff=_LEAST_LIKENESS)
+
+
+def _with_names(keys: Iterable[str], names: list[str]) -> list[str]:
+    return [key for key in keys if _name(key) in names]
+
+
+def _with_words(keys: Iterable[str], name: str) -> list[str]:
+    """Those whose names hold every word of this one, as mask_pixel holds pixel."""
+    return [key for key in keys if set(name.split("_")) <= set(_name(key).split("_"))]
