@@ -142,7 +142,11 @@ def test_the_functions_and_classes(tmp_path, scheduler):
     simulation = tumblelab.Simulation(settings=small, threads=1)
     simulation.advance()
     assert (simulation.phase, simulation.finished, simulation.failure) == ("bundling", False, None) and simulation.time
-    assert simulation.run() == simulation.events and simulation.flagella()[0].shape == (3, 16)
+    assert simulation.events == []
+    (tumble,) = simulation.run()
+    (stored,) = tumblelab.run(small, tmp_path / "same seed").events.itertuples()
+    assert simulation.finished and simulation.flagella()[0].shape == (3, 16) and tumble.status == stored.status
+    assert (tumble.start_tau0, tumble.gamma_deg) == pytest.approx((stored.start_tau0, stored.gamma_deg), rel=1e-4)
     assert has(dataclasses.asdict(simulation.events[0]), EVENTS) and tumblelab.__version__
     assert issubclass(tumblelab.InputError, ValueError) and issubclass(tumblelab.SimulationError, RuntimeError)
     assert issubclass(tumblelab.Interrupted, KeyboardInterrupt)

@@ -112,9 +112,9 @@ def test_a_sweep_has_a_map_for_each_point_with_curved_solids(tmp_path):
     sweep = {"geometry.kind": ["wall", "pillars", "slit"]}
     result = made_up_ensemble(tmp_path, PILLARS | {"geometry.kind": "wall"}, [path, path_through([])], sweep)
     parts = tumblelab.plot(result, "occupancy").subfigs
-    assert [part.get_suptitle() for part in parts] == ["geometry.kind = pillars", "geometry.kind = slit"]
-    assert [len(part.axes) for part in parts] == [2, 1]
-    time = parts[0].axes[0].collections[0].get_array()
+    assert [part.get_suptitle() for part in parts] == [f"geometry.kind = {kind}" for kind in sweep["geometry.kind"]]
+    assert [len(part.axes) for part in parts] == [1, 2, 1]
+    time = parts[1].axes[0].collections[0].get_array()
     assert (~time.mask).sum(axis=1).tolist() == [0, 0, 40] + [0] * 37  # the row at y = 0.5 µm
     assert_allclose(tumblelab.plot(result, "path").axes[1].lines[0].get_xydata()[0], [3, 0.5])
     page = tumblelab.write_report(result).read_text(encoding="utf-8")

@@ -78,8 +78,19 @@ def test_a_repeated_picture_is_folded_once_cells_have_crossed_it(tmp_path, end, 
 def test_what_has_no_occupancy_says_why(tmp_path, small_ensemble):
     with pytest.raises(tumblelab.InputError, match="has no paths"):
         small_ensemble.occupancy()
-    at_wall = made_up_ensemble(tmp_path, {"geometry.kind": "wall"}, [path_through([[0, 0, 0]] * 2)])
+    in_bulk = made_up_ensemble(tmp_path, {"geometry.kind": "bulk"}, [path_through([[0, 0, 0]] * 2)])
     with pytest.raises(tumblelab.InputError, match='no occupancy by "distance"'):
-        at_wall.occupancy("distance")
+        in_bulk.occupancy("distance")
     with pytest.raises(tumblelab.InputError, match="in a slit or among curved solids"):
-        tumblelab.plot(at_wall, "occupancy")
+        tumblelab.plot(in_bulk, "occupancy")
+
+
+def test_over_a_single_wall_the_time_is_binned_by_height_and_what_has_left_is_kept_apart(tmp_path):
+    wall = {"geometry.kind": "wall", "fluid.box": "40 um"}  # with its floor at z = −20 µm
+    path = path_through([[0, 0, -19.35], [70, 0, -17.95], [0, 90, 300]], times=[0, 4, 5])
+    result = made_up_ensemble(tmp_path, wall, [path])
+    table = result.occupancy("distance")
+    assert_allclose(visited(table)[["distance_um", "share"]], [[0.65, 0.4], [2.05, 0.5], [np.inf, 0.1]])
+    assert table["even_share"].isna().all()
+    (legend,) = tumblelab.plot(result, "occupancy").axes[0].get_legend().get_texts()
+    assert legend.get_text() == "the cells: 10% are further off"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 import tumblelab
+from tumblelab.cli.figure_files import Figures, check_figures, save_figures
 from tumblelab.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
@@ -245,17 +246,24 @@ def replay(
 
 
 @app.command()
-def report(folder: Folder) -> None:
+def report(
+    folder: Folder,
+    figures: Figures = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace figures that were saved before.")] = False,
+) -> None:
     """Write report.html from what the folder holds."""
     from tumblelab.cli.display import print_fit, print_result
 
+    check_figures(figures, folder, "DIR", overwrite)
     if _is_a_fit(folder):
         from tumblelab.fitting.page import write_fit_report
 
         write_fit_report(found := tumblelab.Fit(folder))
+        save_figures(found, folder, figures)
         return print_fit(found)
     result = tumblelab.load(folder)
     tumblelab.write_report(result)
+    save_figures(result, folder, figures)
     print_result(result)
 
 
@@ -327,7 +335,7 @@ def validate(
     as_json: Json = False,
     only: Annotated[list[str] | None, Option(metavar="NAME", help="Run just this experiment. Repeatable.")] = None,
     plot: Annotated[
-        Path | None, Option(metavar="FILE.png", help="Where the plots go. The default is a new validation.png.")
+        Path | None, Option(metavar="FILE", help="A PNG, PDF or SVG for the plots. The default is validation.png.")
     ] = None,
     workers: Workers = None,
 ) -> None:

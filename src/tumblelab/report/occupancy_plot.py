@@ -36,19 +36,20 @@ class Whereabouts(NamedTuple):
 
 
 def whereabouts_of(result: Result) -> list[Whereabouts]:
-    """At the first points whose solids confine the cells, and which have recorded any time."""
+    """At the first points that have solids, and have recorded any time."""
     occupancies = (
         (point.name, Occupancy(settings, partial(map, result.path, point.rows)))
         for point, settings in mapped_points(result)
     )
-    measured = (_measure(name, occupancy) for name, occupancy in occupancies if occupancy.layout.confines)
+    measured = (_measure(name, occupancy) for name, occupancy in occupancies if occupancy.layout.has_solids)
     return [each for each in measured if all(table["time_s"].any() for table in each.distances.values())]
 
 
 def _measure(name: str, occupancy: Occupancy) -> Whereabouts:
     layout = occupancy.layout
     distances = {"side walls and pillars": occupancy.by_distance(from_sides=True)} if layout.is_chip else {}
-    distances["the nearest solid" if layout.is_curved else "the nearer wall"] = occupancy.by_distance()
+    walls = "the nearer wall" if layout.confines else "the wall"
+    distances["the nearest solid" if layout.is_curved else walls] = occupancy.by_distance()
     if not layout.is_curved:
         return Whereabouts(name, layout, [], np.zeros(0), distances)
     edges, places = occupancy.edges(), occupancy.by_place()
@@ -59,7 +60,7 @@ def _measure(name: str, occupancy: Occupancy) -> Whereabouts:
 def occupancy_figure(result: Result, width: float = WIDE) -> Figure:
     found = whereabouts_of(result)
     if not found:
-        raise InputError(f"{result.folder} has no cell that swam in a slit or among curved solids.")
+        raise InputError(f"{result.folder} has no cell that swam at a wall, in a slit or among curved solids.")
     return draw_whereabouts(found, result.swept, width)
 
 
@@ -124,8 +125,10 @@ def _draw_distances(axes: Any, table: pd.DataFrame, source: str) -> None:
         ("even_share", "spread evenly", {"fill": True, "color": palette.WALL_GRID}),
         ("share", "the cells", {"color": palette.ACCENT, "linewidth": 1.5}),
     ):
-        shares = table[column].to_numpy()[is_near]
-        figure = f"mean {shares @ centres:.3g} µm" if is_near.all() else f"{table[column].iloc[-1]:.0%} are further off"
+        shares, beyond = table[column].to_numpy()[is_near], table[column].to_numpy()[~is_near].sum()
+        if np.isnan(shares).all():  # over a single wall there is no even spread
+            continue
+        figure = f"{beyond:.0%} are further off" if beyond else f"mean {shares @ centres:.3g} µm"
         axes.stairs(100 * shares, edges, label=f"{name}: {figure}", **look)
     axes.set(
         xlabel=f"distance from {source} (µm)", ylabel=f"% of the time per {step:.3g} µm", xlim=(0, 1.03 * edges[-1])

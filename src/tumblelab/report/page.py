@@ -1,9 +1,12 @@
 """report.html: one file that works offline."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+from matplotlib.figure import Figure
 
 from tumblelab.report import plots
 from tumblelab.report.distributions import cells_figure, curved_points, paths_figure, tumbles_figure
@@ -19,6 +22,7 @@ from tumblelab.report.viewer import viewer_data
 from tumblelab.report.wording import ends_by_swimming, headline, is_in_water, medium_of
 from tumblelab.results import folder as files
 from tumblelab.results.result import Result
+from tumblelab.settings.chip_notes import chip_warnings, describe_chip
 from tumblelab.settings.display import for_reader, main_keys
 from tumblelab.settings.listing import FIELDS, differences, flatten, label, toml_value
 from tumblelab.settings.loading import load_settings, preset_names
@@ -26,7 +30,7 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
-_PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "paths_plot", "occupancy_plot"]
+_PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "path_plot", "occupancy_plot"]
 
 
 def write_report(result: Result) -> Path:
@@ -39,6 +43,9 @@ def write_report(result: Result) -> Path:
         "report.html",
         headline=headline(result),
         summary=result.summary,
+        chip=describe_chip(settings),
+        chip_warnings=chip_warnings(settings),
+        chip_is_swept=any(key.startswith("geometry.") for key in result.swept),
         fluid={"stokes": "Stokes", "mpcd": "MPCD"}[settings.fluid.kind],
         geometry=settings.geometry.kind.replace("_", " "),
         by_swimming=ends_by_swimming(settings),
@@ -75,16 +82,27 @@ def _run_parts(result: Result) -> dict[str, Any]:
     }
 
 
-def _ensemble_parts(result: Result) -> dict[str, Any]:
-    points = points_of(result)
+def figures_in_report(result: Result) -> list[str]:
+    """By the names that `plot` takes."""
+    if result.is_ensemble:
+        return [*_ensemble_figures(result), *["occupancy"] * bool(result.has_cells and whereabouts_of(result))]
+    return ["time", "path", "snapshots", *["flow"] * (result.folder / files.FLOW).exists()] * has_frames(result)
+
+
+def _ensemble_figures(result: Result) -> dict[str, Callable[[Result, float], Figure]]:
     has_swum = (result.cells if result.has_cells else result.events)["speed_a0_per_tau0"].notna().any()
     figures = {
-        "sweep_plot": has_swum and len(points) > 1 and sweep_figure,
-        "cells_plot": has_swum and result.has_cells and cells_figure,
-        "paths_plot": has_swum and result.has_cells and paths_figure,
-        "tumbles_plot": len(result.events) > 0 and tumbles_figure,
+        "sweep": has_swum and len(points_of(result)) > 1 and sweep_figure,
+        "cells": has_swum and result.has_cells and cells_figure,
+        "path": has_swum and result.has_cells and paths_figure,
+        "tumbles": len(result.events) > 0 and tumbles_figure,
     }
-    parts: dict[str, Any] = {name: picture(partial(draw, result)) for name, draw in figures.items() if draw}
+    return {name: draw for name, draw in figures.items() if draw}
+
+
+def _ensemble_parts(result: Result) -> dict[str, Any]:
+    points, figures = points_of(result), _ensemble_figures(result)
+    parts: dict[str, Any] = {f"{name}_plot": picture(partial(draw, result)) for name, draw in figures.items()}
     parts |= {"in_laboratory": points[0].units.in_laboratory} if points else {}
     parts |= _solids_parts(result, len(points)) if result.has_cells else {}
     return parts | {"tables": ensemble_tables(result, points)}
@@ -97,6 +115,7 @@ def _solids_parts(result: Result, points: int) -> dict[str, Any]:
         "unmapped_points": points - len(mapped_points(result)),
         "occupancy_plot": found and picture(partial(draw_whereabouts, found, result.swept)),
         "has_map": any(each.edges for each in found),
+        "has_even_spread": any(each.layout.confines for each in found),
         "on_chip": any(each.layout.is_chip for each in found),
     }
 

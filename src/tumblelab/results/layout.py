@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tumblelab.geometry import Mask, Shape, signed_distance
+from tumblelab.geometry import Bulk, Mask, Shape, signed_distance
 from tumblelab.settings.schema import OwnShape, Settings
 from tumblelab.settings.solids import plan_of, solids_of
 from tumblelab.settings.units import A0_IN_UM
@@ -56,6 +56,10 @@ class Layout(NamedTuple):
     @property
     def is_chip(self) -> bool:
         return self.sides is not None
+
+    @property
+    def has_solids(self) -> bool:
+        return not isinstance(self.shape, Bulk)
 
     @property
     def confines(self) -> bool:

@@ -40,7 +40,7 @@ class Occupancy:
     def tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
         """Those that these solids allow, by the names that `Result.occupancy` takes."""
         tables: dict[str, Callable[[], pd.DataFrame]] = {"place": self.by_place} if self.layout.is_curved else {}
-        tables |= {"distance": self.by_distance} if self.layout.confines else {}
+        tables |= {"distance": self.by_distance} if self.layout.has_solids else {}
         return tables | ({"side_distance": partial(self.by_distance, True)} if self.layout.is_chip else {})
 
     def edges(self) -> list[Array]:
@@ -71,6 +71,8 @@ class Occupancy:
 
         If room is left beyond the distance to which a chip's walls are followed, it has a last row at infinity.
         """
+        if not self.layout.confines:
+            return self._by_height()
         distance = (self.layout.plan if from_sides else self.layout).distance
         even = distance(self._open_probes).astype(float)
         furthest = even.max(initial=self._radius)
@@ -84,6 +86,15 @@ class Occupancy:
         for places, weights in self._visits():
             time += np.histogram(distance(places).astype(float).clip(0, edges[-1]), edges, weights=weights)[0]
         return _table({"distance_um": middles}, time, np.histogram(even.clip(0, edges[-1]), edges)[0])
+
+    def _by_height(self) -> pd.DataFrame:
+        """Over a single wall, where no even spread exists. A last row at infinity holds the cells that have left."""
+        edges = np.arange(_MOST_SHELLS + 1) * _FINEST_SHELL
+        time = np.zeros(len(edges))
+        for places, weights in self._visits():
+            heights = self.layout.distance(places).astype(float).clip(0)
+            time += np.histogram(heights, np.append(edges, np.inf), weights=weights)[0]
+        return _table({"distance_um": np.append(_centres(edges), np.inf)}, time, np.zeros(len(time)))
 
     @cached_property
     def _open_probes(self) -> Array:

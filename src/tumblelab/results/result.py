@@ -103,12 +103,13 @@ class Result:
         return read_path(self.folder, point, int(record["cell"]))[0]
 
     def occupancy(self, by: str = "place") -> pd.DataFrame:
-        """Where the bodies' centres were in a slit or among curved solids, for a run or an ensemble of long runs.
+        """Where the bodies' centres were at walls or among curved solids, for a run or an ensemble of long runs.
 
         A row is a bin of "place", in the plane and the period of the report's map; of "distance" from the nearest
         solid; or on a chip of "side_distance" from its walls and pillars. It has the bin's middle in µm, `time_s`, its
         `share` of the time, and the `even_share` of cells that are spread evenly over the room open to the body.
         A chip's walls are followed for at least 6 µm, and a last bin at infinity holds what lies further off.
+        Over a single wall that bin begins at 8 µm, and `even_share` is NaN, since the room has no end.
         Each point of a sweep whose solids allow such bins has its own rows.
         """
         if self.is_ensemble and not self.has_cells:
@@ -121,7 +122,7 @@ class Result:
         if not tables:
             raise InputError(
                 f'{self.folder} has no occupancy by "{by}". Cells among curved solids have one by "place" and by '
-                '"distance", on a chip also by "side_distance", and in a slit only by "distance".'
+                '"distance", on a chip also by "side_distance", and at flat walls only by "distance".'
             )
         return pd.concat(tables, ignore_index=True)
 
@@ -145,8 +146,11 @@ class Result:
         """Those of `trajectory`, without reading the rest of it."""
         return read_motor_torques(self.folder / files.TRAJECTORY, self.frame_count)
 
-    def frames(self, chosen: Iterable[int]) -> Trajectory:
-        return read_trajectory(self.folder / files.TRAJECTORY, chosen)
+    def frames(self, chosen: Iterable[int] | int) -> Trajectory:
+        """Those with these numbers, counted from 0."""
+        if isinstance(chosen, str | bytes):
+            raise InputError(f"frames takes numbers, like [0, 12], and not the text {chosen!r:.70}.")
+        return read_trajectory(self.folder / files.TRAJECTORY, chosen if isinstance(chosen, Iterable) else [chosen])
 
     def evenly_spaced_frames(self, most: int) -> Trajectory:
         return self.frames(np.linspace(0, self.frame_count - 1, min(self.frame_count, most)).round())

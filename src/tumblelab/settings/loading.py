@@ -299,7 +299,8 @@ def _entries(table: Mapping[str, Any], source: str, prefix: str = "") -> dict[st
         elif isinstance(value, Mapping) and key.count(".") < 3 and (value or keys_under(key)):
             found = _entries(value, source, f"{key}.")
         else:
-            raise InputError(f"{key} is not a setting{_place(source)}. {suggestion(key)}")
+            written = key if re.fullmatch(r"[\w.-]+", key) else f'"{key}"'
+            raise InputError(f"{written} is not a setting{_place(source)}. {suggestion(key)}")
         for repeated in found.keys() & entries.keys():
             raise InputError(f"{repeated} is given twice{_place(source)}. Keep one.")
         entries |= found

@@ -41,7 +41,8 @@ def _strips(image: Raster) -> Iterator[tuple[int, int]]:
 
 
 def _lightness(colours: Array) -> Array:
-    return colours[0] if len(colours) == 1 else np.tensordot(LUMINANCE, colours, 1)
+    """A grey keeps its value exactly, although the weights are rounded."""
+    return colours[0] if len(colours) == 1 else colours[0] + np.tensordot(LUMINANCE, colours - colours[0], 1)
 
 
 def _extreme_colours(image: Raster) -> tuple[Array, Array, bool]:

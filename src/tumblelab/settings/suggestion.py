@@ -11,6 +11,7 @@ _MOST_GUESSES = 4
 _SECTIONS = list(dict.fromkeys(key.partition(".")[0] for key in FIELDS if "." in key))
 # What belongs to a job, and the option that takes it.
 _OF_A_JOB = {"cells": "events", "events": "events", "workers": "workers", "threads": "threads", "out": "out"}
+_OUTCOMES = ("speed", "velocity", "tumble_angle", "tumble_rate")
 
 
 def keys_under(section: str) -> list[str]:
@@ -24,6 +25,8 @@ def suggestion(key: str) -> str:
     written, _, name = key.rpartition(".")
     if name in _OF_A_JOB:
         return f"Give it to the job that you start, as --{_OF_A_JOB[name]}."
+    if name in _OUTCOMES and not keys_under(written):
+        return "It follows from the forces on the cell. `tumblelab fit` finds the settings that give a value you want."
     sections = _closest(written or name, _SECTIONS)
     own = keys_under(sections[0]) if sections else []
     guesses = (

@@ -26,6 +26,7 @@ from tumblelab.validation import (
 from tumblelab.validation.measurement import Check, Estimate
 
 Experiment = Callable[[int], list[Check]]
+_PLOT_FORMATS = {".pdf": "pdf", ".svg": "svg"}
 
 # The argument of each is its effort: by what factor to lengthen whatever is noisy.
 _QUICK: list[Experiment] = [
@@ -81,11 +82,12 @@ def _perform(name: str, effort: int) -> list[Check]:
 def validate(
     *,
     full: bool = False,
-    only: Sequence[str] = (),
+    only: Sequence[str] | str = (),
     workers: int | None = None,
     progress: ProgressOption = None,
 ) -> list[Check]:
     """Run the experiments, or `only` those named. `full` makes the noisy ones longer, and adds the slow ones."""
+    only = [only] if isinstance(only, str) and only else list(only)
     for name in set(only) - EXPERIMENTS.keys():
         raise InputError(f'there is no experiment "{name}". Choose from: {", ".join(EXPERIMENTS)}.')
     names = list(dict.fromkeys(only)) or [name for name, each in EXPERIMENTS.items() if full or each in _QUICK]
@@ -148,6 +150,6 @@ def draw_checks(checks: Sequence[Check], path: Path) -> None:
             axes.legend(frameon=False, fontsize=8)
     try:
         with replacing(path) as scratch:
-            figure.savefig(scratch, format="png", dpi=110)
+            figure.savefig(scratch, format=_PLOT_FORMATS.get(path.suffix.lower(), "png"), dpi=110)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}.") from None
