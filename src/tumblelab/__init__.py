@@ -86,7 +86,7 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("tumblelab")
+        return importlib.import_module("tumblelab.version").code_version()
     for module, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"tumblelab.{module}"), name)

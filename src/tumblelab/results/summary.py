@@ -16,6 +16,7 @@ from tumblelab.settings.loading import load_settings, restore_settings
 from tumblelab.settings.schema import OwnPicture, OwnShape, Settings
 from tumblelab.settings.shape_file import SOLIDS, read_shape, shape_as_bytes
 from tumblelab.settings.textfile import read_text
+from tumblelab.version import code_version, source_checksum
 
 SUMMARY_VERSION = 1
 EVENTS_VERSION = 1
@@ -49,8 +50,9 @@ def provenance() -> dict[str, Any]:
     import llvmlite.binding
 
     return {
-        "versions": {"python": platform.python_version()}
-        | {package: metadata.version(package) for package in ("tumblelab", "numba", "numpy")},
+        "versions": {"python": platform.python_version(), "tumblelab": code_version()}
+        | {package: metadata.version(package) for package in ("numba", "numpy")},
+        "source_checksum": source_checksum(),
         "machine": {
             "system": platform.system(),
             "architecture": platform.machine(),
