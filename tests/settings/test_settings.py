@@ -56,7 +56,7 @@ def test_spellings_of_a_quantity_give_one_number(key, texts, value):
         (["flagella.count=0"], ["protocol.kind", "flagella.count"]),
         (["flagella.count=0", "protocol.kind=run"], ["protocol.duration", "tau0"]),
         (["numerics.substeps=2"], ["numerics.substeps", "unstable", "10"]),
-        (["flagella.stretch_rigidity=1e7 kT/a0"], ["unstable", "flagella.stretch_rigidity"]),
+        (["flagella.stretch_rigidity=1e7 kT/a0", "numerics.substeps=12"], ["unstable", "stretch_rigidity"]),
         (["stokes.relaxation_time=0.5 tau0"], ["stokes.relaxation_time", "unstable"]),
         (["stokes.viscosity=90 eta0"], ["stokes.viscosity", "unstable"]),
         (["hook.twist_rigidity=50 kT*a0"], ["hook.twist_rigidity", "slip"]),

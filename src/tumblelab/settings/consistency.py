@@ -6,7 +6,9 @@ from typing import Any
 from tumblelab.errors import Conflict
 from tumblelab.settings.cell_checks import check_cell, fewest_spheres, shortest_response_time
 from tumblelab.settings.derived import (
+    LARGEST_JOINT_TURN,
     body_density,
+    joint_turn_at_stall,
     least_body_density,
     shortest_relaxation_time,
     stable_substeps,
@@ -28,6 +30,8 @@ def numerical_defaults(settings: Settings) -> dict[str, Any]:
     """What this cell needs in place of a preset's numerical settings, which suit only cells like the preset's own."""
     body = settings.body
     needed: dict[str, Any] = {}
+    if settings.flagella.bead_spacing > 1 and joint_turn_at_stall(settings) > LARGEST_JOINT_TURN:
+        needed["flagella.bead_spacing"] = "1 a0"
     if body.spheres < (spheres := fewest_spheres(body.length, body.width)):
         needed["body.spheres"] = spheres
     if settings.motor.response_time < (response := shortest_response_time(settings)) <= _LONGEST_DEFAULT_RESPONSE:

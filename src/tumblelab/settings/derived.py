@@ -8,7 +8,8 @@ from tumblelab.settings.markers import surface_friction
 from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import passage, solids_of
-from tumblelab.settings.units import FLUID_DENSITY, STABLE_PHASE_PER_SUBSTEP
+from tumblelab.settings.stability import STABLE_PHASE_PER_SUBSTEP, longest_stable_step
+from tumblelab.settings.units import FLUID_DENSITY
 
 LONGEST_MPCD_STEP = 0.2
 _PAPER_TIME_STEP = 0.05
@@ -16,6 +17,8 @@ _SUBSTEP_FOR_CONTACTS = _PAPER_TIME_STEP / 12
 _USUAL_RELAXATION_TIME, _MARGIN = 2.8, 1.15
 _GAIN_OF_A_SMALL_BODY, _GAIN_OF_A_COIL = 22.0, 5.5
 _BOX_MARGIN = 5
+# Of `joint_turn_at_stall`. A filament under such a torque can supercoil, and a loop turns a joint several times as far.
+LARGEST_JOINT_TURN = 0.25
 
 
 def cell_length(settings: Settings) -> float:
@@ -70,37 +73,47 @@ def body_density(settings: Settings) -> float:
     return _MARGIN**2 * least_body_density(settings) if is_coarse(settings) else FLUID_DENSITY
 
 
+def joint_turn_at_stall(settings: Settings) -> float:
+    """The angle in radians by which the full torque of a motor bends or twists one joint of its filament."""
+    flagella = settings.flagella
+    return settings.motor.torque * flagella.bead_spacing / min(flagella.bending_rigidity, flagella.twist_rigidity)
+
+
 def stiffest_hook(settings: Settings) -> float:
     hook = settings.hook
     return (hook.bending_rigidity + hook.stiffening * settings.motor.torque) * max(hook.reverse_factor, 1)
 
 
-def fastest_change_of_form(settings: Settings) -> float:
-    """The rate at which a joint's form relaxes within a front, per τ0."""
+def polymorph_rates(settings: Settings) -> tuple[float, float]:
+    """The rates, per τ0, at which a joint's polymorph follows its strain, and its neighbours within a front."""
     flagella, barrier = settings.flagella, settings.barrier
     if not barrier.torques:
-        return 0.0
+        return 0.0, 0.0
     path = sorted(flagella.polymorph_strains, key=lambda strain: strain[2])
     widest = max(math.dist(*pair) for pair in itertools.pairwise(path))
     elastic = max(flagella.bending_rigidity, flagella.twist_rigidity) * widest**2
-    return (elastic + 4 * barrier.front_rigidity / flagella.bead_spacing**2) / barrier.friction
+    return elastic / barrier.friction, 4 * barrier.front_rigidity / flagella.bead_spacing**2 / barrier.friction
 
 
-def stable_substeps(settings: Settings) -> tuple[int, str]:
-    """The fewest steps of the cell per Δt, and the setting whose stiffness asks for them."""
+def _squared_frequencies(settings: Settings) -> dict[str, float]:
+    """Of the fastest vibration that each setting causes."""
     flagella, hook, h = settings.flagella, settings.hook, settings.flagella.bead_spacing
     domain_wall = 4 * flagella.bending_rigidity * (flagella.domain_wall_width / h) ** 2
     bending, twist = (flagella.bending_rigidity + domain_wall) / h, (flagella.twist_rigidity + domain_wall) / h
     mass, inertia = flagella.bead_mass * h, flagella.twist_inertia * h
-    squared_frequencies = {
+    return {
         "flagella.bending_rigidity": 16 * bending / (mass * h**2),
         "flagella.twist_rigidity": 4 * twist / inertia,
         "flagella.stretch_rigidity": 4 * flagella.stretch_rigidity / (mass * h),
         "hook.bending_rigidity": (stiffest_hook(settings) + 8 * bending) / (mass * h**2),
         "hook.twist_rigidity": 2 * (hook.twist_rigidity + twist) / inertia,
-        "barrier.friction": (STABLE_PHASE_PER_SUBSTEP * fastest_change_of_form(settings)) ** 2,
     }
-    stiffest, squared = max(squared_frequencies.items(), key=lambda item: item[1])
+
+
+def stable_substeps(settings: Settings) -> tuple[int, str]:
+    """The fewest steps of the cell per Δt that can be stable, and the setting whose stiffness asks for them."""
+    relaxation = {"barrier.friction": (STABLE_PHASE_PER_SUBSTEP * sum(polymorph_rates(settings))) ** 2}
+    stiffest, squared = max((_squared_frequencies(settings) | relaxation).items(), key=lambda item: item[1])
     return math.ceil(settings.numerics.time_step * math.sqrt(squared) / STABLE_PHASE_PER_SUBSTEP), stiffest
 
 
@@ -109,9 +122,9 @@ def substeps(settings: Settings) -> int:
     if not isinstance(settings.numerics.substeps, str):
         return settings.numerics.substeps
     adapts = is_coarse(settings) and settings.stokes.long_steps
-    return max(
-        stable_substeps(settings)[0], 1 if adapts else round(settings.numerics.time_step / _SUBSTEP_FOR_CONTACTS)
-    )
+    step, frequency = settings.numerics.time_step, math.sqrt(max(_squared_frequencies(settings).values()))
+    stable = math.ceil(step / longest_stable_step(frequency, *polymorph_rates(settings)))
+    return max(stable, stable_substeps(settings)[0], 1 if adapts else round(step / _SUBSTEP_FOR_CONTACTS))
 
 
 def flow_field_shape(settings: Settings) -> tuple[int, int, int]:

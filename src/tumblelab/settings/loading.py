@@ -16,7 +16,7 @@ from pydantic import ValidationError
 from tumblelab.errors import BadValue, Conflict, InputError
 from tumblelab.settings.cell_checks import check_cell
 from tumblelab.settings.chip_notes import explaining_chip, warn_about_chip
-from tumblelab.settings.consistency import check_consistency
+from tumblelab.settings.consistency import check_consistency, numerical_defaults
 from tumblelab.settings.derived import smallest_box
 from tumblelab.settings.kinds import without_numpy
 from tumblelab.settings.listing import FIELDS, excerpt, rule_of, settings_as_table
@@ -93,7 +93,7 @@ def change_settings(settings: Settings, overrides: Mapping[str, Any]) -> Setting
     """A checked copy of the settings with some values replaced."""
     layers = [_entries(settings_as_table(settings), ""), _entries(overrides, "")]
     is_new = MASK_FILE in layers[1] or not settings.geometry.has_picture
-    changed = _assemble(BASE_PRESET, layers, lambda: settings.own_shape, picture_named if is_new else None)
+    changed = _assemble(BASE_PRESET, layers, lambda: settings.own_shape, picture_named if is_new else None, layers[1])
     if any(key.startswith("geometry.") for key in layers[1]):
         warn_about_chip(changed)
     return _with_warnings(changed, layers[1])
@@ -107,12 +107,12 @@ def refit_settings(settings: Settings, overrides: Mapping[str, Any]) -> Settings
         box, closed = settings.fluid.box, solids_of(settings).closed
         sides = [side if axis in closed else max(side, longest) for axis, side in zip("xyz", box, strict=True)]
         layers.append(_entries({"fluid.box": [f"{side:g} a0" for side in sides]}, ""))
-    return _assemble(BASE_PRESET, layers, lambda: settings.own_shape)
+    return _assemble(BASE_PRESET, layers, lambda: settings.own_shape, chosen_now=layers[1])
 
 
 def restore_settings(table: Mapping[str, Any], shape_at_hand: _ShapeAtHand = lambda: None) -> Settings:
     """Those that a result was stored with. What they do not name has the value that it had then."""
-    return _assemble(BASE_PRESET, [_entries(table, "")], shape_at_hand)
+    return _assemble(BASE_PRESET, [_entries(table, "")], shape_at_hand, chosen_now=())
 
 
 def _assemble(
@@ -120,8 +120,13 @@ def _assemble(
     layers: list[dict[str, _Entry]],
     shape_at_hand: _ShapeAtHand,
     find_picture: Callable[[str], OwnPicture] | None = None,
+    chosen_now: Iterable[str] | None = None,
 ) -> Settings:
-    """Without `find_picture`, a mask's picture must be at hand."""
+    """Without `find_picture`, a mask's picture must be at hand.
+
+    Numerical settings that no layer gives are adapted to the cell. In a copy of earlier settings, whose first layer
+    gives them all, only those in `chosen_now` count as given.
+    """
     if preset not in preset_names():
         raise InputError(f'there is no preset "{preset}". The presets are: {", ".join(preset_names())}.')
     given: dict[str, _Entry] = {}
@@ -135,6 +140,11 @@ def _assemble(
     entries = _preset(BASE_PRESET, in_mpcd) | chosen
     settings = _validate(entries)
     with _naming(entries):
+        # A copy keeps its resolution, so that the points of a sweep differ only in what is swept.
+        asked = {*given} if chosen_now is None else {*chosen_now, "flagella.bead_spacing"}
+        if needed := {key: _Entry(new, "") for key, new in numerical_defaults(settings).items() if key not in asked}:
+            entries |= needed
+            settings = _validate(entries)
         if "protocol.tumble_end" not in chosen and settings.format_version > 1 and _ends_by_swimming(settings):
             entries["protocol.tumble_end"] = _Entry("swimming", "")
             settings = _validate(entries)

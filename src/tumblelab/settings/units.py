@@ -17,9 +17,6 @@ WATER_IN_MPA_S, ROOM_IN_KELVIN, ROOM_KT_IN_PN_NM = 0.89, 299.15, 4.13
 BIOLOGICAL_BUNDLE_PERIOD_IN_S = 0.01
 TYPICAL_BUNDLE_PERIOD = 25.0  # τ0: for estimates before τ_b has been measured
 
-# Velocity Verlet is unstable from ω dt = 2 on; the rest is left for contacts and tension.
-STABLE_PHASE_PER_SUBSTEP = 1.85
-
 # pint's own registry would read a0 as the Bohr radius and kT as kilotesla, so this one starts empty.
 _DEFINITIONS = f"""
 a0 = [length]

@@ -44,7 +44,7 @@ def new_stokes(settings: Settings, cell: Cell, solids: Shape, key: RandomKey, bu
         long_steps=stokes.long_steps,
         short_substeps=derived.substeps(settings),
         stiffest_hook=derived.stiffest_hook(settings),
-        fastest_change_of_form=derived.fastest_change_of_form(settings),
+        polymorph_rates=derived.polymorph_rates(settings),
         keeps_tally=settings.output.dipole or settings.output.flow_field,
         planes=() if isinstance(solids, Bulk) else solids_of(settings).planes,
     )

@@ -17,6 +17,7 @@ from tumblelab.validation import (
     curved_solids,
     flows,
     particle_fluid,
+    plausible_cells,
     real_cell,
     rods,
     stokes_flow,
@@ -62,6 +63,7 @@ _QUICK: list[Experiment] = [
     real_cell.motor_switching,
     real_cell.real_cell_viscosity,
     real_cell.real_cell_steps,
+    plausible_cells.plausible_cells,
 ]
 _SLOW: list[Experiment] = [both_fluids.swimming_cell, both_fluids.cell_in_a_channel]
 _FULL_EFFORT = 5

@@ -11,7 +11,7 @@ import numpy as np
 
 from tumblelab.cell.state import Cell, flagellum_slots
 from tumblelab.fluids.stokes.parameters import StokesParameters
-from tumblelab.settings.units import STABLE_PHASE_PER_SUBSTEP
+from tumblelab.settings.stability import longest_stable_step
 from tumblelab.simd.memory import Array, aligned_zeros
 
 TWIST_INERTIA_FACTOR = 2.0
@@ -73,6 +73,6 @@ def least_substeps(cell: Cell, fluid: StokesParameters) -> int:
     moving = np.maximum(bending, max(rod.stretch, fluid.stiffest_hook) * square)
     fastest = np.maximum(moving / filaments.bead_mass, twisting / (filaments.twist_inertia * TWIST_INERTIA_FACTOR))
     damping = max(max(fluid.bead_frictions) / filaments.bead_mass, fluid.twist_friction / filaments.twist_inertia)
-    vibration = math.sqrt((fastest * response).max()) / STABLE_PHASE_PER_SUBSTEP
-    stable = fluid.time_step * max(vibration, 1.5 * damping, fluid.fastest_change_of_form)
+    vibration = 1 / longest_stable_step(math.sqrt((fastest * response).max()), *fluid.polymorph_rates)
+    stable = fluid.time_step * max(vibration, 1.5 * damping)
     return math.ceil(max(stable, _LONG_PER_SHORT_SUBSTEPS * fluid.short_substeps) - 1e-9)

@@ -18,7 +18,7 @@ from tumblelab.simd.memory import Array, add3, get3, load, load3, set3, store, s
 from tumblelab.simd.random import close_stream, next_normals, open_stream
 from tumblelab.simd.vec3 import Vec3, dot, zero3
 
-_CONTACT_PHASE = 1.3  # ω dt of the stiffest contact
+_CONTACT_PHASE, _UNSTABLE_PHASE = 1.3, 2.0  # ω dt of the stiffest contact
 _STRIDE = 0.15  # how far a bead may move in a sub-step, in units of σ
 _MOST_REFINEMENT = 16
 
@@ -43,15 +43,22 @@ class Langevin(NamedTuple):
 
 
 @inline
+def _contact_frequency(cell: Cell, langevin: Langevin) -> float:
+    """ω of two beads in the tightest contact since the step began."""
+    contacts = cell.contacts
+    stiffness = 624.0 * contacts.energy / (contacts.diameter**2 * contacts.tightest[0] ** 7)
+    return math.sqrt(stiffness * langevin.contact_mobility)
+
+
+@inline
 def _substeps_needed(cell: Cell, langevin: Langevin, step: float) -> int:
     """More than the least if a contact was hard in the last step, or a bead is fast."""
     contacts, fastest = cell.contacts, splat(0.0)
     for k in slot_vectors(cell.filaments):
         velocity = load3(cell.filaments.velocity, k)
         fastest = maximum(fastest, dot(velocity, velocity))
-    stiffness = 624.0 * contacts.energy / (contacts.diameter**2 * contacts.tightest[0] ** 7)
+    for_contacts = _contact_frequency(cell, langevin) / _CONTACT_PHASE
     contacts.tightest[0] = 1.0
-    for_contacts = math.sqrt(stiffness * langevin.contact_mobility) / _CONTACT_PHASE
     for_speed = math.sqrt(-lane_min(-fastest)) / (_STRIDE * contacts.diameter)
     wanted = min(step * max(for_contacts, for_speed), _MOST_REFINEMENT * langevin.substeps)
     return max(langevin.substeps, math.ceil(wanted))
@@ -101,9 +108,9 @@ def _accelerate(cell: Cell, langevin: Langevin) -> None:
 def move_cell(cell: Cell, solids: Shape, langevin: Langevin, stream: Array, step: float) -> None:
     for k in slot_vectors(cell.filaments):
         store3(langevin.given, k, zero3())
-    substeps = _substeps_needed(cell, langevin, step)
-    substep = step / substeps
-    for _ in range(substeps):
+    left = _substeps_needed(cell, langevin, step)
+    substep, shortest = step / left, step / (_MOST_REFINEMENT * langevin.substeps)
+    while left:
         elapsed = 0.5 * (substep + langevin.last_substep[0])
         langevin.last_substep[0] = substep
         _collect_impulses(cell, langevin, stream, substep, elapsed)
@@ -116,3 +123,7 @@ def move_cell(cell: Cell, solids: Shape, langevin: Langevin, stream: Array, step
             for kind in range(2):
                 total = langevin.wall_impulse[part, kind]
                 set3(total, get3(total) + get3(cell.loads.wall_loads[part, kind]) * substep)
+        left -= 1
+        # Two filaments that swing into each other cannot wait for the next step.
+        while substep > shortest and substep * _contact_frequency(cell, langevin) > _UNSTABLE_PHASE:
+            left, substep = 2 * left, 0.5 * substep

@@ -15,6 +15,6 @@ class StokesParameters(NamedTuple):
     long_steps: bool
     short_substeps: int  # of the cell per step, if the steps were short
     stiffest_hook: float  # its bending rigidity under the full torque
-    fastest_change_of_form: float  # a rate
+    polymorph_rates: tuple[float, float]  # see `longest_stable_step`
     keeps_tally: bool
     planes: tuple[float, ...]  # the z of the flat floor and lid of curved solids
