@@ -5,15 +5,23 @@ NEWEST_PYTHON ?= $(shell for n in $$(seq 30 -1 11); do python3.$$n -c "" 2>/dev/
 # More arguments for pytest.
 TESTS ?=
 
-.PHONY: demo test lint docs site benchmark versions versions-lowest versions-newest
+.PHONY: demo test test-slow test-all lint docs site benchmark versions versions-lowest versions-newest
 
 # Each demo gets a folder of its own, so that none replaces another.
 demo: .venv/.installed
 	out=demo; n=1; while [ -e $$out ]; do n=$$((n + 1)); out=demo-$$n; done; $(BIN)/tumblelab run --preset e-coli --out $$out
 
 # A file's tests stay on one worker, which then builds its fixtures once. All workers share the cache of kernels.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile
+
 test: .venv/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses logical --maxprocesses 4 --dist loadfile $(TESTS)
+	$(PYTEST) -m "not slow" $(TESTS)
+
+test-slow: .venv/.installed-dev
+	$(PYTEST) -m slow $(TESTS)
+
+test-all: .venv/.installed-dev
+	$(PYTEST) $(TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -36,7 +44,7 @@ versions: versions-lowest versions-newest
 # Every ">=" of pyproject.toml becomes "==". PYTHON should be the oldest that is supported.
 versions-lowest:
 	mkdir -p build
-	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest.txt
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest.txt
 	$(call try,$(PYTHON),build/lowest,--constraint build/lowest.txt)
 
 versions-newest:

@@ -1,5 +1,6 @@
 """The manual as a site. `make site` builds it into build/site, which needs neither a server nor a network."""
 
+import os
 import re
 from pathlib import Path
 
@@ -11,8 +12,9 @@ exclude_patterns = ["results", "**/.ipynb_checkpoints"]
 myst_heading_anchors = 3
 smartquotes = False  # quoted values must survive being copied
 
-# The notebooks are stored without outputs, which could go stale.
-nb_execution_mode = "force"
+# The notebooks are stored without outputs, which could go stale. CI names a folder in which the tests have run them.
+EXECUTED_NOTEBOOKS = os.environ.get("EXECUTED_NOTEBOOKS")
+nb_execution_mode = "off" if EXECUTED_NOTEBOOKS else "force"
 nb_execution_in_temp = True
 nb_execution_timeout = 600
 nb_execution_raise_on_error = True
@@ -35,5 +37,12 @@ def skip_internals(app, what, name, member, skip, options):
     return skip or not re.search(rf"`{name}[`(]", OVERVIEW)
 
 
+def use_executed_notebook(app, page, source):
+    file = Path(app.env.doc2path(page))
+    if EXECUTED_NOTEBOOKS and file.suffix == ".ipynb":
+        source[0] = (Path(EXECUTED_NOTEBOOKS) / file.name).read_text(encoding="utf-8")
+
+
 def setup(app):
+    app.connect("source-read", use_executed_notebook)
     app.connect("autodoc-skip-member", skip_internals)

@@ -13,7 +13,7 @@ from tumblelab.settings.listing import differences
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "docs" / "guide").glob("*.ipynb"))
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *NOTEBOOKS]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md")), *NOTEBOOKS]
 
 
 def text_of(page):
@@ -61,6 +61,7 @@ def test_an_example_of_settings_loads_and_is_in_the_docs(path):
     assert any(f"examples/{path.name}" in text_of(page) for page in PAGES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words"),
     [
@@ -78,6 +79,7 @@ def test_the_examples_run(name, words, tmp_path, monkeypatch, capsys):
     assert re.search(words, capsys.readouterr().out)
 
 
-def test_the_citation_is_of_this_version():
-    project = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
-    assert f"\nversion: {project['version']}\n" in text_of(ROOT / "CITATION.cff")
+def test_the_citation_and_archives_name_the_last_release():
+    release = tomllib.loads(text_of(ROOT / "pyproject.toml"))["tool"]["hatch"]["version"]["fallback-version"]
+    assert f"\nversion: {release}\n" in text_of(ROOT / "CITATION.cff")
+    assert f" {release}-1-g" in text_of(ROOT / ".git_archival.txt")

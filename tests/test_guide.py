@@ -1,5 +1,6 @@
 """The guide's notebooks, each in a fresh kernel. What their text promises is checked in a cell added at the end."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,7 @@ assert 450 < float(fit.best["motor.torque"].split()[0]) < 1000
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(GUIDE.glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_shows_pictures(path, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
@@ -32,3 +34,8 @@ def test_a_notebook_runs_and_shows_pictures(path, tmp_path):
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
     assert "image/png" in str(outputs) or "<svg" in str(outputs)
     assert str(tmp_path) not in str(outputs)
+
+    if folder := os.environ.get("EXECUTED_NOTEBOOKS"):  # for docs/conf.py
+        del notebook.cells[-1]
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, Path(folder) / path.name)

@@ -70,6 +70,7 @@ def test_every_choice_loads(choices):
     assert all(printed[key.split(".")[0]][key.split(".")[1]] == value for key, value in choices.items())
 
 
+@pytest.mark.slow
 def test_the_functions_and_classes(tmp_path, scheduler):
     told = []
     small = tumblelab.load_settings(file=SETTINGS_1, preset="paper", overrides=SMALL)
@@ -152,6 +153,7 @@ def test_the_functions_and_classes(tmp_path, scheduler):
     assert issubclass(tumblelab.Interrupted, KeyboardInterrupt)
 
 
+@pytest.mark.slow
 def test_the_commands_and_their_options(cli, tmp_path, monkeypatch, scheduler):
     monkeypatch.chdir(tmp_path)
     chosen = [SETTINGS_1, "--preset", "paper", "--seed", 1]

@@ -9,6 +9,8 @@ from PIL import Image
 
 from cells import SMALL
 
+pytestmark = pytest.mark.slow
+
 CELLS = {
     "settings": f"""
 import tumblelab

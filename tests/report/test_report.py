@@ -33,6 +33,7 @@ def test_a_name_stays_text(named):
     assert "alert(1)&lt;&amp;&gt;{{7}}" in page and "<script>alert" not in page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_works_in_a_browser_without_a_network(named, paper_tumble, width):
     playwright = pytest.importorskip("playwright.sync_api")

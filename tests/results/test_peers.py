@@ -11,6 +11,7 @@ from tumblelab.validation.measurement import paper_polymorphs
 from tumblelab.validation.rods import Rod
 
 
+@pytest.mark.slow
 def test_mdanalysis_loads_the_trajectory(paper_tumble):
     analysis = pytest.importorskip("MDAnalysis")
     universe = analysis.Universe(str(paper_tumble.folder / "trajectory.gsd"))
@@ -34,6 +35,7 @@ print(pipeline.source.num_frames, data.particles.bonds.count, np.sum(types[...] 
 """
 
 
+@pytest.mark.slow
 def test_ovito_shows_a_capsule_and_the_polymorphs(paper_tumble, spawn):
     if importlib.util.find_spec("ovito") is None:
         pytest.skip("needs ovito")
@@ -46,6 +48,7 @@ def test_ovito_shows_a_capsule_and_the_polymorphs(paper_tumble, spawn):
     )
 
 
+@pytest.mark.slow
 def test_a_bent_and_twisted_helix_takes_the_shape_that_pyelastica_gives_it():
     elastica = pytest.importorskip("elastica")
     # One turn of the normal helix at twice the usual resolution, since the two rods are discretised differently.

@@ -11,6 +11,7 @@ from cells import SMALL, as_flags
 TWIN_TESTS = "twin or numpy or xoshiro or gradient or blakes or covariance or conserve or bounces"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="compiles for another x86 CPU")
 def test_the_kernels_match_their_twins_without_avx512(spawn):
     files = [next(Path(__file__).parents[1].glob(f"*/test_{name}.py")) for name in ("simd", "cell", "stokes", "mpcd")]
@@ -20,6 +21,7 @@ def test_the_kernels_match_their_twins_without_avx512(spawn):
     assert tests.returncode == 0, output
 
 
+@pytest.mark.slow
 def test_parallel_first_starts_work_and_write_nothing_into_the_installation(spawn, tmp_path):
     installed = shutil.copytree(
         Path(tumblelab.__file__).parent, tmp_path / "site" / "tumblelab", ignore=shutil.ignore_patterns("__pycache__")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.results.folder import CELLS, EVENTS
-from tumblelab.results.summary import read_summary
+from tumblelab.results.summary import codes_of, read_summary
 from tumblelab.results.tables import as_cell, read_events
 from tumblelab.simulation.columns import RUN_IN_LABORATORY_UNITS
 
@@ -33,7 +33,7 @@ def compare_replay(ensemble: Path, row: int, replay: Path) -> None:
         row,
         ensemble,
         "; ".join(changes[:_MOST_SHOWN]) + more,
-        _cause(_origin(read_summary(ensemble)), _origin(read_summary(replay))),
+        _causes(read_summary(ensemble), read_summary(replay)),
     )
 
 
@@ -55,15 +55,27 @@ def _meaning(cell: str) -> float | str:
 
 
 def _origin(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """What may change the rounding."""
+    """What may change the rounding, apart from our own code."""
     facts = {**summary.get("machine", {}), **summary.get("versions", {})}
-    return {name: value for name, value in facts.items() if name != "cores"}
+    return {name: value for name, value in facts.items() if name not in ("cores", "tumblelab")}
 
 
-def _cause(then: Mapping[str, Any], now: Mapping[str, Any]) -> str:
+def _named(code: Mapping[str, Any]) -> str:
+    return f"tumblelab {code['version']}" + (f" (source {code['source_checksum']})" if code["source_checksum"] else "")
+
+
+def _causes(ensemble: Mapping[str, Any], replay: Mapping[str, Any]) -> str:
+    then, now = _origin(ensemble), _origin(replay)
     changes = [
         f"{name} was {then[name]} and is {now[name]}" for name in then if then[name] != now.get(name, then[name])
     ]
-    if not changes:
-        return "The row may have come from a worker or an earlier start with another CPU, or have been edited."
-    return f"The {', the '.join(changes)}."
+    others = f" The {', the '.join(changes)}." if changes else ""
+    stored, own = codes_of(ensemble), codes_of(replay)[-1]
+    is_same = [code["source_checksum"] == own["source_checksum"] for code in stored]
+    if all(is_same):
+        guess = " The row may have come from a worker or an earlier start with another CPU, or have been edited."
+        return f"The code is the same.{others or guess}"
+    return (
+        f"The code {'may differ' if any(is_same) else 'differs'}: the ensemble was made by "
+        f"{' and '.join(map(_named, stored))}, and the replay by {_named(own)}.{others}"
+    )

@@ -46,13 +46,30 @@ def read_json(path: Path, newest_version: int) -> dict[str, Any]:
     return value
 
 
-def provenance() -> dict[str, Any]:
+def codes_of(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each code that has worked on a result, the latest last. Release 0.1.0 stored no checksum."""
+    version, checksum = summary.get("versions", {}).get("tumblelab"), summary.get("source_checksum")
+    return [*summary.get("earlier_code", []), {"version": version, "source_checksum": checksum}]
+
+
+def _earlier_code(replaced: Path | None) -> dict[str, Any]:
+    try:
+        codes = codes_of(json.loads(read_text(replaced, _LIMIT_IN_BYTES))) if replaced and replaced.exists() else []
+    except ValueError:
+        return {}
+    others = [code for code in codes if code["source_checksum"] != source_checksum()]
+    return {"earlier_code": others} if others else {}
+
+
+def provenance(replaced: Path | None = None) -> dict[str, Any]:
+    """What makes a result. Any other code that the summary to be `replaced` names stays on record."""
     import llvmlite.binding
 
     return {
         "versions": {"python": platform.python_version(), "tumblelab": code_version()}
         | {package: metadata.version(package) for package in ("numba", "numpy")},
         "source_checksum": source_checksum(),
+        **_earlier_code(replaced),
         "machine": {
             "system": platform.system(),
             "architecture": platform.machine(),
@@ -66,7 +83,9 @@ def write_summary(folder: Path, kind: str, status: str, settings: Settings, figu
     if not (folder / SOLIDS).exists():
         write_shape(folder, settings.own_shape)
     head = {"format_version": SUMMARY_VERSION, "events_format_version": EVENTS_VERSION, "kind": kind, "status": status}
-    tail = provenance() | {"settings": settings_as_table(settings)} | picture_checksum(settings.own_shape)
+    tail = (
+        provenance(folder / SUMMARY) | {"settings": settings_as_table(settings)} | picture_checksum(settings.own_shape)
+    )
     write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | tail)
 
 

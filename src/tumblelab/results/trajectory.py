@@ -18,6 +18,7 @@ from tumblelab.results.folder import check_version, replacing
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
+from tumblelab.version import code_version
 
 TRAJECTORY_VERSION = 1
 _TOTALS = "log/totals/"
@@ -26,7 +27,8 @@ _SECONDS_BETWEEN_FLUSHES = 0.2  # a flush waits for the disk, which takes longer
 
 def _create(path: Path) -> Any:
     path.touch()  # with the usual permissions, which gsd would not give it
-    return gsd.fl.open(str(path), "w", application="tumblelab", schema="hoomd", schema_version=[1, 4])
+    application = f"tumblelab {code_version()}"
+    return gsd.fl.open(str(path), "w", application=application, schema="hoomd", schema_version=[1, 4])
 
 
 class TrajectoryWriter:
