@@ -33,7 +33,7 @@ from tumblelab.results.tables import CELL_COLUMNS, append_row, columns_of, read_
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simulation.columns import run_in_laboratory_units, table_columns
 from tumblelab.simulation.events import FAILED, REBUNDLED, Event
-from tumblelab.simulation.plugins.identity import identify
+from tumblelab.simulation.plugins.identity import follow
 
 Name = tuple[int, int]  # point of the sweep, event
 _RUN_FIGURES = ("speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0")
@@ -64,6 +64,9 @@ class EnsembleRecorder:
             is_lost = bool(row.get("recorded_s")) and plan.counts_cells and not has_path(folder, *name)
             if not (is_lost or (row["status"] == FAILED and _FAULT_OF_A_MACHINE.match(row.get("reason", "")))):
                 self._count(name, row)
+        for identity in plan.identities:
+            for change in identity.get("accepted_changes", []):
+                change.setdefault("rows_before", len(self._done))
 
     def run(self, pool: Pool, threads: int, progress: ProgressCallback | None) -> None:
         plan, folder = self._plan, self._folder
@@ -239,7 +242,9 @@ class EnsembleRecorder:
             "sweep": plan.sweep,
             "reference_period_tau0": plan.reference_period,
         }
-        own["plugins"] = [identify(plugin) for plugin in plan.plugins]
+        for plugin, first in zip(plan.plugins, plan.identities, strict=True):
+            follow(plugin, first)
+        own["plugins"] = plan.identities
         write_summary(
             self._folder, "ensemble", status, plan.base, {**own, **figures, "timing": {"seconds": self._seconds}}
         )

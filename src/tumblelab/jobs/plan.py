@@ -11,6 +11,7 @@ from tumblelab.settings.kinds import as_written, whole_number, without_numpy
 from tumblelab.settings.listing import flatten, label
 from tumblelab.settings.loading import MASK_FILE, change_settings
 from tumblelab.settings.schema import Settings
+from tumblelab.simulation.plugins.identity import Identity, identify
 from tumblelab.simulation.plugins.transport import pack
 from tumblelab.simulation.stepping import Simulation
 
@@ -26,12 +27,14 @@ class Plan:
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     reference_period: float | None = None  # the base cell's τ_b, which a sweep uses throughout
     plugins: Sequence[Any] = ()  # of which each event gets fresh copies
+    identities: list[Identity] = field(default_factory=list)  # of the plug-ins, if a folder has them already
     packed_plugins: bytes = field(init=False)
     labels: list[tuple[str, ...]] = field(init=False)  # each point's values, as the table shows them
     points: list[Settings] = field(init=False)
 
     def __post_init__(self) -> None:
         self.packed_plugins = pack(self.plugins)
+        self.identities = self.identities or [identify(plugin) for plugin in self.plugins]
         self.events = whole_number(self.events, "--events")
         self.sweep = {key.strip().lower(): without_numpy(values) for key, values in self.sweep.items()}
         for key, values in self.sweep.items():

@@ -38,13 +38,28 @@ def run(
     plugins: Sequence[Any] = (),
 ) -> "Result":
     """Simulate one cell into the folder `out`. MPCD uses `threads`, by default all cores."""
-    folder, threads = Path(out), cores_to_use(threads, "--threads")
+    return _run(settings, Path(out), threads, overwrite, progress, plugins)
+
+
+def _run(
+    settings: Settings,
+    folder: Path,
+    threads: int | None,
+    overwrite: bool,
+    progress: ProgressOption,
+    plugins: Sequence[Any],
+    originals: Sequence[identity.Identity] = (),
+) -> "Result":
+    """If the plug-ins are copies, the folder names their `originals`, with which the user would resume it."""
+    threads = cores_to_use(threads, "--threads")
     check_memory(settings)
     identity.checked(plugins)
     with reporting(progress) as progress, files.claimed(folder):
         if not overwrite:
             files.require_no_result(folder)
         simulation = _start(settings, threads, progress, plugins)
+        for copy, original in zip(simulation.plugins.identities, originals, strict=False):
+            copy |= {key: original[key] for key in ("parts", "accepted_changes") if key in original}
         if overwrite:
             files.remove_result(folder)
         return _record(simulation, folder, progress)
@@ -62,11 +77,13 @@ def run_ensemble(
     overwrite: bool = False,
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
+    accept_changed_plugins: bool = False,
 ) -> "Result":
     """Simulate `events` tumbles, at each point of a sweep such as `{"motor.torque": ["600 kT", "820 kT"]}`.
 
     With any other protocol.kind than "tumble", `events` counts cells, each with a long run.
     If `out` holds the same ensemble already, only the missing events are run. `threads` is per MPCD event.
+    A plug-in that has changed since then is refused, unless `accept_changed_plugins` is true, which the folder records.
     """
     folder, plan = Path(out), Plan(settings, events, sweep or {}, plugins=plugins)
     with (
@@ -76,7 +93,7 @@ def run_ensemble(
     ):
         summary = read_summary(folder) if (folder / files.SUMMARY).exists() and not overwrite else {}
         if summary.get("kind") == "ensemble":
-            stored = _stored_plan(folder, summary, events, plugins)
+            stored = _stored_plan(folder, summary, events, plugins, accept_changed_plugins)
             require_same(stored.base, plan.base, f"{folder} holds an ensemble with other settings", "Add --overwrite")
             if (list(stored.sweep), stored.labels) != (list(plan.sweep), plan.labels):
                 raise InputError(
@@ -103,14 +120,18 @@ def resume(
     threads: int | None = None,
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
+    accept_changed_plugins: bool = False,
 ) -> "Result":
-    """Go on with a run or an ensemble, to the end that it would have had. `events` extends an ensemble."""
+    """Go on with a run or an ensemble, to the end that it would have had. `events` extends an ensemble.
+
+    A plug-in that has changed is refused, unless `accept_changed_plugins` is true, which the folder records.
+    """
     folder = Path(folder)
     read_summary(folder)
     with reporting(progress) as progress, files.claimed(folder):
         summary = read_summary(folder)
         if summary["kind"] == "ensemble":
-            plan = _stored_plan(folder, summary, events, plugins)
+            plan = _stored_plan(folder, summary, events, plugins, accept_changed_plugins)
             with worker_pool(plan.points, plan.size, workers, scheduler, threads) as pool:
                 return _record_ensemble(plan, folder, pool, threads, progress, summary)
         if (events, workers, scheduler) != (None, None, None):
@@ -121,10 +142,13 @@ def resume(
         if summary["status"] == "finished":
             (folder / files.CHECKPOINT).unlink(missing_ok=True)
             return _conclude(folder)
+        identity.require_names(stored := summary.get("plugins", []), plugins)
         # A checkpoint knows which attributes of a plug-in are its state, and checks the others itself.
-        require = identity.require_names if (folder / files.CHECKPOINT).exists() else identity.require_same
-        require(summary.get("plugins", []), plugins)
-        return _record(_start(settings, cores_to_use(threads, "--threads"), progress, plugins), folder, progress)
+        if not (folder / files.CHECKPOINT).exists():
+            stored = identity.all_carried_on(stored, plugins, accept_changed_plugins, {"recorded_tau0": 0.0})
+        simulation = _start(settings, cores_to_use(threads, "--threads"), progress, plugins)
+        simulation.plugins.identities, simulation.plugins.accepts_changes = stored, accept_changed_plugins
+        return _record(simulation, folder, progress)
 
 
 def replay(
@@ -136,10 +160,12 @@ def replay(
     overwrite: bool = False,
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
+    accept_changed_plugins: bool = False,
 ) -> "Result":
     """Simulate one row of an ensemble's events, or of its cells, again, counted from 0, with a full trajectory.
 
     If the outcome is not the row's, as on another kind of CPU, a warning is logged.
+    A plug-in that has changed is refused, unless `accept_changed_plugins` is true, which `out` records.
     """
     result, row = load(folder), whole_number(row, "the row")
     if not result.is_ensemble:
@@ -150,13 +176,11 @@ def replay(
         raise InputError(f"there is no row {row}: {folder} has the rows 0 to {len(table) - 1}.")
     if Path(out).resolve() == result.folder.resolve():
         raise InputError("--out is the ensemble's own folder. Choose another.")
-    plan, record = _stored_plan(result.folder, result.summary, None, plugins), table.iloc[row]
+    plan, record = _stored_plan(result.folder, result.summary, None, plugins, accept_changed_plugins), table.iloc[row]
     point = plan.labels.index(tuple(record[key] for key in plan.sweep))
     settings = plan.settings_of(point, int(record[index]))
     try:
-        again = run(
-            settings, out, threads=threads, overwrite=overwrite, progress=progress, plugins=unpack(plan.packed_plugins)
-        )
+        again = _run(settings, Path(out), threads, overwrite, progress, unpack(plan.packed_plugins), plan.identities)
     except SimulationError:
         with contextlib.suppress(InputError):
             if load(out).summary["status"] == "failed":
@@ -219,11 +243,13 @@ def _conclude(folder: Path) -> "Result":
     return result
 
 
-def _stored_plan(folder: Path, summary: Mapping[str, Any], events: int | None, plugins: Sequence[Any]) -> Plan:
+def _stored_plan(
+    folder: Path, summary: Mapping[str, Any], events: int | None, plugins: Sequence[Any], accept: bool
+) -> Plan:
     """Asking for fewer events than there are loses none."""
-    identity.require_same(summary.get("plugins", []), plugins)
+    identities = identity.all_carried_on(summary.get("plugins", []), plugins, accept, {})
     period = summary["reference_period_tau0"]
-    plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], period, plugins)
+    plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], period, plugins, identities)
     if events is None or 0 < whole_number(events, "--events") <= plan.events:
         return plan
     return dataclasses.replace(plan, events=events)

@@ -65,6 +65,7 @@ def _simulate(
     simulation = None
     try:
         simulation = Simulation(settings, threads, unpack(plugins))
+        simulation.plugins.is_checked = True
         points = _run(simulation, checkpoint, permit, keeps_path)
         if keeps_path:
             return long_run_row(simulation, points)

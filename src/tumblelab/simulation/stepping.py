@@ -260,11 +260,12 @@ class Simulation:
         ready = ready | {"phase": Phase(ready["phase"]), "settled": RunAverages(**ready["settled"])}
         self._count, self._preparation.state = _Count(**values["count"]), Readiness(**ready)
         self.failure, self.diagnostics = values["failure"], dict(values["diagnostics"])
-        net_force = self.plugins.restore(values.get("plugins", []), lambda name: arrays[f"plugins.{name}"])
         for name, array in cell_state(self.parts).items():
             array[...] = arrays[f"cell.{name}"]
         self._make_fluid()
         self.fluid.restore(lambda name: arrays[f"fluid.{name}"])
+        recorded = self.time if self.phase == Phase.RECORDING else 0.0
+        net_force = self.plugins.restore(values.get("plugins", []), lambda name: arrays[f"plugins.{name}"], recorded)
         self.fluid.hold_against(net_force)
         self.sample = Sample._make(np.asarray(arrays[f"sample.{name}"])[()] for name in Sample._fields)
         self.protocol = self.probes = None

@@ -20,7 +20,7 @@ from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.columns import added_columns
 from tumblelab.simulation.events import Event
-from tumblelab.simulation.plugins import identity
+from tumblelab.simulation.plugins import attributes, identity
 from tumblelab.simulation.plugins.view import BEADS, FORCE, TORQUE, CellView, Stage
 
 _FASTEST_PULL = {"mpcd": 1.0, "stokes": 10.0}  # a0/τ0, of a sphere as wide as the body. In MPCD sound travels at 1.
@@ -41,6 +41,8 @@ class PluginHost:
         self._kT_pN_um = stage.settings.scales.kT_pN_nm / 1000
         self._net_force, self._warned = np.zeros(3), False
         self.has_script = False
+        self.accepts_changes = False  # of a plug-in, since the state that is restored was saved
+        self.is_checked = False  # whether the plug-ins are known to be those of that state, as in an ensemble
 
     def __bool__(self) -> bool:
         return bool(self._plugins)
@@ -114,24 +116,26 @@ class PluginHost:
     def state(self) -> tuple[list[dict[str, Any]], dict[str, Array]]:
         saved = []
         for plugin, view, first in zip(self._plugins, self._views, self.identities, strict=False):
-            changes, lost = identity.changes(plugin, first)
+            changes, lost = attributes.changes(plugin, first["attributes"])
             if lost and not self._warned:
                 logging.getLogger(__name__).warning("This run could not be resumed: %s", _lost(first["name"], lost))
                 self._warned = True
             own = {"random": json.dumps(view.random.bit_generator.state), "reversed": view._reversed.tolist()}
-            saved.append({"identity": first, "changes": changes, "lost": lost, **own})
+            later = identity.follow(plugin, first)
+            saved.append({"identity": dict(first), "changes": changes, "lost": lost, "later": later, **own})
         loads = {f"loads{number}": view._loads for number, view in enumerate(self._views)}
         return saved, {"net_force": self._net_force, **self._stage.parts.applied._asdict(), **loads}
 
-    def restore(self, saved: Sequence[Mapping[str, Any]], arrays: Callable[[str], Array]) -> Array:
-        """Returns the net force of the restored loads."""
-        identities = [each["identity"] for each in saved]
-        identity.require_same(identities, self._plugins, [each["changes"] for each in saved])
+    def restore(self, saved: Sequence[Mapping[str, Any]], arrays: Callable[[str], Array], recorded: float) -> Array:
+        """Returns the net force of the restored loads. `recorded` is how far the recording had got, in τ0."""
+        identity.require_names([each["identity"] for each in saved], self._plugins)
         for each in saved:
             if each["lost"]:
                 raise InputError(f"{_lost(each['identity']['name'], each['lost'])} Start the run again.")
+        pairs = zip(self._plugins, saved, strict=True)
+        identities = self.identities if self.is_checked else [self._carried_on(*pair, recorded) for pair in pairs]
         for number, (plugin, view, each) in enumerate(zip(self._plugins, self._views, saved, strict=False)):
-            identity.restore(plugin, each["changes"])
+            attributes.restore(plugin, each["changes"])
             view.random.bit_generator.state = json.loads(each["random"])
             view._reversed[:], view._loads[:] = each["reversed"], arrays(f"loads{number}")
         if saved:
@@ -140,6 +144,19 @@ class PluginHost:
             self._loaded = [name for name, view in zip(self._names, self._views, strict=True) if view._loads.any()]
             self.identities, self._net_force = identities, arrays("net_force")
         return self._net_force
+
+    def _carried_on(self, plugin: Any, saved: Mapping[str, Any], recorded: float) -> identity.Identity:
+        later, when = saved.get("later", {}), {"recorded_tau0": recorded}
+        found = identity.carried_on(saved["identity"], plugin, self.accepts_changes, when, saved["changes"], later)
+        parts, restored = identity.reach_of(plugin).parts, {f"self.{path}" for path in saved["changes"]}
+        if unsaved := [label for label in later if label not in restored and later[label] != parts.get(label)]:
+            logging.getLogger(__name__).warning(
+                "The plug-in %s had changed %s, which a checkpoint does not save. If it acts on that, this run "
+                "will differ from an unbroken one.",
+                found["name"],
+                ", ".join(unsaved),
+            )
+        return found
 
 
 def _lost(name: str, attributes: list[str]) -> str:

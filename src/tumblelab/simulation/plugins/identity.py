@@ -1,29 +1,23 @@
-"""What makes a plug-in the same as a stored one: its name, its code, and the attributes that it started with.
+"""What makes a plug-in the same as a stored one: its name, and all that it could reach when it started.
 
-Only digests of them are stored. The attributes that change while it runs are its state, which a checkpoint keeps.
+Only digests are stored. An identity without a "version" has those of the class and of the attributes alone, and is
+compared by them.
 """
 
-import contextlib
-import dis
-import functools
-import hashlib
 import inspect
-import json
+import logging
 import sys
-import types
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from pathlib import PurePath
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
-
-import numpy as np
 
 from tumblelab.errors import InputError
 from tumblelab.phrasing import either
-from tumblelab.simulation.plugins.plain import decode, encode
+from tumblelab.simulation.plugins.attributes import attribute_digests, attributes, class_digest, holders, seems_users
+from tumblelab.simulation.plugins.reach import UNREADABLE, Reach
 
 METHODS = ("act", "measure")
-_DEEPEST_ATTRIBUTE = 3
-_ABSENT = {"absent": None}
+IDENTITY_VERSION = 2
+_MOST_NAMED = 6
 
 Identity = dict[str, Any]
 
@@ -43,27 +37,109 @@ def name_of(plugin: Any) -> str:
     return str(getattr(plugin, "__name__", type(plugin).__name__))
 
 
+def reach_of(plugin: Any) -> Reach:
+    objects = {"self": plugin} | {f"self.{path}": each for path, each in holders(plugin).items()}
+    reach = Reach(objects.values())
+    for label, each in objects.items():
+        reach.add(f"the class of {label}", type(each))
+        for container in list, dict, set:
+            if isinstance(each, container):
+                reach.add(f"the items of {label}", container(each))
+    for path, value in attributes(plugin).items():
+        reach.add(f"self.{path}", value)
+    return reach
+
+
 def identify(plugin: Any) -> Identity:
+    reach = reach_of(plugin)
     return {
         "name": name_of(plugin),
-        "code": _digest(_code_of(type(plugin), set())),
+        "version": IDENTITY_VERSION,
+        "code": class_digest(plugin),
         "python": "{}.{}".format(*sys.version_info),
-        "attributes": {path: _digest(_describe(value)) for path, value in _attributes(plugin).items()},
+        "attributes": attribute_digests(plugin),
+        "parts": reach.parts,
+        "files": reach.file_digests(),
     }
 
 
-def require_same(stored: Sequence[Identity], plugins: Sequence[Any], state: Sequence[Collection[str]] = ()) -> None:
-    """Each plug-in's `state` names the attributes that may differ, because they will be restored."""
+def follow(plugin: Any, first: Identity) -> dict[str, str | None]:
+    """The digests of the parts that have changed while the plug-in ran, such as a log in a global list.
+
+    A file that has changed meanwhile is taken for its output, and is dropped from `first`.
+    """
+    reach = reach_of(plugin)
+    files = reach.file_digests()
+    first["files"] = {name: digest for name, digest in first["files"].items() if files.get(name, digest) == digest}
+    return {label: reach.parts.get(label) for label in _differing(first["parts"], reach.parts)}
+
+
+def carried_on(
+    stored: Identity,
+    plugin: Any,
+    accept: bool,
+    when: Mapping[str, Any],
+    state: Collection[str] = (),
+    later: Mapping[str, str | None] | None = None,
+) -> Identity:
+    """The identity to store from now on. A changed plug-in is refused, unless the user would `accept` it.
+
+    That is then recorded, with `when`. A checkpoint adds the attributes that are its `state`, which will be restored,
+    and what `follow` found when it was saved.
+    """
+    if stored.get("version", 1) > IDENTITY_VERSION:
+        raise InputError(f"the plug-in {stored['name']} was recorded by a newer tumblelab. Upgrade this one.")
+    now = identify(plugin)
+    changed = _changed(stored, now, plugin, state, later or {})
+    if not changed and "version" in stored:
+        return dict(stored)
+    record = list(stored.get("accepted_changes", []))
+    if changed:
+        named = ", ".join(changed[:_MOST_NAMED]) + ", …" * (len(changed) > _MOST_NAMED)
+        verb = "may have changed" if all(each.endswith("compared)") for each in changed) else "has changed"
+        news = f"the plug-in {stored['name']} {verb} since this result was started: {named}."
+        if stored["python"] != now["python"]:
+            news += f" It ran under Python {stored['python']}."
+        if not accept:
+            raise InputError(f"{news} Give it as it was then, or start in a new folder. {how_to_accept()}")
+        logging.getLogger(__name__).warning("Going on, although %s", news)
+        record.append({"changed": changed, **when})
+    # The state must go on counting as changed, or the next checkpoint would leave it out.
+    now["attributes"] |= dict.fromkeys(state, "state")
+    return now | ({"accepted_changes": record} if record else {})
+
+
+def all_carried_on(
+    stored: Sequence[Identity], plugins: Sequence[Any], accept: bool, when: Mapping[str, Any]
+) -> list[Identity]:
     require_names(stored, plugins)
-    for number, (then, now) in enumerate(zip(stored, map(identify, plugins), strict=True)):
-        paths = (then["attributes"].keys() | now["attributes"].keys()) - set(state[number] if state else ())
-        changed = sorted(path for path in paths if then["attributes"].get(path) != now["attributes"].get(path))
-        if changed := ["its code"] * (then["code"] != now["code"]) + changed:
-            python = f" It ran under Python {then['python']}." if then["python"] != now["python"] else ""
-            raise InputError(
-                f"the plug-in {then['name']} has changed since this result was started: {', '.join(changed)}.{python} "
-                "Give it as it was then, or start in a new folder."
-            )
+    return [carried_on(then, plugin, accept, when) for then, plugin in zip(stored, plugins, strict=True)]
+
+
+def how_to_accept() -> str:
+    return f"To go on anyway, add {either('--accept-changed-plugins', 'accept_changed_plugins=True')}."
+
+
+def _changed(
+    then: Identity, now: Identity, plugin: Any, state: Collection[str], later: Mapping[str, str | None]
+) -> list[str]:
+    if "version" not in then:
+        paths = _differing(then["attributes"], attribute_digests(plugin, seems_users))
+        return ["its code"] * (then["code"] != now["code"]) + [path for path in paths if path not in state]
+    first, parts = then["parts"], now["parts"]
+    restored = {f"self.{path}" for path in state}
+    unreadable = [label for label, digest in parts.items() if digest == UNREADABLE and label not in restored]
+    changed = [
+        label
+        for label in _differing(first, parts)
+        if label not in restored and label not in unreadable and later.get(label, "") != parts.get(label)
+    ]
+    files = [f"the file {name}" for name, digest in then["files"].items() if now["files"].get(name) != digest]
+    return changed + files + [f"{label} (which cannot be compared)" for label in unreadable]
+
+
+def _differing(first: Mapping[str, str], second: Mapping[str, str]) -> list[str]:
+    return [label for label in {**first, **second} if first.get(label) != second.get(label)]
 
 
 def require_names(stored: Sequence[Identity], plugins: Sequence[Any]) -> None:
@@ -73,107 +149,3 @@ def require_names(stored: Sequence[Identity], plugins: Sequence[Any]) -> None:
         how = either("--plugin FILE.py", "plugins=[...]")
         advice = f"Give the same, in that order, with {how}" if needed else "Leave them out"
         raise InputError(f"this result was started {made_with}, but has now {', '.join(given) or 'none'}. {advice}.")
-
-
-def changes(plugin: Any, first: Identity) -> tuple[dict[str, Any], list[str]]:
-    """The attributes that are no longer as at first, encoded, and those of them that cannot be."""
-    now = _attributes(plugin)
-    saved, lost = dict.fromkeys(first["attributes"].keys() - now.keys(), _ABSENT), []
-    for path, value in now.items():
-        if _digest(_describe(value)) != first["attributes"].get(path):
-            try:
-                saved[path] = encode(value)
-            except (TypeError, RecursionError):
-                lost.append(path)
-    return saved, lost
-
-
-def restore(plugin: Any, saved: Mapping[str, Any]) -> None:
-    for path, value in saved.items():
-        *owners, name = path.split(".")
-        if any(part.startswith("__") for part in (*owners, name)):
-            raise ValueError(f"{path} is not a plug-in's state")
-        owner = functools.reduce(lambda holder, part: _own(holder)[part], owners, plugin)
-        if value != _ABSENT:
-            object.__setattr__(owner, name, decode(value))
-        elif name in _own(owner):
-            object.__delattr__(owner, name)
-
-
-def _own(holder: Any) -> dict[str, Any]:
-    slots = [name for kind in type(holder).__mro__ for name in vars(kind).get("__slots__", ()) if hasattr(holder, name)]
-    found = {name: getattr(holder, name) for name in (*slots, *getattr(holder, "_fields", ()))}
-    return {name: value for name, value in (found | getattr(holder, "__dict__", {})).items() if name[:2] != "__"}
-
-
-def _attributes(holder: Any, depth: int = 1) -> dict[str, Any]:
-    """By dotted path. An object of the user's own classes within it is looked into."""
-    found: dict[str, Any] = {}
-    for name, value in _own(holder).items():
-        is_nested = is_users(type(value)) and not isinstance(value, tuple) and depth < _DEEPEST_ATTRIBUTE
-        inner = _attributes(value, depth + 1) if is_nested else {}
-        found |= {f"{name}.{path}": item for path, item in inner.items()} or {name: value}
-    return found
-
-
-def is_users(definition: Any) -> bool:
-    """Whether a class or function is neither Python's, nor of an installed package."""
-    module = definition.__module__ or ""
-    file = getattr(sys.modules.get(module), "__file__", None) or ""
-    is_installed = module.partition(".")[0] in (*sys.stdlib_module_names, "tumblelab") or "-packages" in file
-    return module == "__main__" or not is_installed
-
-
-def _describe(value: Any, seen: set[int] | None = None) -> Any:
-    """For a digest. Of an object that is neither data nor code, only the type is known."""
-    seen = set() if seen is None else seen
-    with contextlib.suppress(TypeError, RecursionError):
-        return encode(value)
-    if id(value) in seen:
-        return "seen"
-    if inspect.isclass(value) or isinstance(value, types.FunctionType):
-        return _code_of(value, seen)
-    seen.add(id(value))
-    if isinstance(value, functools.partial):
-        value = value.func, value.args, value.keywords
-    if isinstance(value, list | tuple | dict):
-        return [_describe(item, seen) for item in (list(value.items()) if isinstance(value, dict) else value)]
-    if hasattr(value, "to_numpy"):  # a table of pandas
-        return _describe(value.to_numpy().tolist(), seen)
-    return str(value) if isinstance(value, PurePath | np.ufunc) else type(value).__name__
-
-
-def _code_of(definition: Any, seen: set[int]) -> Any:
-    """Its instructions, and the constants and the user's code that it names. Line numbers and comments do not count."""
-    if id(definition) in seen or not is_users(definition):
-        return definition.__name__
-    seen.add(id(definition))
-    if inspect.isclass(definition):
-        members = {name: member for name, member in vars(definition).items() if name[:2] != "__" or name == "__init__"}
-        named = {name: getattr(each, "__func__", getattr(each, "fget", each)) for name, each in members.items()}
-        return [[_code_of(base, seen) for base in definition.__bases__], _constants(named, seen)]
-    codes = list(_nested(definition.__code__))
-    steps = [step for code in codes for step in dis.get_instructions(code)]
-    written = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    outside = dict(inspect.getclosurevars(definition).nonlocals) | {
-        step.argval: definition.__globals__.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL"
-    }
-    arguments = [None if inspect.iscode(step.argval) else _describe(step.argval) for step in steps]
-    named = {name: value for name, value in outside.items() if name not in written}
-    return [[step.opname for step in steps], arguments, _describe(definition.__defaults__), _constants(named, seen)]
-
-
-def _constants(named: Mapping[str, Any], seen: set[int]) -> Any:
-    """Lists and dictionaries outside the plug-in are left out: they are as likely to be its log as its input."""
-    kinds = bool, int, float, str, tuple, np.generic, np.ndarray, type, types.FunctionType
-    return {name: _describe(named[name], seen) for name in sorted(named) if isinstance(named[name], kinds)}
-
-
-def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in filter(inspect.iscode, code.co_consts):
-        yield from _nested(constant)
-
-
-def _digest(description: Any) -> str:
-    return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]

@@ -1,10 +1,13 @@
 """Plug-ins on their way: from a file into this process, and from here to a worker. No pickle is ever stored."""
 
+import contextlib
 import inspect
+import io
 import sys
 import traceback
 import types
-from collections.abc import Sequence
+import uuid
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,10 @@ import cloudpickle
 from tumblelab.errors import InputError
 from tumblelab.settings.registry import registrations
 from tumblelab.settings.textfile import read_text
-from tumblelab.simulation.plugins.identity import METHODS, checked, is_users, name_of
+from tumblelab.simulation.plugins.identity import METHODS, checked, name_of, reach_of
+from tumblelab.simulation.plugins.origin import is_users
+from tumblelab.simulation.plugins.reach import UNREADABLE, Reach
+from tumblelab.simulation.plugins.wrappers import compiled, reduce_wrapper
 
 _FILE_LIMIT_IN_BYTES = 10_000_000
 
@@ -62,20 +68,20 @@ def _plugins_in(module: types.ModuleType, name: str) -> Any:
 
 
 def pack(plugins: Sequence[Any]) -> bytes:
-    """With the code of the user's modules, which a cluster's workers could not import."""
-    definitions = [each for plugin in checked(plugins) for each in _definitions(plugin) if is_users(each)]
-    modules = {sys.modules.get(each.__module__) for each in definitions} - {None}
-    modules = {each for each in modules if each and each.__name__ not in cloudpickle.list_registry_pickle_by_value()}
+    """With the user's code that they reach, which a cluster's workers could not import."""
+    reached: dict[types.ModuleType, set[str]] = {}
+    for plugin in checked(plugins):
+        for module, names in reach_of(plugin).modules.items():
+            reached.setdefault(module, set()).update(names)
+    with contextlib.suppress(Exception):
+        return _dumps(plugins, reached)
+    # A module that cannot be copied may still be there for the workers to import.
+    defining = {each.__module__ for plugin in plugins for each in _definitions(plugin) if is_users(each)}
     try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return cloudpickle.dumps(list(plugins))
+        return _dumps(plugins, {module: names for module, names in reached.items() if module.__name__ in defining})
     except Exception as error:
-        names = ", ".join(map(name_of, plugins))
-        raise InputError(f"the plug-in(s) {names} cannot be sent to a worker: {error}.") from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+        listed = ", ".join(map(name_of, plugins))
+        raise InputError(f"the plug-in(s) {listed} cannot be sent to a worker: {error}.") from None
 
 
 def _definitions(plugin: Any) -> list[Any]:
@@ -83,8 +89,76 @@ def _definitions(plugin: Any) -> list[Any]:
     return [*type(plugin).__mro__, *filter(inspect.isfunction, methods)]
 
 
+def _dumps(plugins: Sequence[Any], modules: Mapping[types.ModuleType, Collection[str]]) -> bytes:
+    with contextlib.ExitStack() as registered, io.BytesIO() as file:
+        for module in modules:
+            name = module.__name__
+            if sys.modules.get(name) is module and name not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                registered.callback(cloudpickle.unregister_pickle_by_value, module)
+        _Copier(file, modules).dump(list(plugins))
+        return file.getvalue()
+
+
+class _Call:
+    """It is unpickled as the result of a call, which is made once however often the pickle refers to it."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
+
+
+def _new_module(names: dict[str, Any]) -> types.ModuleType:
+    module = types.ModuleType(names["__name__"])
+    vars(module).update(names)
+    return module
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
+    """Its pickles give new classes, functions and globals each time that they are loaded.
+
+    cloudpickle's own would find a class that the process has already, and overwrite its methods and attributes.
+    """
+
+    def __init__(self, file: io.BytesIO, modules: Mapping[types.ModuleType, Collection[str]]) -> None:
+        super().__init__(file)
+        self._modules, self._copies = modules, {}
+        for module in modules:
+            names = vars(module)
+            header = {name: names[name] for name in ("__name__", "__package__", "__file__") if name in names}
+            self._copies[module] = _Call(_new_module, header)
+            self.globals_ref[id(names)] = _Call(vars, self._copies[module])  # its functions share the copy's globals
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, types.ModuleType) and value in self._modules:
+            return _same, (self._copies[value],), {name: vars(value)[name] for name in sorted(self._modules[value])}
+        if (pieces := reduce_wrapper(value)) and not _is_of_a_library(value):
+            if pieces[0] is compiled and "uuid" in (states := pieces[1][1]):
+                # Machine code has its globals built in, so a worker may reuse it only while they are the same.
+                (reach := Reach()).add("", value)
+                states["uuid"] = uuid.uuid4().hex if UNREADABLE in reach.parts.values() else repr(reach.parts)
+            return pieces
+        pieces = super().reducer_override(value)
+        if isinstance(value, type) and pieces is not NotImplemented and len(pieces) > 2:
+            build, (*arguments, _, extra), *rest = pieces  # without the id under which cloudpickle tracks the class
+            return build, (*arguments, None, extra), *rest
+        return pieces
+
+
+def _is_of_a_library(wrapper: Any) -> bool:
+    """Whether a worker finds this very wrapper by its name."""
+    module = sys.modules.get(getattr(wrapper, "__module__", ""))
+    return module is not None and not is_users(module) and vars(module).get(getattr(wrapper, "__name__", "")) is wrapper
+
+
 def unpack(packed: bytes) -> list[Any]:
-    """Fresh copies, so that every event starts with its plug-ins as they were given."""
+    """Fresh copies, so that every event starts with its plug-ins as they were given, and shares no state."""
     try:
         return cloudpickle.loads(packed) if packed else []
     except Exception as error:

@@ -1,0 +1,253 @@
+"""Digests of all that a plug-in can reach: its code, and every value that this code names or its attributes hold.
+
+The user's functions and classes are read, and a library's count by their names. Any other object is taken apart as
+pickle would, so no type needs to be known here. A pickle's own bytes would not do: they hold line numbers, and differ
+from one process to the next.
+"""
+
+import collections
+import contextlib
+import dis
+import functools
+import gc
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import io
+import os
+import random
+import sys
+import threading
+import types
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePath
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from numba.core.types import Type as NumbaType
+
+from tumblelab.simulation.plugins.origin import is_users, namespace_of, package_of
+from tumblelab.simulation.plugins.wrappers import reduce_wrapper
+
+UNREADABLE = "unreadable"  # in place of a digest. It equals no other, not even itself.
+_WITHOUT_CONTENT = io.TextIOWrapper, io.BufferedWriter, type(threading.Lock()), type(threading.RLock())
+_BY_ANY_NAME = {"globals", "eval", "exec"}
+_LARGEST_FILE_IN_BYTES = 100_000_000
+
+
+class Reach:
+    """Call `add` for each thing to start from. What it leads to gets parts of its own, so that a change can be named.
+
+    `holders` are the objects whose attributes the caller adds itself. The first one's package counts as the user's
+    even if it is installed.
+    """
+
+    def __init__(self, holders: Iterable[Any] = ()) -> None:
+        holders = list(holders)
+        self.parts: dict[str, str] = {}  # digests, by names that the user knows
+        self.files: dict[str, Path] = {}  # that exist, and are named by a text or a path
+        self.modules: dict[types.ModuleType, set[str]] = {}  # the user's, each with the names that are read from it
+        self._packages = {package_of(type(each)) for each in holders[:1]} - sys.stdlib_module_names - {"tumblelab"}
+        self._labels: dict[Any, str] = {}
+        self._waiting: collections.deque[tuple[str, Any, Any]] = collections.deque()
+        self._folder = Path()
+        # Each object is kept beside its digest, so that its id is not used again. The global generators are seeded
+        # anew in every process, and SciPy's distributions hold one.
+        known = [*holders, np.random.mtrand._rand, random._inst]  # type: ignore[attr-defined]
+        self._known = {id(each): (each, f"{type(each).__name__} {number}") for number, each in enumerate(known)}
+
+    def add(self, label: str, value: Any) -> None:
+        self._part(label, label, self._digest, value)
+        while self._waiting:
+            label, describe, value = self._waiting.popleft()
+            try:
+                self.parts[label] = _hash(describe(value))
+            except Exception:  # an object's own __reduce__ may raise anything
+                self.parts[label] = UNREADABLE
+
+    def _part(self, key: Any, name: str, describe: Any, value: Any) -> str:
+        if key not in self._labels:
+            label, number = name, 1
+            while label in self.parts:
+                label = f"{name} ({(number := number + 1)})"
+            self._labels[key], self.parts[label] = label, UNREADABLE
+            self._waiting.append((label, describe, value))
+        return self._labels[key]
+
+    def _is_own(self, definition: Any) -> bool:
+        if not (is_users(definition) or package_of(definition) in self._packages):
+            return False
+        if module := sys.modules.get(namespace_of(definition).get("__name__", "")):
+            self.modules.setdefault(module, set())
+        return True
+
+    def _digest(self, value: Any) -> str:
+        if isinstance(value, str | PurePath):
+            self._note_file(str(value))
+        if value is None or type(value) in (bool, int, float, complex, str):
+            return repr(value)
+        if id(value) not in self._known:
+            self._known[id(value)] = value, "itself"
+            try:
+                self._known[id(value)] = value, _hash(self._describe(value))
+            except Exception:
+                del self._known[id(value)]
+                raise
+        return self._known[id(value)][1]
+
+    def _describe(self, value: Any) -> Any:
+        kind = type(value)
+        if kind in (list, tuple):
+            return kind.__name__, [self._digest(item) for item in value]
+        if kind is dict:
+            return "dict", [(self._digest(key), self._digest(item)) for key, item in value.items()]
+        if isinstance(value, set | frozenset):
+            return kind.__name__, sorted(map(self._digest, value))
+        if kind in (bytes, bytearray):
+            return hashlib.sha256(value).hexdigest()
+        if kind is np.ndarray:
+            content = value.tolist() if value.dtype.hasobject else hashlib.sha256(value.tobytes()).hexdigest()
+            return str(value.dtype), value.shape, self._digest(content)
+        if isinstance(value, type | types.FunctionType | types.ModuleType):
+            return self._definition(value)
+        if isinstance(value, _WITHOUT_CONTENT):
+            return kind.__name__
+        if isinstance(value, NumbaType | PurePath):
+            return str(value)
+        if isinstance(value, np.ufunc):  # that of np.frompyfunc shows its function to the garbage collector alone
+            return value.__name__, [self._digest(each) for each in gc.get_referents(value) if callable(each)]
+        return self._reduced(value)
+
+    def _reduced(self, value: Any) -> Any:
+        kind, reducers = type(value), cloudpickle.Pickler.dispatch_table
+        pieces = reduce_wrapper(value) or (reducers[kind](value) if kind in reducers else value.__reduce_ex__(4))
+        if isinstance(pieces, str):  # it would be sent by name
+            return pieces, self._digest(getattr(value, "__wrapped__", None))
+        build, arguments, state, items, pairs = (*pieces, None, None, None)[:5]
+        if type(state) is dict:
+            cached = {name for name in state if isinstance(getattr(kind, str(name), None), functools.cached_property)}
+            state = {name: state[name] for name in sorted(state.keys() - cached - {"__module__", "__doc__"}, key=str)}
+        return self._digest([build, arguments, {} if state is None else state, list(items or ()), list(pairs or ())])
+
+    def _definition(self, value: Any) -> Any:
+        if isinstance(value, types.ModuleType):
+            return self._globals(value, _public(vars(value))) if self._is_own(value) else value.__name__
+        if self._is_own(value):
+            describe = self._class if isinstance(value, type) else self._function
+            return self._part(id(value), f"the code of {value.__qualname__}", describe, value)
+        if isinstance(value, type):
+            return package_of(value), value.__qualname__
+        # A library's decorator keeps the user's function, and its own arguments, in a closure.
+        return package_of(value), value.__qualname__, [self._digest(each) for _, each in _closure(value)]
+
+    def _class(self, kind: type) -> Any:
+        members = {}
+        for name, member in sorted(vars(kind).items()):
+            if isinstance(member, types.FunctionType | staticmethod | classmethod | property):
+                members[name] = self._digest(member)
+            elif (callable(member) or not _is_special(name)) and name != "_abc_impl":
+                if inspect.ismemberdescriptor(member):  # a slot, which a worker's copy of the class lacks
+                    continue
+                members[name] = self._part((id(kind), name), f"{kind.__qualname__}.{name}", self._digest, member)
+        return [self._digest(each) for each in (type(kind), *kind.__bases__)], members
+
+    def _function(self, function: types.FunctionType) -> Any:
+        """Its instructions, so that comments, docstrings and line numbers do not count."""
+        names, label = function.__globals__, function.__qualname__
+        self._folder = Path(names.get("__file__") or ".").parent
+        described: list[Any] = []
+        for code in nested_code(function.__code__):
+            steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+            described += code.co_varnames, code.co_argcount, code.co_kwonlyargcount, code.co_exceptiontable
+            for number, step in enumerate(steps):
+                argument = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
+                described += step.opname, None if inspect.iscode(argument) else self._digest(argument)
+                if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
+                    described.append(self._global(names, argument, steps[number + 1 :]))
+                elif step.opname == "IMPORT_NAME":
+                    level, members = (each.argval for each in steps[number - 2 : number])
+                    described.append(self._imported("." * level + argument, members or (), names.get("__package__")))
+        held = {"defaults": (function.__defaults__, function.__kwdefaults__), "attributes": _attributes(function)}
+        values = [(f"{name} in {label}", each) for name, each in _closure(function)]
+        values += [(f"the {name} of {label}", each) for name, each in held.items() if any(each)]
+        return described, [self._part((id(function), name), name, self._digest, each) for name, each in values]
+
+    def _global(self, names: dict[str, Any], name: str, following: list[dis.Instruction]) -> Any:
+        if name not in names and name in _BY_ANY_NAME:
+            return [self._global(names, each, []) for each in _public(names)]
+        if name not in names or _is_special(name):
+            return None
+        value = names[name]
+        if not isinstance(value, types.ModuleType):
+            is_code = isinstance(value, type | types.FunctionType)
+            return self._digest(value) if is_code else self._part((id(names), name), name, self._digest, value)
+        member = following[0].argval if following and following[0].opname in ("LOAD_ATTR", "LOAD_METHOD") else ""
+        if self._is_own(value) and member in _public(vars(value)):  # the rest of the module is out of reach
+            self.modules.setdefault(value, set()).add(member)
+            return self._global(vars(value), member, following[1:])
+        return self._digest(value)
+
+    def _globals(self, module: types.ModuleType, names: list[str]) -> Any:
+        self.modules.setdefault(module, set()).update(names)
+        return [(name, self._global(vars(module), name, [])) for name in names]
+
+    def _imported(self, name: str, members: Iterable[str], package: str | None) -> Any:
+        """For an import within a function, which may not have been run yet. A library's module is not imported."""
+        with contextlib.suppress(ImportError, ValueError):
+            name = importlib.util.resolve_name(name, package)
+            spec = importlib.util.find_spec(name.partition(".")[0])
+            unloaded = types.ModuleType(name)
+            unloaded.__file__ = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
+            if spec and spec.origin not in ("built-in", "frozen") and self._is_own(unloaded):
+                __import__(name, fromlist=list(members))
+                return self._digest(sys.modules[name])
+        return None
+
+    def _note_file(self, text: str) -> None:
+        if len(text) < 1000 and not text.endswith(".py") and ("." in text or os.sep in text):
+            for path in Path(text), self._folder / text:
+                with contextlib.suppress(OSError):
+                    if path.is_file():
+                        self.files.setdefault(text, path)
+
+    def file_digests(self) -> dict[str, str]:
+        return {name: _file_digest(path) for name, path in self.files.items()}
+
+
+def _file_digest(path: Path) -> str:
+    try:
+        if (found := path.stat()).st_size > _LARGEST_FILE_IN_BYTES:
+            return _hash([found.st_size, found.st_mtime_ns])
+        return _hash(hashlib.sha256(path.read_bytes()).hexdigest())
+    except OSError:
+        return UNREADABLE
+
+
+def _is_special(name: str) -> bool:
+    return name.startswith("__") and name.endswith("__")
+
+
+def _public(names: dict[str, Any]) -> list[str]:
+    return sorted(name for name in names if not _is_special(name))
+
+
+def _attributes(function: types.FunctionType) -> dict[str, Any]:
+    return {name: vars(function)[name] for name in _public(vars(function))}
+
+
+def _closure(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # it has no value yet
+            yield name, cell.cell_contents
+
+
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in filter(inspect.iscode, code.co_consts):
+        yield from nested_code(constant)
+
+
+def _hash(description: Any) -> str:
+    return hashlib.sha256(repr(description).encode()).hexdigest()[:16]
