@@ -41,6 +41,13 @@ WAYS = {
     "enum": ("class A(enum.Enum): K = VALUE", "A.K.value"),
     "special method": ("class A(abc.ABC):\n  def __call__(s): return VALUE\nheld = A()\nheld.x = 1", "self.held()"),
     "spline": ("from scipy.interpolate import CubicSpline\nheld = CubicSpline([0, 1], [VALUE, 0])", "self.held(0)"),
+    "smoothing spline": ("from scipy.interpolate import UnivariateSpline as S\nheld = S(range(9), [VALUE] * 9)",
+                         "self.held(0).round(9)"),
+    "interp1d": ("from scipy.interpolate import interp1d\nheld = interp1d([0, 1], [VALUE, 0])", "self.held(0)"),
+    "grid": ("from scipy.interpolate import RegularGridInterpolator as G\nheld = G([[0, 1]], [VALUE, 0.])",
+             "self.held([0])[0]"),
+    "k-d tree": ("from scipy.spatial import KDTree\nheld = KDTree(np.arange(VALUE, 99)[:, None])",
+                 "self.held.query([0])[0]"),
     "distribution": ("from scipy.stats import norm\nheld = norm(VALUE)", "self.held.mean()"),
     "table": ("import pandas as pd\nheld = pd.DataFrame({'k': [VALUE], 'name': ['a']})", "self.held['k'][0]"),
     "bound method": ("held = {'k': VALUE}.get", "self.held('k')"),
@@ -87,7 +94,7 @@ def stored(plugin):
 @pytest.mark.parametrize("way", WAYS)
 def test_a_change_is_noticed_wherever_it_is(loaded, way):
     first = stored(loaded(way, 2))
-    with pytest.raises(InputError, match="Force has changed.*accept_changed_plugins=True"):
+    with pytest.raises(InputError, match=r"Force has changed.*accept_changed_plugins=True"):
         carried_on(first, loaded(way, 3), False, {})
 
 
@@ -129,6 +136,17 @@ def test_what_cannot_be_compared_is_asked_about_but_a_lock_is_not():
     plugin = holding(each for each in "ab")
     with pytest.raises(InputError, match=r"may have changed.*self.held \(which cannot be compared"):
         carried_on(stored(plugin), plugin, False, {})
+
+
+def test_an_object_that_cannot_be_compared_passes_only_with_the_same_source(tmp_path, caplog):
+    source = "K = (2 for _ in 'ab')\ndef measure(cell): return {'k': next(K)}"
+    (file := tmp_path / "force.py").write_text(source)
+    first = stored(load_plugins(file)[0])
+    carried_on(first, load_plugins(file)[0], False, {})
+    assert "K cannot be compared" in caplog.text
+    file.write_text(source.replace("2", "3"))
+    with pytest.raises(InputError, match="may have changed"):
+        carried_on(first, load_plugins(file)[0], False, {})
 
 
 def script(source):

@@ -59,7 +59,7 @@ def _run(
             files.require_no_result(folder)
         simulation = _start(settings, threads, progress, plugins)
         for copy, original in zip(simulation.plugins.identities, originals, strict=False):
-            copy |= {key: original[key] for key in ("parts", "accepted_changes") if key in original}
+            copy |= {key: original[key] for key in ("parts", "source", "accepted_changes") if key in original}
         if overwrite:
             files.remove_result(folder)
         return _record(simulation, folder, progress)

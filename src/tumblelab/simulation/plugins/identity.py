@@ -1,7 +1,7 @@
 """What makes a plug-in the same as a stored one: its name, and all that it could reach when it started.
 
-Only digests are stored. An identity without a "version" has those of the class and of the attributes alone, and is
-compared by them.
+Only digests are stored. An identity without a "version" has those of the class and of the attributes alone. It is
+compared by them, with a warning, and then replaced.
 """
 
 import inspect
@@ -13,7 +13,7 @@ from typing import Any
 from tumblelab.errors import InputError
 from tumblelab.phrasing import either
 from tumblelab.simulation.plugins.attributes import attribute_digests, attributes, class_digest, holders, seems_users
-from tumblelab.simulation.plugins.reach import UNREADABLE, Reach
+from tumblelab.simulation.plugins.reach import Reach
 
 METHODS = ("act", "measure")
 IDENTITY_VERSION = 2
@@ -55,11 +55,12 @@ def identify(plugin: Any) -> Identity:
     return {
         "name": name_of(plugin),
         "version": IDENTITY_VERSION,
-        "code": class_digest(plugin),
         "python": "{}.{}".format(*sys.version_info),
         "attributes": attribute_digests(plugin),
         "parts": reach.parts,
         "files": reach.file_digests(),
+        "unreadable": reach.unreadable,
+        "source": reach.source_digest() if reach.unreadable else None,
     }
 
 
@@ -70,7 +71,10 @@ def follow(plugin: Any, first: Identity) -> dict[str, str | None]:
     """
     reach = reach_of(plugin)
     files = reach.file_digests()
-    first["files"] = {name: digest for name, digest in first["files"].items() if files.get(name, digest) == digest}
+    written = [name for name, digest in first["files"].items() if files.get(name, digest) != digest]
+    for name in written:
+        _warn(f"The file {name} changed while the plug-in {first['name']} ran, and is taken for its output.")
+    first["files"] = {name: digest for name, digest in first["files"].items() if name not in written}
     return {label: reach.parts.get(label) for label in _differing(first["parts"], reach.parts)}
 
 
@@ -91,7 +95,11 @@ def carried_on(
         raise InputError(f"the plug-in {stored['name']} was recorded by a newer tumblelab. Upgrade this one.")
     now = identify(plugin)
     changed = _changed(stored, now, plugin, state, later or {})
-    if not changed and "version" in stored:
+    if not changed and "version" not in stored:
+        _warn(f"Of the plug-in {now['name']}, this result recorded only plain code and data. Those are unchanged.")
+    elif not changed:
+        if unreadable := ", ".join(now["unreadable"]):
+            _warn(f"The source of the plug-in {now['name']} is unchanged, but {unreadable} cannot be compared.")
         return dict(stored)
     record = list(stored.get("accepted_changes", []))
     if changed:
@@ -101,8 +109,9 @@ def carried_on(
         if stored["python"] != now["python"]:
             news += f" It ran under Python {stored['python']}."
         if not accept:
-            raise InputError(f"{news} Give it as it was then, or start in a new folder. {how_to_accept()}")
-        logging.getLogger(__name__).warning("Going on, although %s", news)
+            option = either("--accept-changed-plugins", "accept_changed_plugins=True")
+            raise InputError(f"{news} Give it as it was then, or start in a new folder. To go on anyway, add {option}.")
+        _warn(f"Going on, although {news}")
         record.append({"changed": changed, **when})
     # The state must go on counting as changed, or the next checkpoint would leave it out.
     now["attributes"] |= dict.fromkeys(state, "state")
@@ -116,8 +125,8 @@ def all_carried_on(
     return [carried_on(then, plugin, accept, when) for then, plugin in zip(stored, plugins, strict=True)]
 
 
-def how_to_accept() -> str:
-    return f"To go on anyway, add {either('--accept-changed-plugins', 'accept_changed_plugins=True')}."
+def _warn(message: str) -> None:
+    logging.getLogger(__name__).warning(message)
 
 
 def _changed(
@@ -125,14 +134,15 @@ def _changed(
 ) -> list[str]:
     if "version" not in then:
         paths = _differing(then["attributes"], attribute_digests(plugin, seems_users))
-        return ["its code"] * (then["code"] != now["code"]) + [path for path in paths if path not in state]
+        return ["its code"] * (then["code"] != class_digest(plugin)) + [path for path in paths if path not in state]
     first, parts = then["parts"], now["parts"]
     restored = {f"self.{path}" for path in state}
-    unreadable = [label for label, digest in parts.items() if digest == UNREADABLE and label not in restored]
+    is_same_source = now["source"] is not None and now["source"] == then["source"]
+    unreadable = [] if is_same_source else now["unreadable"]
     changed = [
         label
         for label in _differing(first, parts)
-        if label not in restored and label not in unreadable and later.get(label, "") != parts.get(label)
+        if label not in restored and later.get(label, "") != parts.get(label)
     ]
     files = [f"the file {name}" for name, digest in then["files"].items() if now["files"].get(name) != digest]
     return changed + files + [f"{label} (which cannot be compared)" for label in unreadable]

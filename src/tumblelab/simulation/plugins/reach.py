@@ -31,8 +31,7 @@ from numba.core.types import Type as NumbaType
 from tumblelab.simulation.plugins.origin import is_users, namespace_of, package_of
 from tumblelab.simulation.plugins.wrappers import reduce_wrapper
 
-UNREADABLE = "unreadable"  # in place of a digest. It equals no other, not even itself.
-_WITHOUT_CONTENT = io.TextIOWrapper, io.BufferedWriter, type(threading.Lock()), type(threading.RLock())
+_LOCKS = type(threading.Lock()), type(threading.RLock())
 _BY_ANY_NAME = {"globals", "eval", "exec"}
 _LARGEST_FILE_IN_BYTES = 100_000_000
 
@@ -47,12 +46,13 @@ class Reach:
     def __init__(self, holders: Iterable[Any] = ()) -> None:
         holders = list(holders)
         self.parts: dict[str, str] = {}  # digests, by names that the user knows
+        self.unreadable: list[str] = []  # the parts with an object that cannot be taken apart, but for its type
         self.files: dict[str, Path] = {}  # that exist, and are named by a text or a path
         self.modules: dict[types.ModuleType, set[str]] = {}  # the user's, each with the names that are read from it
         self._packages = {package_of(type(each)) for each in holders[:1]} - sys.stdlib_module_names - {"tumblelab"}
         self._labels: dict[Any, str] = {}
         self._waiting: collections.deque[tuple[str, Any, Any]] = collections.deque()
-        self._folder = Path()
+        self._label, self._folder = "", Path()  # of the part that is being read, and of its source file
         # Each object is kept beside its digest, so that its id is not used again. The global generators are seeded
         # anew in every process, and SciPy's distributions hold one.
         known = [*holders, np.random.mtrand._rand, random._inst]  # type: ignore[attr-defined]
@@ -61,18 +61,22 @@ class Reach:
     def add(self, label: str, value: Any) -> None:
         self._part(label, label, self._digest, value)
         while self._waiting:
-            label, describe, value = self._waiting.popleft()
-            try:
-                self.parts[label] = _hash(describe(value))
-            except Exception:  # an object's own __reduce__ may raise anything
-                self.parts[label] = UNREADABLE
+            self._label, describe, value = self._waiting.popleft()
+            self.parts[self._label] = self._read(describe, value)
+
+    def _read(self, describe: Any, value: Any) -> str:
+        try:
+            return _hash(describe(value))
+        except Exception:  # an object's own __reduce__ may raise anything
+            self.unreadable += [self._label] * (self._label not in self.unreadable)
+            return type(value).__name__
 
     def _part(self, key: Any, name: str, describe: Any, value: Any) -> str:
         if key not in self._labels:
             label, number = name, 1
             while label in self.parts:
                 label = f"{name} ({(number := number + 1)})"
-            self._labels[key], self.parts[label] = label, UNREADABLE
+            self._labels[key], self.parts[label] = label, ""
             self._waiting.append((label, describe, value))
         return self._labels[key]
 
@@ -90,11 +94,7 @@ class Reach:
             return repr(value)
         if id(value) not in self._known:
             self._known[id(value)] = value, "itself"
-            try:
-                self._known[id(value)] = value, _hash(self._describe(value))
-            except Exception:
-                del self._known[id(value)]
-                raise
+            self._known[id(value)] = value, self._read(self._describe, value)
         return self._known[id(value)][1]
 
     def _describe(self, value: Any) -> Any:
@@ -112,12 +112,19 @@ class Reach:
             return str(value.dtype), value.shape, self._digest(content)
         if isinstance(value, type | types.FunctionType | types.ModuleType):
             return self._definition(value)
-        if isinstance(value, _WITHOUT_CONTENT):
+        if isinstance(value, (io.TextIOWrapper, io.BufferedReader, io.BufferedWriter, *_LOCKS)):
+            if "r" in getattr(value, "mode", ""):
+                self._note_file(str(getattr(value, "name", "")))
             return kind.__name__
         if isinstance(value, NumbaType | PurePath):
             return str(value)
         if isinstance(value, np.ufunc):  # that of np.frompyfunc shows its function to the garbage collector alone
             return value.__name__, [self._digest(each) for each in gc.get_referents(value) if callable(each)]
+        # The pickles of SciPy's k-d trees hold addresses, and those of its FITPACK splines uninitialised memory.
+        if package_of(kind) == "scipy" and hasattr(kind, "query_ball_point"):
+            return self._digest([kind, value.data, value.boxsize])
+        if package_of(kind) == "scipy" and hasattr(kind, "get_coeffs"):
+            return self._digest([kind, value.get_knots(), value.get_coeffs(), getattr(value, "ext", None)])
         return self._reduced(value)
 
     def _reduced(self, value: Any) -> Any:
@@ -215,6 +222,11 @@ class Reach:
     def file_digests(self) -> dict[str, str]:
         return {name: _file_digest(path) for name, path in self.files.items()}
 
+    def source_digest(self) -> str | None:
+        """Of the files of the user's modules. None if some code has no file, as in a notebook."""
+        files = [getattr(module, "__file__", None) for module in self.modules]
+        return _hash([_file_digest(Path(str(file))) for file in files]) if files and all(files) else None
+
 
 def _file_digest(path: Path) -> str:
     try:
@@ -222,7 +234,7 @@ def _file_digest(path: Path) -> str:
             return _hash([found.st_size, found.st_mtime_ns])
         return _hash(hashlib.sha256(path.read_bytes()).hexdigest())
     except OSError:
-        return UNREADABLE
+        return "unreadable"
 
 
 def _is_special(name: str) -> bool:

@@ -18,7 +18,7 @@ from tumblelab.settings.registry import registrations
 from tumblelab.settings.textfile import read_text
 from tumblelab.simulation.plugins.identity import METHODS, checked, name_of, reach_of
 from tumblelab.simulation.plugins.origin import is_users
-from tumblelab.simulation.plugins.reach import UNREADABLE, Reach
+from tumblelab.simulation.plugins.reach import Reach
 from tumblelab.simulation.plugins.wrappers import compiled, reduce_wrapper
 
 _FILE_LIMIT_IN_BYTES = 10_000_000
@@ -142,7 +142,7 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
             if pieces[0] is compiled and "uuid" in (states := pieces[1][1]):
                 # Machine code has its globals built in, so a worker may reuse it only while they are the same.
                 (reach := Reach()).add("", value)
-                states["uuid"] = uuid.uuid4().hex if UNREADABLE in reach.parts.values() else repr(reach.parts)
+                states["uuid"] = uuid.uuid4().hex if reach.unreadable else repr(reach.parts)
             return pieces
         pieces = super().reducer_override(value)
         if isinstance(value, type) and pieces is not NotImplemented and len(pieces) > 2:
