@@ -13,6 +13,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from typing import Any, Protocol
 
 from tumblelab.errors import InputError, SimulationError
+from tumblelab.jobs.slurm import JobWatch, cluster_of
 from tumblelab.settings.machine import cores_to_use
 from tumblelab.settings.memory import check_memory, free_memory, memory_needed
 from tumblelab.settings.schema import Settings
@@ -133,16 +134,16 @@ class DaskPool:
         self._address, self._capacity, self._asked_at = address, 0, 0.0
         self._marks = f"tumblelab-{uuid.uuid4().hex}"  # where the scheduler keeps which tasks have started
 
-        async def greet() -> None:
+        async def greet() -> Any:
             async with distributed.rpc(
                 address, connection_args=distributed.Security().get_connection_args("client")
             ) as scheduler:
-                await asyncio.wait_for(scheduler.identity(), _CONNECT_SECONDS)
+                return await asyncio.wait_for(scheduler.identity(), _CONNECT_SECONDS)
 
         try:
             # A client's own time limit does not cover a port that accepts the connection and then says nothing.
             with ThreadPoolExecutor(1) as thread:
-                thread.submit(asyncio.run, greet()).result()
+                identity = thread.submit(asyncio.run, greet()).result()
             self._client: Any = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise InputError(
@@ -153,8 +154,15 @@ class DaskPool:
         self._logs = [logging.getLogger(f"distributed.{name}") for name in ("client", "utils")]
         for log in self._logs:
             log.addFilter(_quiet)
+        self._watch: Future[str] | None = None
+        if (cluster := cluster_of(identity["id"])) is not None:
+            self._watch = asyncio.run_coroutine_threadsafe(
+                JobWatch(cluster).until_hopeless(), cluster.loop.asyncio_loop
+            )
 
     def capacity(self) -> int:
+        if self._watch and self._watch.done():
+            raise SimulationError(self._watch.result())
         if time.monotonic() - self._asked_at > 1:
             try:
                 threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=2 * _CONNECT_SECONDS)
@@ -178,6 +186,8 @@ class DaskPool:
         return isinstance(error, _StartedBefore | distributed.KilledWorker | CancelledError)
 
     def close(self) -> None:
+        if self._watch:
+            self._watch.cancel()
         with contextlib.suppress(Exception):  # the scheduler may be gone
             forget = self._client.scheduler.set_metadata
             self._client.sync(forget, keys=[self._marks], value=None, callback_timeout=_CONNECT_SECONDS)
