@@ -66,9 +66,11 @@ def number(text):
     return float(text.split()[0])
 
 
+@pytest.mark.slow
 def test_a_hidden_cells_torque_and_length_are_recovered_from_its_speed_and_periods(tmp_path):
+    """The speed peaks near 3 µm, where it tells little about the length. Beyond the peak it falls steadily."""
     hidden = Simulation(
-        load_settings(None, "rear-anchors", POLAR | {"motor.torque": "330 kT", "flagella.length": "31 a0"})
+        load_settings(None, "rear-anchors", POLAR | {"motor.torque": "330 kT", "flagella.length": "42 a0"})
     )
     hidden.run()
     run = hidden.run_averages
@@ -76,18 +78,17 @@ def test_a_hidden_cells_torque_and_length_are_recovered_from_its_speed_and_perio
     problem = {
         "preset": "rear-anchors",
         "settings": POLAR,
-        "vary": {"motor.torque": ["200 kT", "600 kT"], "flagella": {"length": ["2 um", "50 a0"]}},
-        "target": [{"observable": name, "value": value, "tolerance": 0.04 * value} for name, value in values],
+        "vary": {"motor.torque": ["200 kT", "600 kT"], "flagella": {"length": ["3.2 um", "60 a0"]}},
+        "target": [{"observable": name, "value": value, "tolerance": 0.02 * value} for name, value in values],
     }
     found = tumblelab.fit(problem, tmp_path, candidates=18, events=1, workers=1)
     assert found.fits and found.summary["undetermined"] == []
     assert found.settings.motor.torque == pytest.approx(330, rel=0.04)
-    assert abs(round(found.settings.flagella.length) - 31) <= 1  # a filament has whole beads
+    assert abs(round(found.settings.flagella.length) - 42) <= 1  # a filament has whole beads
     low, high = map(number, found.plausible["motor.torque"])
-    assert 0.8 * 330 < low < 330 < high < 1.2 * 330
-    # The speed peaks near this length, so the width of its range depends on which candidates were drawn.
+    assert 0.9 * 330 < low < 330 < high < 1.1 * 330
     low, high = map(number, found.plausible["flagella.length"])
-    assert low < 3.1 < high
+    assert 0.8 * 4.2 < low < 4.2 < high < 1.2 * 4.2
     assert json.loads((tmp_path / "fit.json").read_text())["best"] == found.best
     assert found.events["event"].is_unique and "data:image/png" in (tmp_path / "report.html").read_text("utf-8")
 
@@ -119,7 +120,10 @@ def test_the_search_tells_what_is_determined_what_is_not_and_what_was_lost(toy, 
     found = tumblelab.fit(TOY, tmp_path, candidates=40, events=4)
     assert found.fits and found.plausible["numerics.strain"] == ["logarithm"]
     assert list(map(number, found.plausible["motor.torque"])) == pytest.approx([860, 940], abs=25)
-    assert list(map(number, found.plausible["flagella.length"])) == pytest.approx([66, 74], abs=4)
+    low, high = map(number, found.plausible["flagella.length"])
+    assert (
+        66 - 7.5 < low <= 66 and 74 <= high < 74 + 7.5
+    )  # all that meets the target, and under 3 errors of a candidate
     assert "flagella.initial_splay" in found.summary["undetermined"]
     assert list(found.targets["verdict"] == "missed") == [False, False, True]
     assert set(found.events.loc[found.events["condition"] == 1, "candidate"]) == {len(found.candidates) - 1}
@@ -129,6 +133,15 @@ def test_the_search_tells_what_is_determined_what_is_not_and_what_was_lost(toy, 
     assert "&lt;b&gt;fast $" in page and "<b>" not in page
     status, _, message = cli("run", "--out", tmp_path)
     assert status == 2 and "already holds a result" in message
+
+
+def test_a_best_value_beyond_what_was_measured_is_warned_of_everywhere(toy, tmp_path, cli, caplog):
+    (file := tmp_path / "fit.toml").write_text(f"candidates = 4\nfinalists = 1\n{FILE}")
+    found = tumblelab.fit(file, tmp_path / "out")
+    (warning,) = found.summary["warnings"]
+    assert found.warnings == [warning] and found.best["motor.torque"] in warning and "stalls at 1300 pN nm" in warning
+    page, printed = (tmp_path / "out/report.html").read_text("utf-8"), cli("resume", tmp_path / "out")[1]
+    assert all(warning[1:] in " ".join(text.split()) for text in (caplog.text, page, printed))
 
 
 def test_it_says_so_if_nothing_fits(toy, tmp_path, cli):
@@ -147,6 +160,7 @@ def test_it_says_so_if_nothing_fits(toy, tmp_path, cli):
     assert extended.fits and extended.summary["trials"][:11] == found.summary["trials"]
 
 
+@pytest.mark.slow
 def test_a_killed_fit_resumes_on_dask_to_the_end_of_an_unbroken_one(tmp_path, spawn, cli):
     distributed = pytest.importorskip("distributed")
     fixed = "\n".join(f"{key} = {json.dumps(value)}" for key, value in SMALL.items() if key != "motor.torque")
@@ -189,6 +203,7 @@ def test_a_killed_fit_resumes_on_dask_to_the_end_of_an_unbroken_one(tmp_path, sp
         ("0.035", '"fast"', "value"),
         ("0.035", "nan", "value"),
         ("0.001", "0", "tolerance"),
+        ("0.001", "0.001\nerror = -1", "error = -1 is negative"),
         ("tolerance = 0.001", "", "tolerance is missing"),
         ("tolerance", "tolerence", "Did you mean tolerance?"),
         ("0.001", "0.001\nheld_out = true", "held_out"),

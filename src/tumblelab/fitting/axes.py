@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,28 +35,37 @@ class Range:
             return self.low * (self.high / self.low) ** place
         return self.low + (self.high - self.low) * place
 
-    def value(self, place: float) -> Any:
+    @property
+    def is_continuous(self) -> bool:
+        return bool(self.unit)
+
+    def value(self, place: float, rounding: Callable[[float], int] = round) -> Any:
         """With a thousandth of the range as its last digit, or of the value itself if the scale is logarithmic."""
         number = float(self.number(place))
         if not self.unit:
             return round(number)
         digits = 3 - math.floor(math.log10(number if self.is_logarithmic else 3 * (self.high - self.low)))
-        return f"{min(max(round(number, digits), self.low), self.high):.12g} {self.unit}"
+        rounded = rounding(round(number * 10.0**digits, 9)) / 10.0**digits
+        return f"{min(max(rounded, self.low), self.high):.12g} {self.unit}"
 
     def place(self, value: Any) -> float:
-        number = float(value.split()[0]) if self.unit else value
+        return float(self._place_of(float(value.split()[0]) if self.unit else value))
+
+    def _place_of(self, number: Any) -> Any:
         if self.is_logarithmic:
-            return math.log(number / self.low) / math.log(self.high / self.low)
-        return float((number - self.low) / (self.high - self.low))
+            return np.log(number / self.low) / math.log(self.high / self.low)
+        return (number - self.low) / (self.high - self.low)
 
     def features(self, places: Array) -> Array:
-        return places[:, None]
+        """A whole number counts as the one that would be simulated."""
+        return (places if self.unit else self._place_of(np.round(self.number(places))))[:, None]
 
     def allowed(self, places: Array) -> list[Any]:
-        return [self.value(places.min()), self.value(places.max())]
+        """The ends are rounded outwards, so that rounding loses no value."""
+        return [self.value(places.min(), math.floor), self.value(places.max(), math.ceil)]
 
     def coverage(self, places: Array) -> float:
-        return float(np.ptp(places))
+        return float(np.ptp(self.features(places)))
 
     def as_written(self) -> Any:
         return [f"{end:.12g} {self.unit}" if self.unit else end for end in (self.low, self.high)]
@@ -65,6 +75,7 @@ class Range:
 class Choices:
     key: str
     options: tuple[Any, ...]
+    is_continuous = False
 
     def number(self, place: Any) -> Any:
         return np.minimum(np.multiply(place, len(self.options)).astype(int), len(self.options) - 1)

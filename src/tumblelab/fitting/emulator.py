@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy import special
+from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, DotProduct, Matern, WhiteKernel
@@ -18,7 +19,9 @@ from tumblelab.fitting.axes import Axis
 from tumblelab.fitting.targets import Target
 from tumblelab.simd.memory import Array
 
+CONFIDENCE = 0.95
 _SHORTEST_SCALE = 0.15  # of a range: anything finer counts as noise
+_LEAST_FREEDOM = 2
 
 
 class _Warp(NamedTuple):
@@ -43,21 +46,29 @@ def _warps(values: Array) -> list[_Warp]:
 
 
 class _Process:
-    def __init__(self, target: Target, warp: _Warp, features: Array, values: Array, errors: Array) -> None:
+    def __init__(self, target: Target, warp: _Warp, features: Array, estimates: Array) -> None:
         self._target, self._warp = target, warp
+        values, errors, counts = estimates
         warped, own = warp.forwards(values), (errors * warp.slope(values)) ** 2
-        # A few events tell their own error only roughly, so half of each variance is that of all candidates.
-        usual = np.nanmean(own) if np.isfinite(own).any() else 0.0
-        self._centre, self._scale = warped.mean(), max(warped.std(), np.sqrt(usual), 1e-6)
-        noise = (np.nan_to_num(own, nan=usual) + usual) / 2 / self._scale**2 + 1e-8
+        # A few events tell their own error only roughly, so half of each variance comes from that of all events.
+        freedom = np.where(np.isfinite(own), counts - 1, 0)
+        usual = np.nansum(freedom * own * counts) / max(freedom.sum(), 1) / counts
+        self._centre, self._scale = warped.mean(), max(warped.std(), np.sqrt(usual.mean()), 1e-6)
+        noise = (np.where(np.isfinite(own), own, usual) + usual) / 2 / self._scale**2 + 1e-8
+        # The kernel is itself fitted, to the candidates that are left over once a plane is laid through them.
+        self._freedom = max(len(values) - features.shape[1] - 1, _LEAST_FREEDOM)
         bends = ConstantKernel(0.5, (1e-3, 30)) * Matern(np.ones(features.shape[1]), (_SHORTEST_SCALE, 20), nu=2.5)
         kernel = bends + ConstantKernel(0.5, (1e-3, 30)) * DotProduct(1, "fixed") + WhiteKernel(0.01, (1e-6, 2))
         self._model = GaussianProcessRegressor(kernel, alpha=noise, n_restarts_optimizer=1, random_state=0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # a scale at its limit is an axis that does not matter
             self._model.fit(features, (warped - self._centre) / self._scale)
+        self._roughness = np.sqrt(self._model.kernel_.k2.noise_level)  # the scatter that the events' errors leave over
         self._model.kernel_ = self._model.kernel_.k1  # what is predicted is the statistic itself, without its noise
         self.evidence = self._model.log_marginal_likelihood_value_ + np.log(warp.slope(values) / self._scale).sum()
+
+    def _scaled(self, value: Any) -> Array:
+        return (self._warp.forwards(value) - self._centre) / self._scale
 
     def _misses(self, scaled: Array) -> Array:
         return self._target.miss(self._warp.back(np.clip(self._centre + self._scale * scaled, -200, 200)))
@@ -72,11 +83,19 @@ class _Process:
         mean, spread = self._predict(features)
         return self._misses(mean + np.outer(deviations, spread))
 
-    def chance(self, features: Array) -> Array:
-        mean, spread = self._predict(features)
-        limits = self._warp.forwards(self._target.value + self._target.tolerance * np.array([[-1], [1]]))
-        below, within = ndtr(((limits - self._centre) / self._scale - mean) / spread)
-        return within - below
+    def implausibility(self, features: Array, confidence: float) -> Array:
+        target, (mean, spread) = self._target, self._predict(features)
+        margin = special.stdtrit(self._freedom, (1 + confidence) / 2) * np.hypot(spread, self._roughness)
+        gap = mean - self._scaled(target.value)
+
+        def reach(allowance: float) -> Array:
+            """How far `allowance` goes from the target's value towards the prediction, on the warped scale."""
+            return abs(self._scaled(target.value + np.sign(gap) * allowance) - self._scaled(target.value))
+
+        # A tolerance usually stands for the experiment's error, so the two are alternatives and are not added.
+        from_tolerance = np.maximum(abs(gap) - reach(target.tolerance), 0) / margin
+        from_experiment = abs(gap) / np.hypot(margin, reach(special.ndtri((1 + confidence) / 2) * target.error))
+        return np.asarray(np.sign(gap) * np.minimum(from_tolerance, from_experiment))
 
     def draw(self, features: Array, count: int, random: np.random.Generator) -> Array:
         mean, covariance = self._model.predict(features, return_cov=True)
@@ -86,19 +105,23 @@ class _Process:
 
 class Emulator:
     def __init__(self, axes: Sequence[Axis], targets: Sequence[Target], points: Array, estimates: Array) -> None:
-        """`estimates` has a value and its error for each point and target. The value is NaN if there is none."""
-        self._axes, self.tried = axes, points
+        """`estimates` is (points, targets, 3): a value, NaN if there is none, its error and its number of events."""
+        self.axes, self.tried = axes, points
         self.worked: Array = np.asarray(np.isfinite(estimates[..., 0]).all(axis=1))
         known = self._features(points[self.worked])
         # What is refused or breaks down mostly lies beyond a threshold of one setting, which a tree finds.
         self._works = DecisionTreeClassifier(random_state=0).fit(self._features(points), self.worked)
         self._processes = []
-        for target, (values, errors) in zip(targets, estimates[self.worked].transpose(1, 2, 0), strict=True):
-            rivals = [_Process(target, warp, known, values, errors) for warp in _warps(values)]
+        for target, found in zip(targets, estimates[self.worked].transpose(1, 2, 0), strict=True):
+            rivals = [_Process(target, warp, known, found) for warp in _warps(found[0])]
             self._processes.append(max(rivals, key=lambda process: process.evidence))
 
     def _features(self, points: Array) -> Array:
-        return np.hstack([axis.features(places) for axis, places in zip(self._axes, points.T, strict=True)]) - 0.5
+        return np.hstack([axis.features(places) for axis, places in zip(self.axes, points.T, strict=True)]) - 0.5
+
+    def distances(self, points: Array, others: Array) -> Array:
+        """From each point to the nearest of the others, in the parameter in which they differ most."""
+        return np.asarray(cdist(self._features(points), self._features(others), "chebyshev").min(axis=1))
 
     def seems_to_work(self, points: Array) -> Array:
         return self._works.predict(self._features(points))
@@ -108,10 +131,14 @@ class Emulator:
         features = self._features(points)
         return np.stack([process.quantiles(features, deviations) for process in self._processes], axis=-1)
 
-    def chances(self, points: Array) -> Array:
-        """(points, targets): that a target is met within its tolerance."""
-        features = self._features(points)
-        return np.stack([process.chance(features) for process in self._processes], axis=-1)
+    def implausibilities(self, points: Array) -> Array:
+        """(points, targets): each signed distance from a target, in units of the most that chance explains.
+
+        At a point that truly meets the targets, all lie between −1 and 1 with the probability `CONFIDENCE`.
+        Šidák's correction for the number of targets keeps that so if they are correlated.
+        """
+        features, each = self._features(points), CONFIDENCE ** (1 / len(self._processes))
+        return np.stack([process.implausibility(features, each) for process in self._processes], axis=-1)
 
     def draw(self, points: Array, count: int, random: np.random.Generator) -> Array:
         """(count, points, targets): the misses in `count` worlds that agree with the events so far."""

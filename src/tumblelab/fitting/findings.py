@@ -4,27 +4,38 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
-from tumblelab.fitting import search
-from tumblelab.fitting.record import HELD_OUT, Record, Trial
-from tumblelab.fitting.targets import Target
+from tumblelab.fitting.emulator import CONFIDENCE
+from tumblelab.fitting.plausible import plausible_points
+from tumblelab.fitting.problem import Problem
+from tumblelab.fitting.record import HELD_OUT, Record
+from tumblelab.fitting.search import spread_evenly
+from tumblelab.fitting.targets import Estimate, Target
+from tumblelab.results import verdicts
+from tumblelab.settings.listing import label
+from tumblelab.settings.measured import MEASURED, beyond_measured, in_measured_unit
 
 MET, NEAR, MISSED = "met", "within its error", "missed"
+_WORDS = {verdicts.AGREES: MET, verdicts.UNSURE: NEAR, verdicts.DIFFERS: MISSED}
 _UNDETERMINED_FROM = 0.85  # of a range
+_UNSEARCHED = 256  # points, which reach both ends of every range and every choice
 
 
 def findings(record: Record, random: np.random.Generator) -> dict[str, Any]:
     """The top of fit.json, which docs/fitting.md describes."""
     problem, best, emulator = record.problem, record.best(), record.emulator()
     last = record.trials[-1]
-    verdicts = [
-        _verdict(record, last if target.held_out and last.stage == HELD_OUT else best, target)
+    judged = [
+        judge_target(target, record.estimate(last if target.held_out and last.stage == HELD_OUT else best, target))
         for target in problem.targets
     ]
-    fits = all(verdict["verdict"] != MISSED for verdict in verdicts if not verdict["held_out"])
-    points = search.plausible_points(emulator, random) if emulator else np.empty((0, len(problem.axes)))
-    if fits and best:
-        points = np.vstack([points, record.points([best])])
+    fits = all(verdict["verdict"] != MISSED for verdict in judged if not verdict["held_out"])
+    confirmed = record.points([best]) if fits and best else np.empty((0, len(problem.axes)))
+    if emulator:
+        points = plausible_points(emulator, confirmed, random)
+    else:  # one result rules nothing out
+        points = spread_evenly(_UNSEARCHED, len(problem.axes), random).round(2) if len(confirmed) else confirmed
     columns = list(zip(problem.axes, points.T, strict=True))
     return {
         "fits": fits,
@@ -35,13 +46,31 @@ def findings(record: Record, random: np.random.Generator) -> dict[str, Any]:
         "undetermined": [
             axis.key for axis, places in columns if len(places) and axis.coverage(places) >= _UNDETERMINED_FROM
         ],
-        "targets": verdicts,
+        "targets": judged,
+        "warnings": measured_warnings(problem, best.values) if best else [],
     }
 
 
-def _verdict(record: Record, trial: Trial | None, target: Target) -> dict[str, Any]:
-    value, error, events = record.estimate(trial, target) if trial else (math.nan, math.nan, 0)
-    beyond = abs(value - target.value) - target.tolerance
+def measured_warnings(problem: Problem, best: dict[str, Any]) -> list[str]:
+    """A sentence for each best value that leaves what has been measured."""
+    settings = problem.settings_of(best)
+    warnings = []
+    for key, value in best.items():
+        if beyond := beyond_measured(key, value, settings):
+            text, unit = label(value), MEASURED[key].unit
+            text += "" if text.endswith(unit) else f" or {in_measured_unit(key, value, settings):.4g} {unit}"
+            warnings.append(
+                f"The best {key}, {text}, is {beyond}. It may be making up for another setting or the model."
+            )
+    return warnings
+
+
+def judge_target(target: Target, estimate: Estimate) -> dict[str, Any]:
+    """The target is the range of its tolerance. A value with too few events for an interval is taken as it is."""
+    value, error, events = estimate
+    margin = float(special.stdtrit(events - 1, (1 + CONFIDENCE) / 2)) * error
+    interval = (value - margin, value + margin) if math.isfinite(margin) else None
+    verdict = verdicts.verdict(value, (target.value - target.tolerance, target.value + target.tolerance), interval)
     return {
         "target": target.title,
         "held_out": target.held_out,
@@ -49,6 +78,8 @@ def _verdict(record: Record, trial: Trial | None, target: Target) -> dict[str, A
         "tolerance": target.tolerance,
         "found": value,
         "error": error,
+        "low": value - margin,
+        "high": value + margin,
         "events": events,
-        "verdict": MET if beyond <= 0 else NEAR if beyond <= 2 * error else MISSED,
+        "verdict": MISSED if math.isnan(value) else _WORDS[verdict],
     }

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +14,10 @@ from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.record import Record
 from tumblelab.fitting.result import Fit
 from tumblelab.jobs.pools import worker_pool
+from tumblelab.phrasing import either
 from tumblelab.progress import ProgressCallback, ProgressOption, reporting
 from tumblelab.results import folder as files
+from tumblelab.settings.chip_notes import announce_chip
 from tumblelab.settings.loading import MASK_FILE, picture_named, read_toml
 from tumblelab.tracks.spots import Tracks
 
@@ -64,6 +67,7 @@ def _run(
     folder, problem = record.folder, record.problem
     usable = [trial.values for trial in record.trials if not trial.refusal][:_CANDIDATES_TO_SIZE_WORKERS_BY]
     cells = [problem.settings_of(values, condition) for values in usable for condition in problem.conditions]
+    announce_chip(cells[: len(problem.conditions)])
     with (
         worker_pool(cells, problem.candidates * problem.events, workers, scheduler, None) as pool,
         files.claimed(folder),
@@ -77,6 +81,8 @@ def _run(
         FitDriver(record).run(pool, progress)
         found = Fit(folder)
         write_fit_report(found)
+    for warning in found.warnings if either("", "in Python") else ():  # the command line prints them with its findings
+        logging.getLogger(__name__).warning("warning: %s", warning)
     return found
 
 
@@ -87,13 +93,16 @@ def _continued(folder: Path, problem: Problem) -> Record:
         raise InputError(f"{folder} holds a fit with another picture. Add --overwrite, or start in a new folder.")
     extends = problem.candidates > record.problem.candidates
     stored, given = record.problem.as_table(), problem.as_table()
-    for table in (stored, given) if extends else ():
-        table |= {"finalists": None, "target": [target | {"tolerance": None} for target in table["target"]]}
+    for table in stored, given:
+        for target in table["target"]:
+            target.pop("error", None)  # so that a fit which was stored without errors goes on
+        if extends:
+            table |= {"finalists": None, "target": [target | {"tolerance": None} for target in table["target"]]}
     for key in sorted(stored.keys() - {"candidates"}):
         if json.dumps(stored[key]) != json.dumps(given[key]):
             raise InputError(
                 f'{folder} holds a fit with another "{key}". Add --overwrite, or start in a new folder. '
                 "Only tolerances and finalists may change, together with more candidates."
             )
-    record.problem = problem if extends else record.problem
+    record.problem = problem if extends else dataclasses.replace(record.problem, targets=problem.targets)
     return record

@@ -37,22 +37,31 @@ def fit_html(fit: Fit) -> str:
     return cell_output("fit.html", **parts | {"candidates": None, "fixed": None})
 
 
+def fit_figures(fit: Fit) -> dict[str, Callable[[float], Figure]]:
+    """Those that this fit's report shows, by name. Each takes its width in inches."""
+    if fit.candidates["misfit"].isna().all():
+        return {}
+    emulator = fit.record.emulator() if fit.best else None
+    figures: dict[str, Callable[[float], Figure]] = {}
+    if len(fit.record.problem.axes) == 1:
+        figures["responses"] = partial(response_figure, fit, emulator)
+    elif emulator:
+        figures["slices"] = partial(slices_figure, fit, emulator)
+    return figures | {"search": partial(search_figure, fit)}
+
+
 def _parts(fit: Fit, draw: Callable[..., Any]) -> dict[str, Any]:
-    problem = fit.record.problem
-    emulator, trials = fit.record.emulator() if fit.best else None, fit.candidates
+    problem, trials, figures = fit.record.problem, fit.candidates, fit_figures(fit)
     columns = ["candidate", "stage", "misfit", *(axis.key for axis in problem.axes), "status"]
     columns += ["reason"] * any(trials["reason"])
     fixed = pd.DataFrame({"setting": list(problem.settings), "value": list(map(label, problem.settings.values()))})
-    has_results, has_one_axis = trials["misfit"].notna().any(), len(problem.axes) == 1
     return {
         "summary": fit.summary,
         "headline": headline(fit),
         "ranges": fit.best and table("Settings", ranges_table(fit)),
         "targets": fit.best and table("Targets", targets_table(fit)),
         "camera": problem.camera and problem.camera.description,
-        "responses": has_results and has_one_axis and draw(partial(response_figure, fit, emulator)),
-        "slices": emulator and not has_one_axis and draw(partial(slices_figure, fit, emulator)),
-        "scatter": has_results and draw(partial(search_figure, fit)),
+        **{name: name in figures and draw(figures[name]) for name in ("responses", "slices", "search")},
         "candidates": table("Candidates", trials.sort_values("misfit", kind="stable")[columns]),
         "fixed": len(fixed) and table(f"Fixed, on top of the preset {problem.preset}", fixed),
     }

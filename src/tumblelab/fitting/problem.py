@@ -11,7 +11,15 @@ from typing import Any, cast
 from tumblelab.errors import BadValue, InputError
 from tumblelab.fitting.axes import Axis, read_axis
 from tumblelab.fitting.camera import TRACKS_KEYS, Camera, read_camera
-from tumblelab.fitting.targets import FILMED, STATISTICS, Target, TrackTarget, observables, usual_tolerance
+from tumblelab.fitting.targets import (
+    FILMED,
+    STATISTICS,
+    Target,
+    TrackTarget,
+    experimental_error,
+    observables,
+    usual_tolerance,
+)
 from tumblelab.settings.kinds import Choice, Rule, Switch, Whole
 from tumblelab.settings.listing import as_written, excerpt
 from tumblelab.settings.loading import MASK_FILE, convert_setting, dotted_settings, load_with_picture
@@ -152,12 +160,14 @@ def _target(table: Any, source: str, varied: Collection[str], experiment: Detect
     for key in "observable", "value", "tolerance":
         if key not in table:
             raise InputError(f"{key} is missing ({source}). A target needs observable, value and tolerance.")
-    figures = {key: table[key] for key in ("value", "tolerance", "above", "below") if key in table}
+    figures = {key: table[key] for key in ("value", "tolerance", "error", "above", "below") if key in table}
     for key, figure in figures.items():
         if isinstance(figure, bool) or not isinstance(figure, numbers.Real) or not -1e100 < cast(float, figure) < 1e100:
             raise InputError(f"{key} = {excerpt(figure)} is not a number ({source}). Give it in the observable's unit.")
     if not figures["tolerance"] > 1e-100:
         raise InputError(f"tolerance = {figures['tolerance']} is not positive ({source}). Say how near is near enough.")
+    if figures.get("error", 0) < 0:
+        raise InputError(f"error = {figures['error']} is negative ({source}). Give the value's standard error.")
     statistic = _convert(Choice(*STATISTICS), "statistic", table.get("statistic", "mean"), source)
     if (statistic == "share") != bool(figures.keys() & {"above", "below"}):
         raise InputError(f'statistic = "share" needs above or below, and no other statistic takes them ({source}).')
@@ -172,7 +182,7 @@ def _target(table: Any, source: str, varied: Collection[str], experiment: Detect
 
 
 def _from_tracks(table: dict[str, Any], source: str, experiment: Detection | None) -> dict[str, Any]:
-    """The target with its observable, and with the experiment's value and tolerance."""
+    """The target with its observable, and with the experiment's value, tolerance and error."""
     for key in sorted(table.keys() & {"observable", "statistic", "above", "below"}):
         raise InputError(f"{key} does not go with match, which says what is measured ({source}). Keep one.")
     name = _convert(Choice(*MEASURES), "match", table["match"], source)
@@ -186,7 +196,8 @@ def _from_tracks(table: dict[str, Any], source: str, experiment: Detection | Non
             f'match = "{name}" finds nothing to match in the tracks ({source}). They have '
             f"{len(experiment.swimmers)} swimmer(s) and {len(experiment.tumbles)} tumble(s)."
         )
-    return {"tolerance": usual_tolerance(measured), **table, "observable": name, "value": measured.value}
+    usual = {"tolerance": usual_tolerance(measured), "error": experimental_error(measured)}
+    return usual | table | {"observable": name, "value": measured.value}
 
 
 def _checked(settings: Mapping[str, Any], source: str, varied: Collection[str]) -> dict[str, Any]:
@@ -204,10 +215,8 @@ def _known(table: Mapping[str, Any], keys: Collection[str], source: str) -> dict
     for name, value in table.items():
         key = _key(name)
         if key not in keys:
-            nearest = difflib.get_close_matches(key, keys, n=1, cutoff=0)[0]
-            raise InputError(
-                f"{name} is not a key of {source}. Did you mean {nearest}? The keys are: {', '.join(keys)}."
-            )
+            guess = "".join(f" Did you mean {each}?" for each in difflib.get_close_matches(key, keys, n=1, cutoff=0.75))
+            raise InputError(f"{name} is not a key of {source}.{guess} The keys are: {', '.join(keys)}.")
         if key in cleaned:
             raise InputError(f"{key} is given twice ({source}). Keep one.")
         cleaned[key] = value

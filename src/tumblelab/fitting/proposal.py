@@ -1,20 +1,21 @@
 """The fit file that a comparison proposes: from the simulation's own settings to the experiment's figures."""
 
 import json
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 from tumblelab.errors import InputError
 from tumblelab.fitting.camera import Camera
-from tumblelab.fitting.targets import usual_tolerance
+from tumblelab.fitting.targets import experimental_error, usual_tolerance
 from tumblelab.settings.listing import settings_as_table
 from tumblelab.settings.loading import load_settings, preset_names
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.tracks.comparison import EXPERIMENT, Comparison
-from tumblelab.tracks.levers import Lever
-from tumblelab.tracks.measures import MEASURES
+from tumblelab.tracks.measures import MEASURES, SPEED
 from tumblelab.tracks.quantities import frame_interval_in_s
+from tumblelab.tracks.suggested_parameters import SuggestedParameter, cautions
 
 _NOT_COPIED = ("format_version", "seed", "event", "output.flow_field")
 _SECONDS_FOR_SPEED, _SECONDS_FOR_TUMBLES, _FEWEST_FRAMES = 2, 10, 20
@@ -52,15 +53,17 @@ def _condition(settings: Settings, camera: Camera, seconds: int) -> dict[str, st
     return kind | {"protocol.duration": f"{seconds} s" if settings.in_laboratory_units else f"{periods} tau_b"}
 
 
-def proposed_fit(comparison: Comparison, levers: list[Lever], noise: str) -> str:
+def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], noise: str | None) -> str:
     """As TOML. It holds the experiment's figures, and so needs neither the tracks nor the run."""
     settings, measured = comparison.specimen.settings, comparison[EXPERIMENT]
     preset, fixed = from_nearest_preset(settings)
-    camera, vary = Camera.of(measured.tracks, measured.rule, noise), {lever.key: lever.ends for lever in levers}
-    condition = _condition(settings, camera, _SECONDS_FOR_SPEED if len(levers) == 1 else _SECONDS_FOR_TUMBLES)
-    effort = {"candidates": 4 + 8 * len(levers), "events": 4, "finalists": 2, "fresh_events": 12}
+    camera, vary = Camera.of(measured.tracks, measured.rule, noise), {each.key: each.ends for each in suggested}
+    is_speed_alone = all(each.measure == SPEED for each in suggested)
+    condition = _condition(settings, camera, _SECONDS_FOR_SPEED if is_speed_alone else _SECONDS_FOR_TUMBLES)
+    effort = {"candidates": 4 + 8 * len(suggested), "events": 4, "finalists": 2, "fresh_events": 12}
     lines = [
         "# From the settings of a simulation to the figures of the tracks that it was compared with.",
+        *(f"# {line}" for caution in cautions(comparison) for line in textwrap.wrap(caution, 118)),
         *_lines({"preset": preset, "seed": settings.seed, **effort}),
         "\n[settings]",
         *_lines({key: value for key, value in fixed.items() if key not in vary}),
@@ -72,7 +75,8 @@ def proposed_fit(comparison: Comparison, levers: list[Lever], noise: str) -> str
     for name, judged in comparison.judgements.items():
         if (theirs := judged.experiment).value > 0:
             figures = {"value": float(f"{theirs.value:.4g}"), "tolerance": float(f"{usual_tolerance(theirs):.2g}")}
-            is_fitted = any(lever.measure == name for lever in levers)
+            figures["error"] = float(f"{experimental_error(theirs):.2g}")
+            is_fitted = any(each.measure == name for each in suggested)
             length = condition if is_fitted else _condition(settings, camera, _SECONDS_FOR_TUMBLES)
             target = [
                 "[[target]]",

@@ -33,7 +33,7 @@ from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import FAILED
 from tumblelab.tracks.export import as_csv
 
-FIT_VERSION = 2  # which added tracks and long runs
+FIT_VERSION = 3  # 2 added tracks and long runs; 3 added targets' errors, 95% intervals and ranges, and warnings
 DESIGN, SEARCH, CONFIRMATION, HELD_OUT = "design", "search", "confirmation", "held_out"
 
 
@@ -96,8 +96,10 @@ class Record:
     def targets(self, trial: Trial) -> list[Target]:
         return self.problem.targets_of(held_out=trial.stage == HELD_OUT)
 
-    def estimate(self, trial: Trial, target: Target) -> Estimate:
-        events = self.events(trial, self.problem.condition_of(target)) if target in self.targets(trial) else None
+    def estimate(self, trial: Trial | None, target: Target) -> Estimate:
+        """NaN if there is no trial, or it has no events for the target."""
+        condition = self.problem.condition_of(target)
+        events = self.events(trial, condition) if trial and target in self.targets(trial) else None
         return Estimate(math.nan, math.nan, 0) if events is None else target.estimate(events)
 
     def misfit(self, trial: Trial) -> float:
@@ -113,7 +115,7 @@ class Record:
         found = np.array([[self.estimate(trial, target) for target in targets] for trial in trials])
         if np.isfinite(found[..., 0]).all(axis=1).sum() < 2:
             return None
-        return Emulator(self.problem.axes, targets, self.points(trials), found[..., :2])
+        return Emulator(self.problem.axes, targets, self.points(trials), found)
 
     def best(self) -> Trial | None:
         """Of the last finalists, by their fresh events alone."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from tumblelab.fitting.findings import measured_warnings
 from tumblelab.fitting.record import Record
 from tumblelab.results import folder as files
 from tumblelab.results.tables import read_events
@@ -14,7 +15,27 @@ from tumblelab.settings.schema import Settings
 
 
 class Fit:
-    """The folder of a fit, finished or not."""
+    """The folder of a fit, finished or not.
+
+    Parameters
+    ----------
+    folder : str or Path
+        What `fit` wrote.
+
+    Attributes
+    ----------
+    fits : bool
+        Whether the best candidate misses no fitted target.
+    best : dict or None
+        Its value of each varied setting, with the unit.
+    plausible : dict
+        For each varied setting, the ends of its 95% range or the choices within it, or None if nothing fits.
+
+    Examples
+    --------
+    >>> Fit("fitted").plausible["motor.torque"]  # doctest: +SKIP
+    ['962 pN*nm', '1105 pN*nm']
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -36,6 +57,11 @@ class Fit:
     def settings(self) -> Settings:
         """Those of the best candidate."""
         return load_settings(self.folder / files.BEST)
+
+    @functools.cached_property
+    def warnings(self) -> list[str]:
+        """A sentence for each best value that lies outside what has been measured in E. coli."""
+        return measured_warnings(self.record.problem, self.best) if self.best else []
 
     @functools.cached_property
     def targets(self) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from tumblelab.fitting.camera import swimmers_in
 from tumblelab.results.statistics import OF_REBUNDLED
@@ -65,6 +66,11 @@ def usual_tolerance(measured: Reading) -> float:
     return float(np.fmax(2 * measured.error, _LEAST_TOLERANCE * measured.value))
 
 
+def experimental_error(measured: Reading) -> float:
+    """The standard error, enlarged by Student's factor where tracks are few. A single track tells none."""
+    return float(np.nan_to_num(measured.error * special.stdtrit(measured.freedom, 0.975) / special.ndtri(0.975)))
+
+
 class Estimate(NamedTuple):
     value: float
     error: float  # one standard error; NaN if the events are too few to tell
@@ -82,6 +88,7 @@ class Target:
     above: float = -math.inf  # a share counts the events between these two
     below: float = math.inf
     name: str = ""
+    error: float = 0.0  # the standard error of `value`, if it was measured
 
     @property
     def title(self) -> str:
@@ -93,7 +100,8 @@ class Target:
         return self.name or ", ".join([what, *(f"{key} = {label(value)}" for key, value in self.settings.items())])
 
     def as_table(self) -> dict[str, Any]:
-        return {key: value for key, value in dataclasses.asdict(self).items() if value not in (math.inf, -math.inf)}
+        unset = ("above", -math.inf), ("below", math.inf), ("error", 0)
+        return dict(item for item in dataclasses.asdict(self).items() if item not in unset)
 
     def estimate(self, events: pd.DataFrame) -> Estimate:
         """As in an ensemble's summary, what is measured at rebundling counts only for the events that rebundled."""

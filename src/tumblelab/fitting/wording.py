@@ -5,13 +5,16 @@ from typing import Any
 import pandas as pd
 
 from tumblelab.fitting.axes import Choices
-from tumblelab.fitting.findings import MISSED
+from tumblelab.fitting.findings import MISSED, NEAR
 from tumblelab.fitting.problem import Problem
 from tumblelab.fitting.result import Fit
+from tumblelab.fitting.targets import TrackTarget
 from tumblelab.report.wording import cell_caveats
 from tumblelab.settings.listing import label
 from tumblelab.simulation.events import FAILED
 from tumblelab.tracks.wording import projection_caveats
+
+_FIRST_WITH_CONFIDENCE = 3  # the version of fit.json
 
 
 def headline(fit: Fit) -> list[str]:
@@ -26,6 +29,7 @@ def headline(fit: Fit) -> list[str]:
     targets = fit.targets
     missed = targets[targets["verdict"] == MISSED]
     sentences = [_verdict(fit, "; ".join(missed.loc[~missed["held_out"], "target"]))]
+    sentences += [f"Warning: {warning[0].lower()}{warning[1:]}" for warning in fit.warnings] + _range_caveats(fit)
     if undetermined := fit.summary["undetermined"]:
         sentences.append(f"The targets leave undetermined: {', '.join(undetermined)}.")
     if held_out := targets["held_out"].sum():
@@ -35,6 +39,21 @@ def headline(fit: Fit) -> list[str]:
     if broken := (fit.events["status"] == FAILED).sum():
         sentences.append(f"{broken} of {trials['events'].sum()} events broke down. events.csv says why.")
     return sentences + cell_caveats(fit.settings) + _filming_caveats(fit.record.problem, fit.best)
+
+
+def _range_caveats(fit: Fit) -> list[str]:
+    if not any(fit.plausible.values()):
+        return []
+    if fit.summary["format_version"] < _FIRST_WITH_CONFIDENCE:
+        return [
+            "These plausible ranges come from an earlier method, and may be too narrow. `tumblelab resume` works "
+            "them out again from the stored events."
+        ]
+    return [
+        f"The tracks give no error for {target.title}, so only its tolerance allows for one."
+        for target in fit.record.problem.fitted
+        if isinstance(target, TrackTarget) and not target.error
+    ]
 
 
 def _filming_caveats(problem: Problem, best: dict[str, Any]) -> list[str]:
@@ -47,7 +66,9 @@ def _filming_caveats(problem: Problem, best: dict[str, Any]) -> list[str]:
 
 def _verdict(fit: Fit, missed: str) -> str:
     if fit.fits:
-        return "The best candidate meets every fitted target, within its tolerance and two standard errors."
+        if unsure := "; ".join(fit.targets.loc[(fit.targets["verdict"] == NEAR) & ~fit.targets["held_out"], "target"]):
+            return f"The best candidate may fit. It is outside the tolerance, but within its own error, for {unsure}."
+        return "The best candidate meets every fitted target within its tolerance."
     if any(fit.plausible.values()):
         return f"No fit is confirmed: the best candidate misses {missed}. More candidates may find one."
     return f"Nothing in the ranges fits. The nearest candidate misses {missed}."
@@ -69,14 +90,21 @@ def ranges_table(fit: Fit) -> pd.DataFrame:
 
 def targets_table(fit: Fit) -> pd.DataFrame:
     def found(target: dict[str, Any]) -> str:
-        error = "" if target["error"] is None else f" ± {target['error']:.2g}"
-        return "–" if target["found"] is None else f"{target['found']:.4g}{error}"
+        return "–" if target["found"] is None else f"{target['found']:.4g}"
+
+    def interval(target: dict[str, Any]) -> str:
+        if target["error"] is None:
+            return "–"
+        # Before version 3, a verdict allowed two standard errors.
+        low, high = (target.get(end, target["found"] + k * target["error"]) for end, k in (("low", -2), ("high", 2)))
+        return "–" if low is None else f"{low:.4g} to {high:.4g}"
 
     return pd.DataFrame(
         {
             "target": target["target"],
-            "wanted": f"{target['wanted']:.4g} ± {target['tolerance']:.2g}",
+            "wanted": f"{target['wanted']:.4g} ± {target['tolerance']:.3g}",
             "found": found(target),
+            "95% interval": interval(target),
             "events": target["events"],
             "role": "held out" if target["held_out"] else "fitted",
             "verdict": target["verdict"],

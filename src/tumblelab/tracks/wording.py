@@ -21,8 +21,8 @@ from tumblelab.tracks.comparison import (
     Judgement,
 )
 from tumblelab.tracks.detection import Detection
-from tumblelab.tracks.levers import levers
 from tumblelab.tracks.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, measure
+from tumblelab.tracks.suggested_parameters import cautions, suggested_parameters
 
 _ENOUGH_TRACKS, _ENOUGH_TUMBLES, _ENOUGH_FRAMES = 10, 30, 30
 _FACTS = {
@@ -179,11 +179,12 @@ def how_it_was_filmed(comparison: Comparison) -> str:
 
 def advice(comparison: Comparison) -> list[str]:
     """What to change. If there is a `next_step`, it ends by leading up to that."""
-    if not (found := levers(comparison)):
-        return []
+    if not (found := suggested_parameters(comparison)):
+        return cautions(comparison)
     sentences = [
         f"To fit the {MEASURES[name].label}, vary {key} from {' to '.join(ends)}." for name, key, ends in found
     ]
+    sentences += cautions(comparison)
     if any(comparison.judgements[name].verdict in (LOWER, HIGHER) for name in ("angle", "angle_sd")):
         sentences.append(
             "No one setting sets the angle: it follows from the flagella, their hooks and the tumble time."

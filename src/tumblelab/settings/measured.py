@@ -1,0 +1,71 @@
+"""What has been measured on real E. coli, to tell when a fitted or proposed value leaves it.
+
+docs/e-coli.md gives the sources in full, and says how far each was read.
+"""
+
+import math
+from typing import NamedTuple
+
+from tumblelab.settings.loading import convert_setting
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import A0_IN_UM, PerSecond, in_medium
+
+SPREAD = 1.5  # the factor allowed either way where a source gives only a typical value; it is our choice
+
+
+class Measured(NamedTuple):
+    low: float
+    high: float
+    unit: str  # as a settings file writes it
+    finding: str
+    source: str
+
+    def holds(self, number: float) -> bool:
+        return self.low * (1 - 1e-9) <= number <= self.high * (1 + 1e-9)
+
+
+def _typical(value: float, unit: str, finding: str, source: str) -> Measured:
+    return Measured(value / SPREAD, value * SPREAD, unit, finding, source)
+
+
+_MOTOR, _DARNTON, _MEARS = "doi:10.1007/s11340-009-9290-1", "Darnton et al. 2007", "Mears et al. 2014"
+_COUNT = Measured(3.4 - 2 * 1.6, 3.4 + 2 * 1.6, "", "cells have 3.4 ± 1.6 flagella", "Turner et al. 2000")
+MEASURED = {
+    "body.length": _typical(2.5, "um", "a body is 2.5 µm long", _DARNTON),
+    "body.width": _typical(0.88, "um", "a body is 0.88 µm wide", _DARNTON),
+    "flagella.count": _COUNT,
+    "population.count_mean": _COUNT,
+    # Their 5.40 + 3.66 log10 N µm, for 3.4 flagella.
+    "flagella.length": _typical(7.3, "um", "flagella are about 7.3 µm long", "Lisevich et al. 2025"),
+    "flagella.radius": Measured(10, 12, "nm", "a filament's radius is 10–12 nm", "Lisevich et al. 2025; Das and Lauga"),
+    "flagella.bending_rigidity": _typical(3.5, "pN*um^2", "a filament has 3.5 pN µm²", "Darnton and Berg 2007"),
+    # A motor with fewer stators, or one that turns, gives less. So these two have no lower end.
+    "motor.torque": Measured(0, 1300, "pN*nm", "a motor stalls at 1300 pN nm", _MOTOR),
+    "motor.zero_torque_speed": Measured(0, 330, "Hz", "a motor without load turns at 330 Hz", _MOTOR),
+    "motor.knee_speed": _typical(175, "Hz", "a motor's knee lies at 175 Hz", "Chen and Berg 2000"),
+    "switching.reverse_rate": _typical(0.26, "/s", "motors reverse at 0.26 /s", _MEARS),
+    "switching.return_rate": _typical(1.7, "/s", "motors return at 1.7 /s", _MEARS),
+}
+
+
+def in_measured_unit(key: str, written: object, settings: Settings) -> float:
+    """A value of `key`, in the medium of `settings`. A list counts by its mean, and a word like "none" is NaN."""
+    with in_medium(scales := settings.scales):
+        value = convert_setting(key, written, "a fit")
+    if isinstance(value, str):
+        return math.nan
+    number = sum(value) / len(value) if isinstance(value, tuple) else value
+    per_second = 1 if isinstance(value, PerSecond) else 1 / scales.tau0_s
+    factors = {"": 1, "um": A0_IN_UM, "nm": 1000 * A0_IN_UM, "Hz": per_second, "/s": per_second}
+    factors |= {"pN*nm": scales.kT_pN_nm, "pN*um^2": scales.kT_pN_nm * A0_IN_UM / 1000}
+    return float(number * factors[MEASURED[key].unit])
+
+
+def beyond_measured(key: str, written: object, settings: Settings) -> str:
+    """Words that complete "the value is …", if it lies outside what has been measured, and otherwise none."""
+    if key not in MEASURED or math.isnan(number := in_measured_unit(key, written, settings)):
+        return ""
+    if (measured := MEASURED[key]).holds(number):
+        return ""
+    side = "above" if number > measured.high else "below"
+    return f"{side} what has been measured in E. coli, where {measured.finding} ({measured.source})"
