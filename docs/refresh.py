@@ -28,7 +28,7 @@ def without_rows(table, pattern):
 
 def headline_and_misses(table):
     is_headline = table["observable"].str.contains(r"^Run|(?:mean|s\.d\. of) γ")
-    return table[is_headline | (table["verdict"] != "agrees")]
+    return table[is_headline | table["verdict"].isin(["differs", "unsure"])]
 
 
 # A page shows this much of a table. The comparison.md that `reproduce` writes has it whole.

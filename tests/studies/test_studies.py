@@ -28,6 +28,13 @@ def test_reproduce_prints_its_cost_runs_draws_and_goes_on(cli, tmp_path):
     assert status == 2 and "other settings" in message
 
 
+def test_one_study_can_be_named_by_a_string(tmp_path):
+    tumblelab.reproduce(tmp_path, "bulk", events=1, overrides=SMALL, workers=1)
+    assert [path.name for path in tmp_path.glob("[!.]*")] == ["bulk"] and len(
+        tumblelab.load(tmp_path / "bulk").events
+    ) == 1
+
+
 def test_any_study_can_be_priced_in_mpcd(cli, tmp_path):
     status, output, _ = cli("reproduce", "bulk", "--set", "fluid.kind=mpcd", "--estimate", "--out", tmp_path / "x")
     assert status == 0 and "days" in output and not (tmp_path / "x").exists()

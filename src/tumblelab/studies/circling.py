@@ -1,17 +1,14 @@
 """The scorecard's rows for cells between two walls."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from tumblelab.results.result import Result
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simulation.encounters import WallZones
-from tumblelab.studies.judging import POINTS, Rows, between, filmed, judged, mean_of, near, ratio_of
+from tumblelab.studies.judging import Rows, filmed, judged, mean_of, ratio_of
 
 _STRIDE = 0.2  # s
-_CLEAR_PITCH = 2.0  # degrees
 
 
 def wall_zone(result: Result) -> float:
@@ -52,22 +49,11 @@ def _at_walls(result: Result) -> pd.DataFrame:
 def wall_rows(result: Result, in_bulk: Result | None) -> Rows:
     cells = _at_walls(result)
     circling = cells[cells["way"] > 20].assign(clockwise=cells["turn"] > 0)
-    yield from judged(
-        "Wall: cells that circle clockwise", "all", circling, mean_of("clockwise"), "{:.0%}", between(0.8, 1)
-    )
-    yield from judged(
-        "Wall: their radius (µm)", "clockwise", circling, ratio_of("way", "turn"), "{:.0f}", between(0, math.inf)
-    )
+    yield from judged("Wall: cells that circle clockwise", "all: 100%", circling, mean_of("clockwise"), "{:.0%}")
+    yield from judged("Wall: their radius (µm)", "", circling, ratio_of("way", "turn"), "{:.0f}")
     pitches = result.cells.dropna(subset="pitch_deg")
-    yield from judged(
-        "Wall: the body's pitch",
-        "into the wall",
-        pitches,
-        mean_of("pitch_deg"),
-        "{:.1f}°",
-        lambda pitch: pitch < -_CLEAR_PITCH,
-    )
+    yield from judged("Wall: the body's pitch", "into the wall: -2° or less", pitches, mean_of("pitch_deg"), "{:.1f}°")
     if in_bulk is not None and (usual := filmed(in_bulk).summary()["tumbles_per_s"]):
         name = f"Wall: tumbles found per s / in bulk ({cells['tumbles'].sum()} tumbles)"
         cells["expected"] = cells["seconds"] * usual
-        yield from judged(name, "0.5", cells, ratio_of("tumbles", "expected"), "{:.2f}", near(0.5, POINTS))
+        yield from judged(name, "0.5", cells, ratio_of("tumbles", "expected"), "{:.2f}")

@@ -1,15 +1,48 @@
-"""How a table's cell shows an estimate: the value, and its 95% interval in brackets."""
+"""How a table shows an estimate: the value, its 95% interval in brackets, and its verdict."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tumblelab.results.statistics import interval, share
+from tumblelab.results.verdicts import UNSURE, verdict
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.events import REBUNDLED
+
+NO_VERDICT = "–"
+_NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+
+
+class Row(NamedTuple):
+    observable: str
+    paper: str  # or any other reference
+    ours: str  # with its 95% interval
+    events: int
+    verdict: str
+
+    def unjudged(self) -> "Row":
+        """For a row that was thought of after the results were seen."""
+        return self._replace(verdict=NO_VERDICT)
+
+
+def judged_row(observable: str, reference: str, ours: str, events: int) -> Row:
+    """A row whose verdict is read from its own text, so that the two cannot disagree.
+
+    The `reference` has a value, "A to B", "A or more" or "A or less", perhaps among words. Words alone get no verdict.
+    """
+    theirs, found = ([float(each) for each in _NUMBER.findall(text)] for text in (reference, ours))
+    theirs = [-math.inf] * reference.endswith("or less") + theirs + [math.inf] * reference.endswith("or more")
+    if not theirs:
+        outcome = NO_VERDICT
+    elif len(found) < 3:  # too few events for an interval
+        outcome = UNSURE
+    else:
+        outcome = verdict(found[0], theirs[0] if len(theirs) == 1 else (theirs[0], theirs[1]), found[1:])
+    return Row(observable, reference, ours, events, outcome)
 
 
 def with_bounds(value: float, bounds: list[float] | None, form: str) -> str:

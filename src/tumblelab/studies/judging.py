@@ -11,18 +11,15 @@ import pandas as pd
 
 from tumblelab.results.result import Result
 from tumblelab.simd.memory import Array
-from tumblelab.studies.comparison import Row, verdict
-from tumblelab.studies.estimates import with_bounds
+from tumblelab.studies.estimates import Row, judged_row, with_bounds
 from tumblelab.tracks.detection import Detection, detect_tumbles
 from tumblelab.tracks.microscope import observe
 
-POINTS, _RELATIVE = 0.15, 0.25  # how close counts as agreement
 _THEIR_FRAMES = "66.6667 ms"  # of the real tracks
 _RESAMPLES = 500
 
 Columns = dict[str, Array]
 _Statistic = Callable[[Columns], Any]
-_Verdict = Callable[[float], Any]
 Rows = Iterator[Row]
 
 
@@ -37,13 +34,13 @@ def resampled(table: pd.DataFrame, statistic: _Statistic) -> tuple[float, Array]
     return value, np.array(values)
 
 
-def judged(name: str, real: str, table: pd.DataFrame, statistic: _Statistic, form: str, agrees: _Verdict) -> Rows:
+def judged(name: str, real: str, table: pd.DataFrame, statistic: _Statistic, form: str) -> Rows:
     if table["cell"].nunique() < 3:
         return
     value, values = resampled(table, statistic)
     if math.isfinite(value):
         ours = with_bounds(value, np.nanpercentile(values, [2.5, 97.5]).tolist(), form)
-        yield Row(name, real, ours, len(table), verdict(agrees(value)))
+        yield judged_row(name, real, ours, len(table))
 
 
 def mean_of(column: str) -> _Statistic:
@@ -52,15 +49,6 @@ def mean_of(column: str) -> _Statistic:
 
 def ratio_of(above: str, below: str) -> _Statistic:
     return lambda rows: rows[above].sum() / rows[below].sum()
-
-
-def between(low: float, high: float) -> Callable[[float], bool]:
-    return lambda value: low <= value <= high
-
-
-def near(target: float, tolerance: float | None = None) -> Callable[[float], bool]:
-    tolerance = _RELATIVE * target if tolerance is None else tolerance
-    return between(target - tolerance, target + tolerance)
 
 
 @functools.lru_cache(maxsize=4)

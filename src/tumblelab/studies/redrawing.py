@@ -8,8 +8,9 @@ import pandas as pd
 from tumblelab.report.movie import render
 from tumblelab.results import folder as files
 from tumblelab.studies import corrugated, fluids, readings, real_cells
-from tumblelab.studies.comparison import Row, comparison_table, other_cells_table
+from tumblelab.studies.comparison import comparison_table, other_cells_table
 from tumblelab.studies.escape import escape_table
+from tumblelab.studies.estimates import Row
 from tumblelab.studies.figures import FIGURES
 from tumblelab.studies.overlooked import missed_shares
 from tumblelab.studies.scorecard import experiments_table, scorecard

@@ -1,4 +1,4 @@
-"""What has been measured on real cells, beside the preset e-coli. The verdicts follow from the data by fixed rules."""
+"""What has been measured on real cells, beside the preset e-coli."""
 
 import math
 from typing import Any
@@ -17,9 +17,8 @@ from tumblelab.simulation.events import RAN, REBUNDLED
 from tumblelab.simulation.reversals import NEXT_REVERSAL, NO_CHANGE, THEN
 from tumblelab.studies.catalogue import OF_REAL_CELLS
 from tumblelab.studies.circling import wall_rows, wall_zone
-from tumblelab.studies.comparison import Row, verdict
-from tumblelab.studies.estimates import estimate, with_bounds
-from tumblelab.studies.judging import POINTS, Columns, Rows, between, filmed, judged, mean_of, near
+from tumblelab.studies.estimates import Row, estimate, judged_row, with_bounds
+from tumblelab.studies.judging import Columns, Rows, filmed, judged, mean_of
 from tumblelab.studies.stored import Stored
 from tumblelab.tracks.detection import Detection, detect_tumbles
 from tumblelab.tracks.measures import MEASURES, measure
@@ -28,8 +27,7 @@ from tumblelab.tracks.spots import Tracks
 # Measured by the rule berg-brown on the 550 tracks of Grognot and Taute, Commun. Biol. 4, 669 (2021).
 _TRACKS = {"speed": 21.1, "tumble_rate": 0.466, "angle": 73.0, "angle_sd": 36.2, "tumble_time": 0.076}
 _BERG_AND_BROWNS_FRAMES = "79.4 ms"
-_DEGREES = 10.0  # how close counts as agreement
-_SPEED, _BUNDLE, _BODY = (20, 30), (130, 200), (20, 40)  # the ranges of real cells
+_SPEED = 20, 30  # µm/s, the range of real cells that the figure shades
 _CLOSE_IN_TIME = 0.2  # s
 
 
@@ -38,31 +36,25 @@ def _runs(cells: pd.DataFrame) -> Rows:
         ("All cells", cells, ("29", "131", "23")),
         ("4 to 6 flagella", cells[cells["flagella"].between(4, 6)], ("26.6", "184", "37")),
     ]:
-        yield from judged(f"{name}: speed (µm/s)", real[0], rows, mean_of("speed_um_per_s"), "{:.1f}", between(*_SPEED))
-        yield from judged(
-            f"{name}: bundle (Hz)", real[1], rows, mean_of("bundle_frequency_hz"), "{:.0f}", between(*_BUNDLE)
-        )
-        yield from judged(f"{name}: body (Hz)", real[2], rows, mean_of("body_frequency_hz"), "{:.0f}", between(*_BODY))
+        yield from judged(f"{name}: speed (µm/s)", real[0], rows, mean_of("speed_um_per_s"), "{:.1f}")
+        yield from judged(f"{name}: bundle (Hz)", real[1], rows, mean_of("bundle_frequency_hz"), "{:.0f}")
+        yield from judged(f"{name}: body (Hz)", real[2], rows, mean_of("body_frequency_hz"), "{:.0f}")
 
     def gain(rows: Columns) -> Any:
         speed, count = rows["speed_um_per_s"], rows["flagella"]
         return speed[count > 5].mean() / speed[(count == 4) | (count == 5)].mean()
 
-    yield from judged("Speed with over 5 flagella / with 4 or 5", "levels off", cells, gain, "{:.2f}", near(1, 0.1))
-    yield from judged("Normal joints in a run", "all", cells, mean_of("normal_share"), "{:.1%}", between(0.99, 1))
+    yield from judged("Speed with over 5 flagella / with 4 or 5", "levels off: 1", cells, gain, "{:.2f}")
+    yield from judged("Normal joints in a run", "all: 100%", cells, mean_of("normal_share"), "{:.1%}")
 
 
 def _tracked(name: str, found: Detection, real: dict[str, float]) -> Rows:
     for key, value in real.items():
         reading, about = measure(found.swimmers, key), MEASURES[key]
-        is_angle = about.unit == "°"
-        agrees = between(*_SPEED) if key == "speed" else near(value, _DEGREES if is_angle else None)
-        form = "{:.0f}" if is_angle else "{:.1f}" if key == "speed" else "{:.2f}"
+        form = "{:.0f}" if about.unit == "°" else "{:.1f}" if key == "speed" else "{:.2f}"
         if math.isfinite(reading.value):
             ours = with_bounds(reading.value, reading.interval, form)
-            yield Row(
-                f"{name}: {about.heading}", form.format(value), ours, len(found.tumbles), verdict(agrees(reading.value))
-            )
+            yield judged_row(f"{name}: {about.heading}", form.format(value), ours, len(found.tumbles))
 
 
 def _second_looks(result: Result) -> Rows:
@@ -76,7 +68,7 @@ def _second_looks(result: Result) -> Rows:
     )
     true, angle = tumbles.loc[pairs.loc[apart < _CLOSE_IN_TIME, "index"].unique()], _TRACKS["angle"]
     name = "Afterwards, only at reversals: mean angle (°)"
-    yield from judged(name, f"{angle:.0f}", true, mean_of("angle_deg"), "{:.0f}", near(angle, _DEGREES))
+    yield from judged(name, f"{angle:.0f}", true, mean_of("angle_deg"), "{:.0f}")
     yield from _tracked("Afterwards, smoothed", _smoothed(result), {"angle": angle})
 
 
@@ -98,15 +90,8 @@ def _ways_of_reversals(events: pd.DataFrame) -> pd.DataFrame:
 def _tumbles(events: pd.DataFrame) -> Rows:
     ended = events[events["status"] == REBUNDLED]
     angles = ended[["cell", "gamma_deg"]]
-    yield from judged("By the motors: mean angle (°)", "58", angles, mean_of("gamma_deg"), "{:.0f}", near(58, _DEGREES))
-    yield from judged(
-        "By the motors: its s.d. (°)",
-        "40",
-        angles,
-        lambda rows: deviation(rows["gamma_deg"]),
-        "{:.0f}",
-        near(40, _DEGREES),
-    )
+    yield from judged("By the motors: mean angle (°)", "58", angles, mean_of("gamma_deg"), "{:.0f}")
+    yield from judged("By the motors: its s.d. (°)", "40", angles, lambda rows: deviation(rows["gamma_deg"]), "{:.0f}")
     several = ended[ended["flagella"] > 1]
     shares = several[["cell", "gamma_deg"]].assign(share=several["motors"] / several["flagella"])
 
@@ -114,7 +99,7 @@ def _tumbles(events: pd.DataFrame) -> Rows:
         return np.corrcoef(stats.rankdata(rows["share"]), stats.rankdata(rows["gamma_deg"]))[0, 1]
 
     yield from judged(
-        "Angle and share of reversed motors: ρ", "correlated", shares, rank_correlation, "{:.2f}", between(0.2, 1)
+        "Angle and share of reversed motors: ρ", "correlated: 0.2 or more", shares, rank_correlation, "{:.2f}"
     )
 
 
@@ -127,7 +112,7 @@ def _forms(events: pd.DataFrame) -> Rows:
         ("Of those: on to curly-I", changed, way.str.startswith(f"semi-coiled{THEN}"), 0.22),
         ("Of those: straight to curly-I", changed, way.str.startswith("curly-I"), 0.22),
     ]:
-        yield from judged(name, f"{real:.0%}", rows.assign(flag=flags), mean_of("flag"), "{:.0%}", near(real, POINTS))
+        yield from judged(name, f"{real:.0%}", rows.assign(flag=flags), mean_of("flag"), "{:.0%}")
 
 
 def scorecard(stored: Stored) -> pd.DataFrame:
@@ -137,7 +122,7 @@ def scorecard(stored: Stored) -> pd.DataFrame:
     if bulk is not None:
         rows += _runs(bulk.cells[bulk.cells["status"] == RAN])
         rows += _tracked("Tracks", filmed(bulk), _TRACKS)
-        rows += _second_looks(bulk)
+        rows += map(Row.unjudged, _second_looks(bulk))
         rows += _tracked("Berg and Brown", filmed(bulk, _BERG_AND_BROWNS_FRAMES), {"angle": 68.5, "angle_sd": 36})
         rows += [*_tumbles(bulk.events), *_forms(bulk.events)]
     rows += wall_rows(wall, bulk) if wall is not None else []
