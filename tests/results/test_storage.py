@@ -16,6 +16,7 @@ from cells import SMALL, SMALL_MPCD, as_flags, assert_same_output, stop_in, wait
 from tumblelab import Interrupted, load_settings
 from tumblelab.geometry import signed_distance
 from tumblelab.results import checkpoint
+from tumblelab.results.tables import read_events
 from tumblelab.settings.solids import build_geometry
 
 LONG = SMALL | {"protocol.kind": "run_and_tumble", "protocol.duration": "1500 tau_b", "protocol.run_time": "20 tau_b"}
@@ -175,10 +176,11 @@ def test_a_stopped_run_of_a_stored_format_opens_and_resumes(fixtures, tmp_path, 
 
 def test_an_ensemble_of_format_1_opens_and_extends(fixtures, tmp_path):
     folder = shutil.copytree(fixtures / "format-1" / "sweep", tmp_path / "sweep")
-    before = (folder / "events.csv").read_text().splitlines()
+    before = read_events(folder / "events.csv", as_text=True)
     assert load_settings(folder / "config.toml").flagella.count == 2
     assert len(tumblelab.resume(folder, events=2, workers=1).events) == 4
-    assert set(before) < set((folder / "events.csv").read_text().splitlines())
+    after = read_events(folder / "events.csv", as_text=True)
+    assert after.loc[after["event"] == "0", list(before)].to_numpy().tolist() == before.to_numpy().tolist()
 
 
 def test_a_stored_folder_keeps_the_settings_that_its_files_do_not_name(fixtures):

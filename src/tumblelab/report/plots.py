@@ -99,8 +99,11 @@ def mark_tumbles(axes: Any, result: Result, numbered: bool = False) -> None:
         start, end = event["start_tau0"], event["end_tau0"]
         if protocol.tumble_end != "swimming":
             end = start + in_tau0(protocol.uncounted_time, result.tau_b) + event["tumble_time_tau_b"] * result.tau_b
-            if event["status"] == REBUNDLED and len(events) == 1:
-                axes.axvline(plotted(event["end_tau0"]), color=palette.MUTED, linestyle=":", linewidth=1)
+            closed = event["end_tau0"] if event["status"] == REBUNDLED and len(events) == 1 else math.nan
+        else:
+            closed = start + event.get("rebundling_time_tau0", math.nan)
+        if math.isfinite(closed) and len(events) <= MOST_NUMBERED_TUMBLES:
+            axes.axvline(plotted(closed), color=palette.MUTED, linestyle=":", linewidth=1)
         end = result.timeseries["time_tau0"].iloc[-1] if math.isnan(end) else end
         axes.axvspan(plotted(start), plotted(end), color=palette.REVERSED_SPAN, linewidth=0, zorder=0)
         if numbered and protocol.kind != "tumble" and len(events) <= MOST_NUMBERED_TUMBLES:

@@ -14,6 +14,7 @@ from tumblelab.results.sweep import number_columns, settings_at, swept_points, w
 from tumblelab.results.tables import EVENT_COLUMNS, POSTURE_COLUMNS
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.columns import added_columns
+from tumblelab.simulation.events import STAGES
 from tumblelab.simulation.probes.height_budget import PARTS
 
 _MOST_MAPPED_POINTS = 8
@@ -22,6 +23,11 @@ _IN_SECONDS = ["duration_s", "reversed_s"]
 _OF_RUNS = ["speed_a0_per_tau0", "bundle_period_tau0"]
 _OF_PROBES = ["run_dipole_kT", "tumble_dipole_kT", *(f"tumble_{part}_a0" for part in PARTS)]
 _SHARES = {"phi_below_10_deg": "share φ < 10°", "pointing_away": "share pointing away", "escaped": "share escaped"}
+
+
+def stage_columns(settings: Settings) -> list[str]:
+    """A tumble's three times, and its whole turn unless γ is that already."""
+    return [f"{stage}_tau0" for stage in STAGES] + ["reorientation_deg"] * (settings.protocol.tumble_end == "swimming")
 
 
 class Estimate(NamedTuple):
@@ -68,7 +74,7 @@ class Point(NamedTuple):
         """All that is known, with the numbers among a plug-in's `own_columns`."""
         in_laboratory, has_cells = self.units.in_laboratory, self.cells is not None
         runs = _OF_RUNS + ["body_period_tau0", "height_a0"] * (in_laboratory or has_cells)
-        tumbles = _OF_TUMBLES + _IN_SECONDS * in_laboratory
+        tumbles = _OF_TUMBLES + _IN_SECONDS * in_laboratory + stage_columns(self.units.settings)
         columns = [*runs, "tumbles_per_s", *POSTURE_COLUMNS, *tumbles] if has_cells else [*tumbles, *runs]
         own = self.events[own_columns].select_dtypes(["number", "bool"])
         found = [self.estimate(column) for column in [*columns, *_OF_PROBES, *own]]

@@ -13,12 +13,13 @@ from tumblelab.results.statistics import shares_of
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN_MPA_S
-from tumblelab.simulation.events import FAILED, NOT_REBUNDLED, REBUNDLED, STATUSES
+from tumblelab.simulation.events import FAILED, NOT_REBUNDLED, REBUNDLED, STAGES, STATUSES
+from tumblelab.simulation.reorientation import ON_COURSE
 
 _NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
 _MARKERS = "The Stokes fluid resolves the hydrodynamics of curved solids by markers, which is approximate near contact."
-_BY_SWIMMING = {REBUNDLED: "ended in steady swimming", NOT_REBUNDLED: "did not", FAILED: "failed"}
+_BY_SWIMMING = {REBUNDLED: "ended in steady swimming", NOT_REBUNDLED: "did not end", FAILED: "failed"}
 
 
 def headline(result: Result) -> list[str]:
@@ -29,6 +30,11 @@ def headline(result: Result) -> list[str]:
 
 def ends_by_swimming(settings: Settings) -> bool:
     return settings.protocol.tumble_end == "swimming"
+
+
+def status_words(settings: Settings) -> dict[str, str]:
+    """What each status of events.csv means for this cell."""
+    return _BY_SWIMMING if ends_by_swimming(settings) else {status: status.replace("_", " ") for status in STATUSES}
 
 
 def medium_of(settings: Settings) -> str:
@@ -59,7 +65,7 @@ def _tumbles(result: Result) -> list[str]:
         angle = f", turning by {ended['gamma_deg'].mean():.0f}° on average" if len(ended) else ""
         ending = "swam steadily again" if ends_by_swimming(settings) else "rebundled"
         first = f"{cell} tumbled {len(events)} times and {ending} after {len(ended)} of them{angle}."
-        return [first, *_typical_tumble(ended, settings)]
+        return [first, *_typical_tumble(ended, settings), *_stages(ended, settings)]
     if events.empty and recorded and settings.protocol.kind == "switching":
         return [f"{cell} did not tumble."]
     return [sentence for event in events.to_dict("records") for sentence in _one_tumble(event, result)]
@@ -72,6 +78,29 @@ def _typical_tumble(ended: pd.DataFrame, settings: Settings) -> list[str]:
     motors = f"{least} to {most}" if least < most else str(most)
     lasted = f"lasted {ended['duration_s'].mean():.2g} s on average, and " if settings.in_laboratory_units else ""
     return [f"Such a tumble {lasted}reversed {motors} of its {_count(settings.flagella.count, 'motor')}."]
+
+
+def _stages(ended: pd.DataFrame, settings: Settings) -> list[str]:
+    """The three times of one tumble, or their medians. A table from before there were such columns has none."""
+    times = ended.reindex(columns=[f"{stage}_tau0" for stage in STAGES]).astype(float)
+    if times["reversal_time_tau0"].isna().all():
+        return []
+    if settings.in_laboratory_units:
+        times, unit = times * settings.scales.tau0_s, "s"
+    else:
+        times, unit = times.div(ended["tau_b_tau0"], axis=0), "τ_b"
+    reversal, reorientation, rebundling = (each.dropna().median() for _, each in times.items())
+    parts = [f"the motors were back after {_figure(reversal)} {unit}"]
+    if reorientation >= 0:
+        turned = f"the cell had its new direction after {_figure(reorientation)} {unit}"
+        parts.append(turned if reorientation else f"the heading stayed within {ON_COURSE:.0f}° of its final direction")
+    closed = f"the bundle had closed after {_figure(rebundling)} {unit}"
+    last = closed if rebundling >= 0 else "the bundle was not seen to close"
+    text = f"{'As medians, counted' if len(ended) > 1 else 'Counted'} from the reversal, "
+    sentences = [f"{text}{', '.join(parts)}, and {last}."]
+    if rebundling >= 0 and (unseen := times.dropna(how="all")["rebundling_time_tau0"].isna().sum()):
+        sentences.append(f"That leaves out {_count(unseen, 'tumble')} whose bundle was not seen to close.")
+    return sentences
 
 
 def _one_tumble(event: dict[Any, Any], result: Result) -> list[str]:
@@ -94,9 +123,13 @@ def _one_tumble(event: dict[Any, Any], result: Result) -> list[str]:
     if other_forms := settings.flagella.polymorph_names[1:]:
         which = "that flagellum" if motors == 1 else "a reversed flagellum"
         text += f" Up to {event['max_curly_fraction']:.0%} of {which} was {other_forms[-1]}."
+    sentences = [text, *_stages(pd.DataFrame([event]), settings)] if has_ended else [text]
+    if ends_by_swimming(settings) and pd.notna(turn := event.get("reorientation_deg")):
+        until = "With the bundle closed" if pd.notna(event["rebundling_time_tau0"]) else "When last seen"
+        sentences.append(f"{until}, the cell had turned by {turn:.0f}° in all.")
     if isinstance(event.get("escaped"), bool):
-        return [text, f"It then {'escaped from' if event['escaped'] else 'stayed at'} the wall."]
-    return [text]
+        sentences.append(f"The cell then {'escaped from' if event['escaped'] else 'stayed at'} the wall.")
+    return sentences
 
 
 def _run(result: Result) -> list[str]:
@@ -110,7 +143,7 @@ def _run(result: Result) -> list[str]:
         return []
     if period is None:
         return [f"With no bundle turning, the cell drifted at {stated('speed_a0_per_tau0', 2)}."]
-    cell = "It" if _tumbles(result) else "The cell"
+    cell = "It" if len(_tumbles(result)) == 1 else "The cell"
     if units.in_laboratory:
         body = f" and its body at {stated('body_period_tau0', 2)}" if summary.get("body_period_tau0") else ""
         sentences = [
@@ -126,9 +159,11 @@ def _run(result: Result) -> list[str]:
     if (dipole := summary.get("dipole_kT")) is not None:
         in_kT = "" if units.in_laboratory else f"{dipole:.0f} kT, or "
         sentences.append(f"Its force dipole in a run is {in_kT}{dipole * scales.kT_pN_nm / 1000:.2g} pN µm.")
-    if settings.geometry.kind == "wall":
+    if settings.geometry.kind == "wall" and summary["height_a0"] is None:
+        sentences.append("It never ran along the wall.")
+    elif settings.geometry.kind == "wall":
         height = stated("height_a0", 2) if units.in_laboratory else f"{summary['height_a0']:.1f} a0"
-        sentences.append(f"In its runs the body's centre is {height} over the wall.")
+        sentences.append(f"While it runs along the wall, the body's centre is {height} over it.")
     return sentences
 
 
@@ -177,14 +212,14 @@ def _mean_and_deviation(angle: Estimate | None) -> str:
 
 
 def _angles(point: Point) -> list[str]:
-    words = _BY_SWIMMING if ends_by_swimming(point.units.settings) else {s: s.replace("_", " ") for s in STATUSES}
+    words = status_words(point.units.settings)
     counts = ", ".join(f"{(point.events['status'] == status).sum()} {words[status]}" for status in STATUSES)
     sentences = [f"The tumble angle is {_mean_and_deviation(point.estimate('gamma_deg'))} ({counts})."]
     away, escaped = (shares_of(point.events)[name].dropna() for name in ("pointing_away", "escaped"))
     if len(away):
         escape = f", and {escaped.mean():.0%} escape" if len(escaped) else ""
         sentences.append(f"Afterwards {away.mean():.0%} point away from the wall{escape}.")
-    return sentences
+    return sentences + _stages(point.events[point.events["status"] == REBUNDLED], point.units.settings)
 
 
 def _runs(point: Point, cells: str) -> list[str]:

@@ -19,7 +19,7 @@ from tumblelab.settings.loading import restore_settings
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.stepping import Simulation
 
-CHECKPOINT_VERSION = 3  # MPCD particles were stored in another way before, which the fluid converts itself
+CHECKPOINT_VERSION = 4  # which added a tumble's three times. The fluid converts the MPCD particles of 1 and 2 itself.
 _LEAST_WORK_PER_SAVING = 50  # seconds of simulation per second spent on checkpoints
 
 

@@ -13,13 +13,14 @@ from scipy import stats
 from tumblelab.results.tables import EVENT_COLUMNS
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.columns import RUN_IN_LABORATORY_UNITS
-from tumblelab.simulation.events import RAN, REBUNDLED, STATUSES
+from tumblelab.simulation.events import RAN, REBUNDLED, STAGES, STATUSES
 
 _RESAMPLES = 2000
 _VALUES_PER_BATCH = 1_000_000
 _FEWEST_TO_RESAMPLE = 3
 _ROUNDING = 1e-12  # of a sum, relative to its terms
 OF_REBUNDLED = ("gamma_deg", "phi_deg", "theta_deg", "dispersion")
+_OF_STAGES = (*(f"{stage}_tau0" for stage in STAGES), "reorientation_deg")  # which an older table lacks
 _OF_ALL = ("max_curly_fraction", "speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0")
 
 
@@ -128,6 +129,7 @@ def summarise(events: pd.DataFrame) -> dict[str, Any]:
         "status_counts": {status: int((events["status"] == status).sum()) for status in STATUSES},
         "never_bundled": int((~events["bundled"].dropna()).sum()),
         **{name: describe(counted(events, name)[name], cells) for name in (*OF_REBUNDLED, *_OF_ALL)},
+        **{name: describe(counted(events, name)[name], cells) for name in _OF_STAGES if name in events},
         **{name: share(flags, cells) for name, flags in shares_of(events).items()},
     }
 

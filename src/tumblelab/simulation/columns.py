@@ -1,18 +1,20 @@
 """The columns of a table beyond those that every event has: laboratory units, and what kind of cell it was."""
 
 import math
+import statistics
+from collections.abc import Sequence
 from typing import Any
 
 from tumblelab.cell.state import Cell
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, Scales
 from tumblelab.simulation import reversals
-from tumblelab.simulation.events import Event
+from tumblelab.simulation.events import REBUNDLED, STAGES, Event
 from tumblelab.simulation.probes.rack import event_columns
 
 RUN_IN_LABORATORY_UNITS = ["speed_um_per_s", "bundle_frequency_hz", "body_frequency_hz", "height_um"]
 OF_THE_CELL = ["flagella", "flagella_um", "anchors", "body_length_um"]
-_TIMES = ["start_s", "duration_s"]
+_TIMES = ["start_s", "duration_s", *(f"{stage}_s" for stage in STAGES)]
 
 
 def is_detailed(settings: Settings) -> bool:
@@ -42,9 +44,20 @@ def run_in_laboratory_units(
 
 def details(event: Event, settings: Settings, cell: Cell) -> dict[str, Any]:
     second, run = settings.scales.tau0_s, (event.speed_a0_per_tau0, event.bundle_period_tau0, event.body_period_tau0)
-    times = event.start_tau0 * second, (event.end_tau0 - event.start_tau0) * second
+    stages = (getattr(event, f"{stage}_tau0") for stage in STAGES)
+    times = (time * second for time in (event.start_tau0, event.end_tau0 - event.start_tau0, *stages))
     in_units = run_in_laboratory_units(settings.scales, *run, event.height_a0)
     return dict(zip(_TIMES, times, strict=True)) | in_units | _of_the_cell(settings, cell)
+
+
+def median_times(events: Sequence[Event], scales: Scales) -> dict[str, float]:
+    """A run's three times in τ0 and in seconds, each over the tumbles that ended and have it."""
+    ended, figures = [event for event in events if event.status == REBUNDLED], {}
+    for stage in STAGES:
+        times = [time for event in ended if not math.isnan(time := getattr(event, f"{stage}_tau0"))]
+        median = statistics.median(times or [math.nan])
+        figures |= {f"{stage}_tau0": median, f"{stage}_s": median * scales.tau0_s}
+    return figures
 
 
 def _of_the_cell(settings: Settings, cell: Cell) -> dict[str, Any]:

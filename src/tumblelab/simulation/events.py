@@ -6,6 +6,8 @@ from typing import Any
 
 REBUNDLED, NOT_REBUNDLED, FAILED = STATUSES = ("rebundled", "not_rebundled", "failed")
 RAN = "ran"  # a whole run as one row
+# The three times of a tumble, each from its start. A column's name adds _tau0 or _s.
+STAGES = ("reversal_time", "reorientation_time", "rebundling_time")
 
 
 @dataclasses.dataclass
@@ -32,6 +34,11 @@ class Event:
     escaped: bool | None = None
     reason: str = ""
     measured: dict[str, Any] = dataclasses.field(default_factory=dict)  # the columns of probes and plug-ins
+    _: dataclasses.KW_ONLY
+    reversal_time_tau0: float = math.nan
+    reorientation_time_tau0: float = math.nan
+    rebundling_time_tau0: float = math.nan
+    reorientation_deg: float = math.nan
 
     def row(self) -> dict[str, Any]:
         row = dataclasses.asdict(self)

@@ -13,6 +13,7 @@ from tumblelab.settings.schema import Settings
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.clock import BundleClock
 from tumblelab.simulation.detector import HOLD_IN_PERIODS, EventDetector, Findings
+from tumblelab.simulation.encounters import WallZones
 from tumblelab.simulation.events import Event
 from tumblelab.simulation.preparation import Readiness
 from tumblelab.simulation.programme import MotorProgramme, Schedule
@@ -33,6 +34,8 @@ class Protocol:
         switches = self._plan.kind == "switching"
         self._switching = Switching(Kinetics.of(settings), len(motors.slot), key) if switches else None
         self.detector = EventDetector(settings, motors, self.clock, ready.bundled, at_end)
+        # A wall run is about one wall, so its height leaves out the time after an escape.
+        self._far = WallZones.of(settings).far if settings.geometry.kind == "wall" else math.inf
         self._ordered: list[int] = []  # the motors that plug-ins keep reversed
         self.finished = False
 
@@ -63,12 +66,12 @@ class Protocol:
         """Take in a sample, and act on it. A deadline counts as met within half a step."""
         plan, schedule, found = self._plan, self.programme.schedule, self.detector.found
         if self.running:
-            self.clock.run.add(before, sample, elapsed)
+            self.clock.run.add(before, sample, elapsed, self._far)
         self.detector.follow(sample, now, elapsed)
         if plan.kind == "tumble":
             if self._ordered and now > schedule.ramp_back + self.clock.in_tau0(plan.rebundling_limit):
                 self._end(sample, now, "a plug-in kept a motor reversed")
-            self.finished |= bool(found.events) and found.tumble is None and found.free_since is None
+            self.finished |= bool(found.events) and found.is_settled
         elif now + self._step / 2 >= self.clock.in_tau0(plan.duration):
             self._end(sample, now, "the recording ended")
         if self._switching and not self.finished:

@@ -108,14 +108,19 @@ class RunAverages:
     body_turn: float = 0.0
     moment_sum: float = 0.0
     height_sum: float = 0.0
+    time_away: float = 0.0  # from the wall, which `height` leaves out
 
-    def add(self, before: Sample, after: Sample, elapsed: float) -> None:
+    def add(self, before: Sample, after: Sample, elapsed: float, far: float = math.inf) -> None:
+        """Beyond the height `far`, the cell has left the wall."""
         self.time += elapsed
         self.distance += advance_along(before, after)
         self.bundle_turn -= self.sense * turn_about(after.orientation, before.curvature, after.curvature)
         self.body_turn += self.sense * turn_about(after.orientation, before.body_axes, after.body_axes)
         self.moment_sum += after.moment * elapsed
-        self.height_sum += after.height * elapsed
+        if after.height > far:
+            self.time_away += elapsed
+        else:
+            self.height_sum += after.height * elapsed
 
     def _mean(self, total: float) -> float:
         return total / self.time if self.time else math.nan
@@ -130,7 +135,8 @@ class RunAverages:
 
     @property
     def height(self) -> float:
-        return self._mean(self.height_sum)
+        """The mean while the cell is at a wall, and NaN if it never was."""
+        return self.height_sum / (self.time - self.time_away) if self.time > self.time_away else math.nan
 
     @property
     def bundle_period(self) -> float:
