@@ -131,3 +131,35 @@ def test_a_wrong_calibration_needs_an_explicit_override(read, unit, wrong, size)
     with pytest.raises(InputError, match="true `pixel_size`"):
         read(text, file_pixel_size=wrong)
     assert_allclose(read(text, pixel_size="0.5 um", file_pixel_size=wrong).positions, SPOTS[["x", "y"]])
+
+
+@pytest.mark.parametrize("track", ["particle", "track"])
+@pytest.mark.parametrize(("unit", "size"), [("m", 1e6), ("mm", 1e3)])
+def test_the_advice_for_positions_in_another_unit_works(track, unit, size):
+    positions = SPOTS[["x", "y"]].assign(z=0.75 * SPOTS["frame"])
+    table = (positions / size).assign(**{track: SPOTS["track"]}, frame=SPOTS["frame"])
+    with pytest.raises(InputError, match=f'give pixel_size="1 {unit}"'):
+        read_tracks(table, **FRAMES)
+    assert_allclose(read_tracks(table, **FRAMES, pixel_size=f"1 {unit}").positions, positions)
+
+
+def test_nanometres_without_a_unit_are_asked_about():
+    table = SPOTS.assign(x=SPOTS["x"] * 1e3, y=SPOTS["y"] * 1e3)
+    with pytest.raises(InputError, match='give pixel_size="1 nm"'):
+        read_tracks(table)
+    assert_allclose(read_tracks(table, pixel_size="1 nm").speeds(), 20, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["{} (m)", "{}_m", "{} [metres]", "{}_meters", "{}..m.", "pos_{}_m"])
+def test_metres_may_stand_in_the_header(name):
+    table = SPOTS.assign(x=SPOTS["x"] / 1e6, y=SPOTS["y"] / 1e6).rename(columns={a: name.format(a) for a in "xy"})
+    assert_allclose(read_tracks(table).positions, SPOTS[["x", "y"]])
+
+
+def test_mtrackj_without_times_needs_the_interval(read):
+    text = exports.mtrackj(SPOTS.assign(t=0)[::-1])
+    with pytest.raises(InputError, match="frame_interval"):
+        read(text)
+    tracks = read(text, **FRAMES)
+    assert_allclose(tracks.positions, SPOTS[["x", "y"]])
+    assert tracks.frame_interval_s == pytest.approx(0.05) and "PID was taken for the frame" in tracks.notes[-1]

@@ -1,9 +1,11 @@
+import csv
 import gzip
 import io
 import json
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import scipy.io
@@ -51,6 +53,43 @@ def test_a_workbook_is_read_from_its_sheet_with_spots(tmp_path, layout):
     tracks = read_tracks(path, **LAYOUTS[layout])
     assert_are(tracks)
     assert '"Spots"' in tracks.notes[0]
+
+
+def test_an_empty_chart_sheet_is_passed_over(tmp_path):
+    book = openpyxl.load_workbook(path := save_workbook(tmp_path / "book.xlsx", Spots=exports.plain(SPOTS)))
+    book.create_chartsheet("Chart", 0)
+    book.save(path)
+    assert_are(read_tracks(path))
+    book.remove(book["Spots"])
+    book.save(path)
+    with pytest.raises(InputError, match="no sheet with cells"):
+        read_tracks(path)
+
+
+def test_a_workbook_in_strict_open_xml_is_read(tmp_path):
+    with zipfile.ZipFile(path := save_workbook(tmp_path / "book.xlsx", Spots=exports.plain(SPOTS))) as usual:
+        parts = {name: usual.read(name).decode() for name in usual.namelist()}
+    for kind in "spreadsheetml", "officeDocument", "drawingml":
+        old, new = f"schemas.openxmlformats.org/{kind}/2006", f"purl.oclc.org/ooxml/{kind}"
+        parts = {name: xml.replace(old, new) for name, xml in parts.items()}
+    parts["xl/workbook.xml"] = parts["xl/workbook.xml"].replace("<workbook ", '<workbook conformance="strict" ')
+    path.write_bytes(archive(parts))
+    assert_are(read_tracks(path))
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_NONNUMERIC])
+@pytest.mark.parametrize("names", ["{}", "spot {}"])
+def test_rs_row_names_have_no_field_in_the_header(read, separator, quoting, names):
+    table = SPOTS.set_axis([names.format(2 * n + 1) for n in SPOTS.index]).rename(columns={"x": "x (um)", "t": "t..s."})
+    tracks = read(table.to_csv(sep=separator, quoting=quoting, index_label=False))
+    assert_are(tracks)
+    assert "row name" in tracks.notes[0]
+
+
+def test_a_last_column_without_a_name_is_no_sign_of_row_names(read):
+    with pytest.raises(InputError, match="more fields"):
+        read("track,frame,t,x,y\n" + SPOTS.assign(size=3).to_csv(index=False, header=False))
 
 
 def test_one_of_several_sheets_must_be_chosen(tmp_path):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
+from tumblelab.tracks.columns import heading
 from tumblelab.tracks.quantities import FRAME, size_of
 from tumblelab.tracks.table import Table
 
@@ -126,6 +127,18 @@ def _credible(table: Table, step: float, unit: str | None) -> float:
     if unit is None:
         table.notes.append("The times have no unit, and were read as seconds. --frame-interval overrides them.")
     return float(f"{step * size:.12g}")
+
+
+def frames_from_point_numbers(table: Table) -> None:
+    """MTrackJ has no column of frames, and writes t = 0 throughout for a film without a frame interval."""
+    rows = table.rows
+    numbers = [name for name in table.unused if heading(name).name == "pid"]
+    if numbers and "frame" not in rows and rows["t"].nunique() <= 1:
+        frames = pd.to_numeric(table.other_columns()[numbers[0]], errors="coerce")
+        table.rows = rows.assign(frame=frames.reindex(rows["line"]).to_numpy(float))
+        table.notes.append(
+            f"The times are all the same, so {numbers[0]} was taken for the frame. That holds if no track skips one."
+        )
 
 
 def frames_and_interval(table: Table, interval: float | None) -> tuple[pd.Series, float]:

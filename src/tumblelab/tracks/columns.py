@@ -29,8 +29,12 @@ _NAMES = {
 }
 _SLICES = _numbered("slice")  # ImageJ's name for the frames of a plain stack
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[]\s*(.*?)\s*[)\]]")
-_UNITS = r"px|pix|pixels?|[nmuμ]m|microns?|[muμ]?s|m?sec|seconds|min"
-_SUFFIXED = re.compile(rf"(.+?)(?:[_ ]in)?[_/ ]+({_UNITS})|([xyz])[_ ]?(px|[nmuμ]m|m|cm|slices?|voxels?)")
+_UNITS = r"px|pix|pixels?|[nmuμ]m|microns?|(?:nano|micro|milli)?met(?:er|re)s?|[muμ]?s|m?sec|seconds|min"
+_DOTTED = re.compile(rf"\.\.({_UNITS}|c?m)\.")  # R turns "x (um)" into "x..um."
+_COPY = re.compile(r"(\s*[(\[][^(\[]*[)\]])(\.\d+)$")  # pandas and R name a second "x (um)" "x (um).1"
+_SUFFIXED = re.compile(
+    rf"(.+?)(?:[_ ]in)?[_/ .]+({_UNITS})|([xyz]|[xyz]_?\d+(?=_)|.+_[xyz](?=_))[_ .]?(px|[nmuμ]m|m|cm|slices?|voxels?)"
+)
 _NUMBER_SIGN = re.compile(r"(?<=\w)[ _]?(?:#|(?<=[ _])n(?:[^\x00-\x7f]|[?⁄\d])+)$")  # "track #" and "Track n°"
 
 
@@ -40,7 +44,7 @@ class Heading(NamedTuple):
 
 
 def heading(cell: str) -> Heading:
-    text = plain(cell).lstrip("#\ufeff").strip()
+    text = _COPY.sub(r"\2\1", _DOTTED.sub(r" (\1)", plain(cell).lstrip("#\ufeff").strip()))
     found = _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text)
     name, unit = (group for group in found.groups() if group is not None) if found else (text, "")
     # A lone "m" after an axis is ImageJ's centre of mass, XM, and no metre.
@@ -72,6 +76,7 @@ class Header:
         self.names = {each.name for each in self.headings}
         self.roles: dict[str, list[int]] = {}
         self.units: dict[str, str] = {}
+        self.is_in_pixels = bool(self.names & {"instance_score", "probid1"})  # from SLEAP or idTracker
         for role, wish in wishes.named.items():
             self._take_named(role, wish)
         for role, names in _NAMES.items():
@@ -130,7 +135,8 @@ class Header:
         """trackpy and Manual Tracking write bare pixels. So does whoever adds a second x with a unit."""
         units = {self.headings[column].unit for column in self._called(self.name_of("x"))}
         has_calibrated_twin = "" in units and any(is_length(unit) for unit in units if unit)
-        return {"particle", "frame"} <= self.names or self.name_of("frame") == "slice_no" or has_calibrated_twin
+        is_known = self.is_in_pixels or {"particle", "frame"} <= self.names or self.name_of("frame") == "slice_no"
+        return is_known or has_calibrated_twin
 
     @property
     def unused(self) -> list[str]:

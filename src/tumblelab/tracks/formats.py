@@ -36,20 +36,31 @@ _OTHERS = {
 }
 
 
+def _from_levels(frame: pd.DataFrame, wishes: Wishes) -> Table:
+    if "coords" in frame.columns.names:
+        origin = Origin("the data frame", "row", offset=-frame.columns.nlevels - 1)
+        return read_delimited(origin, frame.rename_axis(index=None).to_csv(lineterminator="\n"), wishes)
+    return _from_data_frame(frame.set_axis([" ".join(map(str, name)) for name in frame.columns], axis=1), wishes)
+
+
 def _from_data_frame(frame: pd.DataFrame, wishes: Wishes) -> Table:
     """By way of text, so that a frame which still holds TrackMate's rows of units reads as the file does."""
-    if any(name is not None for name in frame.index.names):
+    if frame.columns.nlevels > 1 and any(frame.columns.names):  # as DeepLabCut's, or after a pivot
+        return _from_levels(frame, wishes)
+    if frame.index.nlevels > 1 or frame.index.name is not None:
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(str(name[0] if isinstance(name, tuple) else name).split()) for name in frame.columns]
     header = Header(names, wishes)
     used = {n for columns in header.roles.values() for column in columns for n in (column, *header.twins(column))}
-    cells = {}
+    cells, is_long = {}, "track" in header.roles and not header.missing
     for n in range(len(names)):
         column = frame.iloc[:, n].reset_index(drop=True)
         if n in used and column.dtype.kind in "mM":
             column = (column - column.min() if column.dtype.kind == "M" else column).dt.total_seconds()
             names[n] = f"{header.headings[n].name} (s)"
-        cells[n] = column if n in used else pd.Series("", index=column.index, dtype="category")
+        # Writing text is slow, so measurements that cannot be a film's label or a further cell are left out.
+        is_needless = n not in used and column.dtype.kind == "f" and is_long and column.nunique() > len(column) / 2
+        cells[n] = pd.Series("", index=column.index, dtype="category") if is_needless else column
     levels = [frame.columns.get_level_values(level) for level in range(1, frame.columns.nlevels)]
     top = pd.DataFrame([names, *([re.sub("^Unnamed: .*", "", str(name)) for name in level] for level in levels)])
     text = "".join(part.to_csv(index=False, header=False, lineterminator="\n") for part in (top, pd.DataFrame(cells)))

@@ -32,6 +32,15 @@ def numbered(track: pd.Series) -> pd.Series:
     return track
 
 
+def _never_meet(rows: pd.DataFrame, clock: str) -> bool:
+    """Whether in most tracks with two spots at once these stay far apart, as they do not at a split or a merger."""
+    steps = rows.groupby("track", sort=False)[[clock, "x", "y"]].diff()
+    closest = np.hypot(steps["x"], steps["y"])[steps[clock] == 0].groupby(rows["track"]).min()
+    field = np.hypot(np.ptp(rows["x"]), np.ptp(rows["y"]))
+    step = np.hypot(steps["x"], steps["y"])[steps[clock] > 0].quantile(0.1)
+    return len(closest) > 1 and bool(closest.median() > max(0.1 * field, 20 * step))
+
+
 def cut_at_splits(table: Table, clock: str) -> None:
     """Keep a track up to its first frame with two spots, if the tracker lets tracks split. Otherwise refuse it."""
     rows = table.rows
@@ -39,8 +48,10 @@ def cut_at_splits(table: Table, clock: str) -> None:
     if not twice.any():
         return
     from_split = rows[clock] >= rows[clock].where(twice).groupby(rows["track"]).transform("min")
-    if not table.lineages or from_split.mean() > 0.5:
-        advice = "Track again without splitting and merging." if table.lineages else "Or are the times too coarse?"
+    if not table.lineages or from_split.mean() > 0.5 or _never_meet(rows, clock):
+        advice = "If the file joins several films, add a column that names them. Or " + (
+            "track again without splitting and merging." if table.lineages else "are the times too coarse?"
+        )
         label = f"{rows['track'][twice].iloc[0]!s:.40}"
         table.refuse_first(twice, f"track {label} has two spots at the same time. {how_to_name(table)} {advice}")
     labels = rows["track"][twice].unique()

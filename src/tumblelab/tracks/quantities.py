@@ -12,6 +12,11 @@ _SYNONYMS = {
     **dict.fromkeys(("px", "pix", "pixels", "voxel", "voxels", "slice", "slices"), PIXEL),
     **dict.fromkeys(("in", "inches"), INCH),
     "frames": FRAME,
+    **{
+        f"{prefix}{metre}": f"{letter}m"
+        for prefix, letter in (("", ""), ("centi", "c"), ("milli", "m"), ("micro", "u"), ("nano", "n"))
+        for metre in ("metre", "metres", "meter", "meters")
+    },
     "μm": "um",
     "μs": "us",
     "millisecond": "ms",

@@ -9,8 +9,9 @@ import pandas as pd
 from tumblelab.errors import InputError
 from tumblelab.phrasing import for_caller
 from tumblelab.tracks import identity, scale
-from tumblelab.tracks.clock import frames_and_interval
+from tumblelab.tracks.clock import frames_and_interval, frames_from_point_numbers
 from tumblelab.tracks.columns import Wishes
+from tumblelab.tracks.films import separate_films
 from tumblelab.tracks.formats import read_table
 from tumblelab.tracks.quantities import FRAME, PRINT_UNITS_IN_UM, frame_interval_in_s, option_value
 from tumblelab.tracks.spots import Tracks
@@ -18,6 +19,7 @@ from tumblelab.tracks.table import Table
 
 _LARGEST = 1e13
 _FASTEST = 1000.0  # µm/s, of any bacterium
+_SLOWEST = 0.1  # µm/s, which diffusion or a tracker's noise exceed
 
 
 def read_tracks(
@@ -56,11 +58,15 @@ def read_tracks(
 
 
 def _length(option: str, text: str | None, example: str, most: float) -> float | None:
-    return None if text is None else option_value(option, text, "um", example, 1e-4, most)
+    if text is None:
+        return None
+    unit = scale.as_unit(option_value(option, text, "um", example, -np.inf, np.inf))
+    return unit or option_value(option, text, "um", example, 1e-4, most)
 
 
 def _keep_usable_rows(table: Table) -> list[str]:
     """Leaves the table with one whole spot for each track and time, in that order. Returns its axes."""
+    frames_from_point_numbers(table)
     rows, origin, notes = table.rows, table.origin, table.notes
     if "frame" in rows and "t" in rows and rows["frame"].isna().all():
         rows = rows.drop(columns="frame")
@@ -68,7 +74,7 @@ def _keep_usable_rows(table: Table) -> list[str]:
         rows = rows.rename(columns={"t": "frame"})
     axes = [axis for axis in "xyz" if axis in rows and (axis != "z" or rows["z"].nunique() > 1)]
     clock = "frame" if "frame" in rows else "t"
-    if "track" not in rows:
+    if not (has_tracks := "track" in rows):
         if table.lineages:
             raise InputError(
                 f"{origin} has no TRACK_ID column. Export the spots of the tracks. {identity.how_to_name(table)}"
@@ -89,10 +95,12 @@ def _keep_usable_rows(table: Table) -> list[str]:
     is_huge = (complete[[clock, *axes]].abs() > _LARGEST).any(axis=1)
     table.refuse_first(is_huge, f"a number is infinite or beyond {_LARGEST:g}.")
 
-    rows = complete.assign(track=identity.numbered(complete["track"])).sort_values(["track", clock], kind="stable")
-    table.rows = rows.drop_duplicates(["track", clock, *axes])
-    if len(table.rows) < len(rows):
-        notes.append(f"{len(rows) - len(table.rows)} repeated rows were left out.")
+    table.rows = complete.assign(track=identity.numbered(complete["track"])).drop_duplicates(["track", clock, *axes])
+    if len(table.rows) < len(complete):
+        notes.append(f"{len(complete) - len(table.rows)} repeated rows were left out.")
+    if has_tracks:
+        separate_films(table, clock)
+    table.rows = table.rows.sort_values(["track", clock], kind="stable")
     identity.cut_at_splits(table, clock)
     identity.require_steps(table, not table.rows["track"].is_unique)
     return axes
@@ -103,8 +111,16 @@ def _check_steps(table: Table, tracks: Tracks, given: scale.Calibration) -> None
     identity.require_steps(table, len(speeds) > 0)
     if len(speeds) < 0.7 * links:
         table.notes.append(f"{1 - len(speeds) / links:.0%} of the links skip a frame. Tumbles there cannot be found.")
-    if (speed := np.median(speeds)) > _FASTEST:
-        doubt = f"The median speed is {speed:.0f} µm/s, which no bacterium swims."
-        if table.units.get("x") in PRINT_UNITS_IN_UM and given.file_pixel is None:
-            raise InputError(f"{table.origin} seems to have an image's print resolution. {doubt} {scale.OVERRIDE}")
-        table.notes.append(f"{doubt} Check the units, the frame interval and the track column.")
+    speed = float(np.median(speeds))
+    if speed <= _FASTEST and not 0 < np.quantile(speeds, 0.99) < _SLOWEST:
+        return
+    doubt = f"The median speed is {float(f'{speed:.3g}'):g} µm/s, which no bacterium swims."
+    if speed > _FASTEST and table.units.get("x") in PRINT_UNITS_IN_UM and given.file_pixel is None:
+        raise InputError(f"{table.origin} seems to have an image's print resolution. {doubt} {scale.OVERRIDE}")
+    if "x" not in table.units and given.pixel is None:
+        unit = "nm" if speed > _FASTEST else "mm" if np.quantile(speeds, 0.99) > 1e-2 * _SLOWEST else "m"
+        raise InputError(
+            f"the positions of {table.origin} have no unit, and seem not to be in µm. {doubt} If they are in {unit}, "
+            f'give --pixel-size "1 {unit}". Any other unit, µm too, or the size of a pixel is given in the same way.'
+        )
+    table.notes.append(f"{doubt} Check the units, the frame interval and the track column.")

@@ -1,5 +1,6 @@
 """What every format is read into: the spots as the file has them, and what it says about them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -38,6 +39,7 @@ class Table:
     unused: list[str] = field(default_factory=list)  # the names of the other columns
     lineages: bool = False  # from TrackMate or Imaris, whose tracks may split and merge
     track_is_certain: bool = True  # not if the column has a name like "id", which could number anything
+    other_columns: Callable[[], pd.DataFrame] = pd.DataFrame  # reads them, indexed by line, which is seldom needed
 
     def refuse_first(self, wrong: "pd.Series[bool]", problem: str) -> None:
         """Stop at the first row that is marked, if there is one."""

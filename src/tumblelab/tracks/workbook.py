@@ -4,6 +4,7 @@ import csv
 import functools
 import io
 import itertools
+import re
 import warnings
 import zipfile
 import zlib
@@ -21,11 +22,14 @@ PARTS_LIMIT = 2000
 CELL_LIMIT = 20_000_000  # with the empty ones to the left of a value, which cost time but no space in the file
 _EXCELS_ROWS = 1 << 20
 _AS_CSV = "Save the sheet with the spots as CSV."
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")  # the namespaces of Strict Open XML
 # openpyxl has no exception of its own for a damaged file.
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
     ParseError,
+    AttributeError,
+    ArithmeticError,
     EOFError,
     OSError,
     LookupError,
@@ -51,6 +55,28 @@ def _check_limits(origin: Origin, archive: zipfile.ZipFile) -> None:
                 Scan(origin).run(iter(functools.partial(stream.read, 1 << 20), b""))
 
 
+def _transitional(archive: zipfile.ZipFile) -> bytes | None:
+    """A workbook in Strict Open XML with the usual namespaces, which alone openpyxl knows. None for any other."""
+    if not _STRICT.search(archive.read("xl/workbook.xml")):
+        return None
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
+        for name in dict.fromkeys(archive.namelist()):
+            copy.writestr(name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name)))
+    return file.getvalue()
+
+
+def _worksheets(data: bytes) -> list[Any]:
+    from openpyxl.reader.excel import ExcelReader
+
+    class WithoutCharts(ExcelReader):
+        def read_chartsheet(self, sheet: Any, rel: Any) -> None:
+            """They hold no spots, and openpyxl fails on an empty one."""
+
+    reader = WithoutCharts(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    return list(reader.wb.worksheets)
+
+
 def _as_text(origin: Origin, sheet: Any, most_rows: int | None = None) -> str:
     sheet.reset_dimensions()  # some programs state them wrongly
     text, cells, width = io.StringIO(), 0, 0
@@ -68,6 +94,8 @@ def _as_text(origin: Origin, sheet: Any, most_rows: int | None = None) -> str:
 
 
 def _choose(origin: Origin, sheets: list[Any], wishes: Wishes, title: str | None) -> Any:
+    if not sheets:
+        raise InputError(f"{origin} has no sheet with cells. {_AS_CSV}")
     titles = ", ".join(f'"{sheet.title}"' for sheet in sheets)
     if title is not None:
         sheets = [sheet for sheet in sheets if sheet.title.casefold() == str(title).casefold()]
@@ -89,14 +117,13 @@ def _choose(origin: Origin, sheets: list[Any], wishes: Wishes, title: str | None
 
 
 def read_workbook(origin: Origin, data: bytes, wishes: Wishes, title: str | None) -> Table:
-    import openpyxl
-
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_limits(origin, archive)
+            data = _transitional(archive) or data
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
-            sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+            sheets = _worksheets(data)
             sheet = _choose(origin, sheets, wishes, title)
             text = _as_text(origin, sheet)
     except InputError:
