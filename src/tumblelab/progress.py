@@ -1,5 +1,6 @@
 """How a long job reports its progress, and the bar that shows it in a terminal, a log or a notebook."""
 
+import collections
 import contextlib
 import datetime
 import html
@@ -22,6 +23,12 @@ class Progress(NamedTuple):
     note: str = ""
 
 
+class TaskProgress(Progress):
+    """It counts whole tasks, of which `workers` run side by side."""
+
+    workers = 1
+
+
 ProgressCallback = Callable[[Progress], None]
 ProgressOption = ProgressCallback | bool | None
 
@@ -42,20 +49,58 @@ def reporting(progress: ProgressOption) -> Iterator[ProgressCallback | None]:
 
 
 class _Pace:
-    """The time left in a stage, at the pace since its first sign of progress, which leaves out compilation."""
+    """The time left in a stage."""
 
     def __init__(self) -> None:
         self._stage, self._done, self._since, self._moving = "", 0.0, 0.0, False
+        self._tasks = _Tasks(0)
 
     def describe(self, now: Progress) -> str:
         if now.stage != self._stage:
             self._stage, self._done, self._moving = now.stage, now.done, False
+            self._tasks = _Tasks(int(now.done))
+        seconds = self._tasks.seconds_left(now) if isinstance(now, TaskProgress) else self._seconds_left(now)
+        if seconds is None:
+            return now.note
+        return f"{datetime.timedelta(seconds=round(max(seconds, 0)))} left  {now.note}".rstrip()
+
+    def _seconds_left(self, now: Progress) -> float | None:
+        """At the pace since the first sign of progress, which leaves out compilation."""
         if not self._moving:
             self._moving, self._done, self._since = now.done > self._done, now.done, time.monotonic()
         if now.done <= self._done:
-            return now.note
-        seconds = (time.monotonic() - self._since) * (now.total - now.done) / (now.done - self._done)
-        return f"{datetime.timedelta(seconds=round(max(seconds, 0)))} left  {now.note}".rstrip()
+            return None
+        return (time.monotonic() - self._since) * (now.total - now.done) / (now.done - self._done)
+
+
+class _Tasks:
+    """The time left for tasks that run side by side. Those under way are credited with the time that they have had.
+
+    The count of finished tasks alone would miss that work, which is much of it if each worker has only a few.
+    """
+
+    def __init__(self, done: int) -> None:
+        self._done = done
+        self._starts: collections.deque[float] = collections.deque()  # of the tasks under way, taken to end in turn
+        self._finished, self._seconds, self._is_warm = 0, 0.0, False
+
+    def seconds_left(self, now: TaskProgress) -> float | None:
+        clock, left = time.monotonic(), int(now.total - now.done)
+        for _ in range(int(now.done) - self._done):
+            if not self._is_warm and self._finished >= now.workers:  # a worker's first task includes compilation
+                self._finished, self._seconds, self._is_warm = 0, 0.0, True
+            self._finished += 1
+            self._seconds += clock - (self._starts.popleft() if self._starts else clock)
+        self._done, running = int(now.done), min(now.workers, left)
+        self._starts += [clock] * (running - len(self._starts))
+        while len(self._starts) > running:
+            self._starts.pop()
+        if not (self._finished and running):
+            return None
+        overdue = [clock - start for start in self._starts if clock - start > self._seconds / self._finished]
+        each = (self._seconds + sum(overdue)) / (self._finished + len(overdue))
+        rounds, last = divmod(left - 1, running)
+        return max(self._starts[last] + each - clock, 0) + rounds * each
 
 
 def _line(now: Progress) -> str:

@@ -32,7 +32,8 @@ if fate == "refused":
 wait = f"until [ -e {jobs}/free ]; do sleep 0.1; done"
 work = {"runs": f"bash {script}", "queued": f"{wait}; bash {script}", "dies": "echo No module named distributed"}[fate]
 line = f"({work}) > slurm-$$.out 2>&1; touch {jobs}/$$.ended"
-job = subprocess.Popen(["bash", "-c", line], stdout=subprocess.DEVNULL, stderr=subprocess.STDOUT, start_new_session=True)
+with open(jobs / "log", "a") as log:
+    job = subprocess.Popen(["bash", "-c", line], stdout=log, stderr=log, start_new_session=True)
 (jobs / f"{job.pid}.job").write_text("PENDING" if fate == "queued" else "RUNNING")
 print("Submitted batch job", job.pid)
 """

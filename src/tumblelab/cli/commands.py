@@ -28,6 +28,9 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run the events
 Plugins = Annotated[
     list[Path] | None, Option("--plugin", metavar="FILE.py", help="Run this file, and use its plug-ins. Repeatable.")
 ]
+AcceptChanges = Annotated[
+    bool, Option("--accept-changed-plugins", help="Go on although a plug-in has changed. The result records it.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 
 
@@ -119,6 +122,7 @@ def ensemble(
     threads: Threads = None,
     overwrite: Overwrite = False,
     plugin_files: Plugins = None,
+    accept_changed_plugins: AcceptChanges = False,
 ) -> None:
     """Simulate many tumbles, or many cells with a long run each, as those of e-coli have."""
     from tumblelab.cli.display import progress_display
@@ -138,6 +142,7 @@ def ensemble(
             overwrite=overwrite,
             progress=progress,
             plugins=plugins,
+            accept_changed_plugins=accept_changed_plugins,
         )
     _conclude(result)
 
@@ -197,6 +202,7 @@ def resume(
     scheduler: Scheduler = None,
     threads: Threads = None,
     plugin_files: Plugins = None,
+    accept_changed_plugins: AcceptChanges = False,
 ) -> None:
     """Go on with a run, an ensemble or a fit that was stopped."""
     from tumblelab.cli.display import print_fit, progress_display
@@ -219,6 +225,7 @@ def resume(
             threads=threads,
             progress=progress,
             plugins=plugins,
+            accept_changed_plugins=accept_changed_plugins,
         )
     _conclude(result)
 
@@ -233,6 +240,7 @@ def replay(
     threads: Threads = None,
     overwrite: Overwrite = False,
     plugin_files: Plugins = None,
+    accept_changed_plugins: AcceptChanges = False,
 ) -> None:
     """Simulate one event or cell of an ensemble again, with a full trajectory, and compare it with its row."""
     from tumblelab.cli.display import progress_display
@@ -240,7 +248,14 @@ def replay(
     plugins = load_plugins(plugin_files)
     with progress_display() as progress:
         result = tumblelab.replay(
-            folder, row, out, threads=threads, overwrite=overwrite, progress=progress, plugins=plugins
+            folder,
+            row,
+            out,
+            threads=threads,
+            overwrite=overwrite,
+            progress=progress,
+            plugins=plugins,
+            accept_changed_plugins=accept_changed_plugins,
         )
     _conclude(result)
 

@@ -23,7 +23,7 @@ from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
 from tumblelab.jobs.signals import stop_requests
 from tumblelab.jobs.worker import simulate_cell, simulate_event
 from tumblelab.phrasing import for_caller
-from tumblelab.progress import Progress, ProgressCallback
+from tumblelab.progress import ProgressCallback, TaskProgress
 from tumblelab.results import folder as files
 from tumblelab.results.paths import has_path, read_path, write_path
 from tumblelab.results.statistics import by_point, summarise, summarise_cells
@@ -83,7 +83,9 @@ class EnsembleRecorder:
                     elif signals:
                         break
                     elif progress:
-                        progress(Progress(f"{self._index}s", len(self._done), total, self._note(pool)))
+                        now = TaskProgress(f"{self._index}s", len(self._done), total, self._note(pool))
+                        now.workers = pool.capacity() // pool.tasks_per_worker
+                        progress(now)
             except SimulationError as error:
                 raise SimulationError(
                     f"{error}. The rows so far are saved. Go on with: {files.resume_command(folder)}"

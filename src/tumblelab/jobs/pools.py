@@ -35,6 +35,8 @@ class _StartedBefore(Exception):
 
 
 class Pool(Protocol):
+    tasks_per_worker: int  # one runs, and the others wait their turn
+
     def capacity(self) -> int:
         """How many tasks to keep under way. It is 0 while a cluster has no workers."""
         ...
@@ -75,6 +77,8 @@ def _allow_open_files(count: int) -> None:
 
 class LocalPool:
     """Each worker has an executor of its own. In a shared one, a death would end the tasks of all the others."""
+
+    tasks_per_worker = 1
 
     def __init__(self, workers: int) -> None:
         _allow_open_files(256 + 10 * workers)
@@ -126,6 +130,8 @@ def _quiet(record: logging.LogRecord) -> bool:
 
 
 class DaskPool:
+    tasks_per_worker = 2
+
     def __init__(self, address: str) -> None:
         try:
             import distributed
@@ -168,7 +174,7 @@ class DaskPool:
                 threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=2 * _CONNECT_SECONDS)
             except Exception:
                 raise SimulationError(f"the scheduler at {self._address} no longer answers") from None
-            self._capacity, self._asked_at = 2 * sum(threads.values()), time.monotonic()
+            self._capacity, self._asked_at = self.tasks_per_worker * sum(threads.values()), time.monotonic()
         return self._capacity
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
