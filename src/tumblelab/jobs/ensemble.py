@@ -12,7 +12,6 @@ import shutil
 import time
 import uuid
 from collections.abc import Iterator
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +33,7 @@ from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simulation.columns import run_in_laboratory_units, table_columns
 from tumblelab.simulation.events import FAILED, REBUNDLED, Event
 from tumblelab.simulation.plugins.identity import follow
+from tumblelab.version import code_identity
 
 Name = tuple[int, int]  # point of the sweep, event
 _RUN_FIGURES = ("speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0")
@@ -119,7 +119,7 @@ class EnsembleRecorder:
 
     def _tasks(self, threads: int, permit: Path) -> Iterator[Task]:
         """Event by event across the points, so that an unfinished sweep covers them all."""
-        version = metadata.version("tumblelab")
+        version = code_identity()
         for event in range(self._plan.events):
             for point in range(len(self._plan.points)):
                 if (point, event) not in self._done:

@@ -16,6 +16,7 @@ from tumblelab.progress import Progress, ProgressCallback, ProgressOption, repor
 from tumblelab.results import folder as files
 from tumblelab.results.summary import read_summary, require_same, stored_settings
 from tumblelab.results.tables import write_table
+from tumblelab.settings.chip_notes import announce_chip
 from tumblelab.settings.kinds import whole_number
 from tumblelab.settings.machine import cores_to_use
 from tumblelab.settings.memory import check_memory
@@ -141,6 +142,7 @@ def resume(
             raise SimulationError(f"the run in {folder} has failed, and would fail again: {summary['reason']}.")
         if summary["status"] == "finished":
             (folder / files.CHECKPOINT).unlink(missing_ok=True)
+            announce_chip([settings])
             return _conclude(folder)
         identity.require_names(stored := summary.get("plugins", []), plugins)
         # A checkpoint knows which attributes of a plug-in are its state, and checks the others itself.
@@ -198,6 +200,7 @@ def load(folder: str | Path) -> "Result":
 
 
 def _start(settings: Settings, threads: int, progress: ProgressCallback | None, plugins: Sequence[Any]) -> Simulation:
+    announce_chip([settings])
     if progress:
         progress(Progress("starting", 0, 0))
     with announcing_compilation(progress):
@@ -225,6 +228,7 @@ def _record_ensemble(
 ) -> "Result":
     from tumblelab.jobs.ensemble import EnsembleRecorder
 
+    announce_chip(plan.points)
     recorder = EnsembleRecorder(plan, folder, summary.get("timing", {}).get("seconds", 0.0))
     recorder.run(pool, cores_to_use(threads or 1, "--threads"), progress)
     return _conclude(folder)

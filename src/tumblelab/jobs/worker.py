@@ -3,7 +3,6 @@
 import os
 import socket
 import time
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from tumblelab.simulation.encounters import WallZones
 from tumblelab.simulation.events import Event
 from tumblelab.simulation.plugins.transport import unpack
 from tumblelab.simulation.stepping import Simulation
+from tumblelab.version import require_same_code
 
 
 def simulate_event(
@@ -58,8 +58,7 @@ def _simulate(
     plugins: bytes,
     keeps_path: bool,
 ) -> dict[str, Any]:
-    if metadata.version("tumblelab") != version:
-        raise InputError(f"a worker has tumblelab {metadata.version('tumblelab')}, not {version}. Install the same.")
+    require_same_code(version)
     if permit is not None and not os.access(permit, os.W_OK):
         checkpoint = None
     simulation = None
