@@ -19,7 +19,7 @@ from tumblelab.results.trajectory import TrajectoryWriter
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S, tau0_in_seconds
-from tumblelab.simulation.columns import run_in_laboratory_units, table_columns
+from tumblelab.simulation.columns import median_times, run_in_laboratory_units, table_columns
 from tumblelab.simulation.events import FAILED
 from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.stepping import Simulation
@@ -162,6 +162,7 @@ def run_figures(simulation: Simulation) -> dict[str, Any]:
             simulation.settings.scales, run.speed, run.bundle_period, run.body_period, run.height
         ),
         **clock_figures(simulation.settings, run.speed, run.bundle_period),
+        **median_times(simulation.events, simulation.settings.scales),
         "bundled": simulation.bundling_time is not None,
         "bundling_time_tau0": simulation.bundling_time,
         "closest_approach_a0": float(simulation.parts.contacts.closest[0]),
