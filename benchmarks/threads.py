@@ -20,11 +20,10 @@ import numpy as np
 from timing import ROUNDS, show, show_ratio
 from tumblelab.fluids.mpcd import fluid as mpcd
 from tumblelab.fluids.mpcd.grid import make_grid
-from tumblelab.fluids.mpcd.schedule import Schedule, make_schedule, most_threads, share_sums
+from tumblelab.fluids.mpcd.schedule import Schedule, Workers, make_schedule, most_threads, share_sums, sharing_threads
 from tumblelab.fluids.mpcd.sorting import STEPS_BETWEEN_SORTS
 from tumblelab.fluids.mpcd.streaming import Scratch
 from tumblelab.fluids.mpcd.tasks import Work, run_task
-from tumblelab.fluids.mpcd.workers import Workers, sharing_threads
 from tumblelab.geometry import Shape
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.memory import Array

@@ -13,9 +13,9 @@ from tumblelab.cell.body import body_motion
 from tumblelab.cell.integrator import refresh_cell
 from tumblelab.fluids.mpcd.grid import ONE, make_grid, motion_by_layer
 from tumblelab.fluids.mpcd.noise import noise_pair, noise_radius
-from tumblelab.fluids.mpcd.particles import NOISE_SCALE, PLACE_MASK, noise_of
+from tumblelab.fluids.mpcd.particles import NOISE_SCALE, POSITION_MASK, noise_of
 from tumblelab.fluids.mpcd.schedule import make_schedule, share_sums
-from tumblelab.fluids.mpcd.tiles import CELL, MIDDLE, homes, make_tiles
+from tumblelab.fluids.mpcd.tiles import CELL, MIDDLE, domains, make_tiles
 from tumblelab.geometry import Bulk, Slit
 from tumblelab.simd.compiler import kernel
 from tumblelab.simd.lanes import WIDTH
@@ -28,16 +28,16 @@ TINY_CELL = {"body.length": "8 a0", "body.width": "5 a0", "flagella.count": 2, "
 
 
 def in_tiles(fluid):
-    """Each tile's places, in a0 from its middle, and its w."""
+    """Each tile's positions, in a0 from its middle, and its w."""
     words, first, count = fluid.packed
     for start, own in zip(first, count, strict=False):
-        yield (words[:, start : start + own] & PLACE_MASK) / CELL - MIDDLE, noise_of(words[:, start : start + own])
+        yield (words[:, start : start + own] & POSITION_MASK) / CELL - MIDDLE, noise_of(words[:, start : start + own])
 
 
 def on_grid(fluid):
-    """The places on the shifted grid and the w of all particles, in the order of `snapshot`."""
-    place, w = map(np.hstack, zip(*in_tiles(fluid), strict=True))
-    return (place + fluid.tiles.middle.repeat(fluid.packed.counts, axis=0).T) % np.array(fluid.grid.size)[:, None], w
+    """The positions on the shifted grid and the w of all particles, in the order of `snapshot`."""
+    point, w = map(np.hstack, zip(*in_tiles(fluid), strict=True))
+    return (point + fluid.tiles.middle.repeat(fluid.packed.counts, axis=0).T) % np.array(fluid.grid.size)[:, None], w
 
 
 def keep_only(fluid, chosen):
@@ -53,15 +53,15 @@ def collide_once(fluid):
     fluid.sort()  # so that the step does not, and particles can be followed by their index
     start, before = snapshot(fluid)
     fluid.advance(1)
-    (end, after), (place, w) = snapshot(fluid), on_grid(fluid)
+    (end, after), (point, w) = snapshot(fluid), on_grid(fluid)
     size = np.array(fluid.grid.size)[:, None]
     assert_allclose(
         (end - start - before * fluid.time_step + size / 2) % size, np.broadcast_to(size / 2, end.shape), atol=4e-5
     )
-    cells = np.ravel_multi_index(place.astype(int), fluid.grid.size)
+    cells = np.ravel_multi_index(point.astype(int), fluid.grid.size)
     for cell in np.random.default_rng(0).permutation(np.unique(cells))[:300]:
         members = np.flatnonzero(cells == cell)
-        yield [each[:, members].T.astype(float) for each in (place % 1, before, after, w)]
+        yield [each[:, members].T.astype(float) for each in (point % 1, before, after, w)]
 
 
 @pytest.mark.parametrize("box", [(5, 7, 4), (31, 33, 4), (4, 5, 125)], ids=["one tile", "four tiles", "shared sums"])
@@ -174,15 +174,15 @@ def test_spare_lanes_stay_where_they_are_whatever_the_motion_of_their_cell():
     fluid.replace_particles([(np.full((3, 1), 3.0), np.zeros((3, 1)))])
     fluid.grid.motion[0, :3] = 500
     fluid.advance(1)
-    assert abs((fluid.packed.words[:, 1:WIDTH] & PLACE_MASK) / CELL - MIDDLE).max() < 1
+    assert abs((fluid.packed.words[:, 1:WIDTH] & POSITION_MASK) / CELL - MIDDLE).max() < 1
 
 
 def test_particles_of_any_speed_stay_within_the_tables():
     fluid = plain_fluid((4, 30, 4), seed=0)
     fluid.grid.motion[:, :3] = 900, -700, np.nan
     fluid.advance(2)
-    for (place, _), below, above in zip(in_tiles(fluid), fluid.tiles.below, fluid.tiles.above, strict=True):
-        assert (-below <= place.T).all() and (above > place.T).all()
+    for (point, _), below, above in zip(in_tiles(fluid), fluid.tiles.below, fluid.tiles.above, strict=True):
+        assert (-below <= point.T).all() and (above > point.T).all()
 
 
 def test_a_particle_bounces_back_from_a_wall_and_from_the_moving_body():
@@ -215,17 +215,17 @@ def test_the_result_does_not_depend_on_the_number_of_threads():
         assert_array_equal(one, three)
 
 
-def test_a_fast_flow_is_sorted_before_it_carries_particles_to_the_edge_of_their_window():
+def test_a_fast_flow_is_sorted_before_it_carries_particles_to_the_edge_of_their_halo():
     fluid = plain_fluid((4, 60, 4), seed=3)
     fluid.grid.motion[:, 1] += 3
     furthest = []
     for _ in range(100):
         fluid.advance(1)
-        furthest.append(max(abs(place[1]).max() for place, _ in in_tiles(fluid)))
+        furthest.append(max(abs(point[1]).max() for point, _ in in_tiles(fluid)))
     assert 13 < max(furthest) < 14.9
 
 
-def test_sorting_sends_every_particle_home_even_if_a_tile_must_grow():
+def test_sorting_sends_every_particle_to_its_domain_even_if_a_tile_must_grow():
     fluid = plain_fluid((30, 60, 4), seed=4)
     rows = np.arange(60).repeat(30)
     motion_by_layer(fluid.grid)[:, :, 1] = 6 * np.sign(30 - rows)
@@ -235,18 +235,18 @@ def test_sorting_sends_every_particle_home_even_if_a_tile_must_grow():
     after = np.vstack(on_grid(fluid))
     assert fluid.packed.first[-1] > room
     assert_array_equal(after[:, np.lexsort(after)], before[:, np.lexsort(before)])
-    for (place, _), low, high in zip(in_tiles(fluid), *homes(fluid.tiles), strict=True):
-        assert (low <= place.T).all() and (high > place.T).all() and (np.diff(place[2] // 1) >= 0).all()
+    for (point, _), low, high in zip(in_tiles(fluid), *domains(fluid.tiles), strict=True):
+        assert (low <= point.T).all() and (high > point.T).all() and (np.diff(point[2] // 1) >= 0).all()
 
 
 def test_a_state_of_the_earlier_format_keeps_its_particles_and_its_momentum():
     fluid, restored = plain_fluid((4, 50, 5), seed=5), plain_fluid((4, 50, 5), seed=6)
     fluid.advance(3)
-    (place, w), (position, velocity) = on_grid(fluid), snapshot(fluid)
+    (point, w), (position, velocity) = on_grid(fluid), snapshot(fluid)
     saved = {name: fluid.state()[name] for name in ("shift", "shift_stream", "guest_stream")}
     saved["motion"] = np.pad(motion_by_layer(fluid.grid).reshape(-1, 8), ((0, 8), (0, 0)))
-    for number, own in enumerate([place[1] < 25, place[1] >= 25]):
-        saved[f"place{number}"] = (place[:, own] * ONE).astype(np.int32)
+    for number, own in enumerate([point[1] < 25, point[1] >= 25]):
+        saved[f"place{number}"] = (point[:, own] * ONE).astype(np.int32)
         saved[f"noise{number}"] = np.rint((w[:, own] + 0.004) * 4096).astype(np.int16)
         saved[f"stream{number}"] = fluid.tiles.streams[number]
     restored.restore(saved.__getitem__)
@@ -261,7 +261,7 @@ def test_a_state_of_the_earlier_format_keeps_its_particles_and_its_momentum():
 def test_tasks_that_share_cells_or_sums_are_ordered(size, threads):
     grid, tiles = make_grid(size, (0, 0, 0), share_sums(size, threads)), make_tiles(size, 0.05, RandomKey(0))
     schedule, count = make_schedule(grid, tiles, threads), len(tiles.middle)
-    assert (np.subtract(*homes(tiles)[::-1]).prod(axis=1)).sum() == np.prod(size)
+    assert (np.subtract(*domains(tiles)[::-1]).prod(axis=1)).sum() == np.prod(size)
     assert sorted(schedule.order) == list(range(count + size[2]))
     after = np.zeros((count + size[2],) * 2, bool)  # whether one task is certain to follow another
     for task in schedule.order:

@@ -7,7 +7,7 @@ from scipy import stats
 
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.fluids.mpcd.grid import motion_by_layer
-from tumblelab.fluids.mpcd.particles import PLACE_MASK
+from tumblelab.fluids.mpcd.particles import POSITION_MASK
 from tumblelab.settings.solids import build_geometry
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array
@@ -34,7 +34,7 @@ def _set_flow(fluid: MpcdFluid, axis: int, profile: Array) -> None:
 def thermostat(effort: int) -> list[Check]:
     """A fluid that starts out at rest, without any thermal motion, must become Maxwellian at kT = 1."""
     fluid = plain_fluid((24, 24, 24), seed=1)
-    fluid.packed.words[:] &= PLACE_MASK
+    fluid.packed.words[:] &= POSITION_MASK
     fluid.advance(3000)
     speeds = []
     for _ in range(10 * effort):

@@ -1,4 +1,4 @@
-"""The particles' velocities, summed in a cube around each point of a lattice."""
+"""The flow field by binning: the particles' velocities, summed in a cube around each point of a lattice."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from tumblelab.fluids.interface import Lattice
 from tumblelab.fluids.mpcd.grid import Grid, Triple
-from tumblelab.fluids.mpcd.particles import Particles, particle_velocity, place_of
-from tumblelab.fluids.mpcd.tiles import Tiles, Window, motion_keys, position_in_space, row_key, window_of
+from tumblelab.fluids.mpcd.particles import Particles, particle_velocity, position_of
+from tumblelab.fluids.mpcd.tiles import Tile, Tiles, motion_keys, position_in_space, row_key, tile_at
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, any_lane, lane_numbers, nearest, select, splat, to_ints
 from tumblelab.simd.memory import Array, aligned_zeros, get3, load3, store
@@ -32,18 +32,18 @@ def make_bins(lattice: Lattice, grid: Grid, closed: str) -> Bins:
 
 
 @inline
-def _bin_tile(grid: Grid, particles: Particles, tile: Window, shift: Triple, cells: Array, bins: Bins) -> None:
+def _bin_tile(grid: Grid, particles: Particles, tile: Tile, shift: Triple, cells: Array, bins: Bins) -> None:
     (nx, ny, nz), (lx, ly, lz), period, zero = bins.shape, grid.size, get3(bins.periods), splat(0.0)
     keys, count = motion_keys(grid, tile), particles.counts[tile.number]
     for n in range(0, count, WIDTH):
         words = load3(particles.words, particles.first[tile.number] + n)
-        arm = position_in_space(grid, tile, place_of(words), shift) - get3(bins.centre)
+        arm = position_in_space(grid, tile, position_of(words), shift) - get3(bins.centre)
         arm -= Vec3(nearest(arm.x * period.x) * lx, nearest(arm.y * period.y) * ly, nearest(arm.z * period.z) * lz)
         i, j = nearest(dot(arm, get3(bins.axes[0]))), nearest(dot(arm, get3(bins.axes[1])))
         k = nearest(dot(arm, get3(bins.axes[2])))
         inside = (abs(i) < nx / 2) & (abs(j) < ny / 2) & (abs(k) < nz / 2) & (lane_numbers() < count - n)
         if any_lane(inside):
-            store(cells, 0, row_key(keys, place_of(words)))
+            store(cells, 0, row_key(keys, position_of(words)))
             v = particle_velocity(grid, words, cells, 0)
             point = to_ints((k * ny + j) * nx + i) + nx * ny * nz // 2
             store(cells, 0, select(inside, point, nx * ny * nz) * ROW_KEY)
@@ -53,6 +53,6 @@ def _bin_tile(grid: Grid, particles: Particles, tile: Window, shift: Triple, cel
 
 @kernel
 def bin_particles(grid: Grid, tiles: Tiles, particles: Particles, shift: Triple, cells: Array, bins: Bins) -> None:
-    """Each particle counts once, at its image nearest to the lattice's centre."""
+    """Add every particle to its bin. It counts once, at its image nearest to the lattice's centre."""
     for number in range(len(particles.counts)):
-        _bin_tile(grid, particles, window_of(tiles, number), shift, cells, bins)
+        _bin_tile(grid, particles, tile_at(tiles, number), shift, cells, bins)

@@ -1,8 +1,9 @@
-"""The collision rule AT+a: an Andersen thermostat that conserves momentum and angular momentum in each cell.
+"""The collision rule MPC-AT+a: an Andersen thermostat that conserves momentum and angular momentum in each cell.
 
     v_i ← u + w_i − Σ m w / Σ m + [I⁻¹ Σ m r × (v − w)] × r_i  =  A + ω × r_i + w_i
 
-A and ω follow from sixteen sums over the cell. The new velocity is never stored: a particle keeps its w.
+A and ω follow from sixteen sums over the cell. The new velocity is never stored: a particle keeps
+its random velocity w. The rule is that of Martin, Adhyapak and Stark, Soft Matter (2025), doi:10.1039/d5sm00371g.
 """
 
 from tumblelab.fluids.mpcd.grid import Grid, Point
@@ -12,13 +13,13 @@ from tumblelab.simd.memory import Array, get3, prefetch, store
 from tumblelab.simd.tables import gather_rows, load_columns, store_columns
 from tumblelab.simd.vec3 import Vec3, cross
 
-# I is singular for fewer than three particles. This share of Σ m r², just above rounding, makes it regular.
+# I is singular for fewer than three particles. This fraction of Σ m r², just above rounding, makes it regular.
 _REGULARISATION = 1e-6
 
 
 @inline
 def collision_terms(mass: Floats, r: Vec3, change: Vec3) -> tuple[Floats, ...]:
-    """One particle's share of the sums. r is measured from the cell's centre, and `change` is v − w."""
+    """One particle's terms in its cell's sums. r is measured from the cell's centre, and `change` is v − w."""
     moment, momentum = r * mass, change * mass
     spin = cross(r, momentum)
     return (
@@ -30,7 +31,7 @@ def collision_terms(mass: Floats, r: Vec3, change: Vec3) -> tuple[Floats, ...]:
 
 @inline
 def rotor_terms(inertia: Floats, axis: Vec3, change: Floats) -> tuple[Floats, ...]:
-    """The share of a massless rotor that turns about `axis` alone: it adds inertia × axis axis to I."""
+    """The terms of a massless rotor that turns about `axis` alone: it adds inertia × axis axis to I."""
     zero, half, along, spin = splat(0.0), 0.5 * inertia, axis * -inertia, axis * (inertia * change)
     return (
         zero, zero, zero, zero,
@@ -54,7 +55,7 @@ def _solve_symmetric(diagonal: Vec3, xy: Floats, xz: Floats, yz: Floats, right: 
 
 @inline
 def collide_layer(grid: Grid, layer: int, kick: Point) -> None:
-    """Turn the sums of a layer of cells into their motion, and clear the sums. An outside force adds `kick` to A."""
+    """Turn the sums of a layer of cells into their A and ω, and clear the sums. An outside force adds `kick` to A."""
     zero = splat(0.0)
     for n in range(0, grid.layer, WIDTH):
         first, target = grid.sum_layer[layer] * grid.layer + n, layer * grid.layer + n
@@ -81,6 +82,6 @@ def collide_layer(grid: Grid, layer: int, kick: Point) -> None:
 
 @inline
 def cell_motion(grid: Grid, cells: Array, start: int) -> tuple[Vec3, Vec3]:
-    """A and ω of the cells[start : start + 16]."""
+    """A and ω, as in v = A + ω × r + w, of the sixteen cells whose keys are cells[start : start + 16]."""
     ax, ay, az, wx, wy, wz, _, _ = gather_rows(grid.motion, cells, start)
     return Vec3(ax, ay, az), Vec3(wx, wy, wz)

@@ -42,7 +42,7 @@ def pressure_gradient(container: Container) -> float:
 
 
 def start_flow(grid: Grid, container: Container, solids: Shape) -> None:
-    """The steady flow of a slit or a pipe, which would take thousands of τ0 to build up. For other solids, a guess."""
+    """Start with the steady flow, which takes thousands of τ0 to build up: exact in a slit or pipe, else a guess."""
     if not (rate := container.flow.shear_rate):
         return
     way = container.passage

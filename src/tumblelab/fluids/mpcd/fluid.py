@@ -10,19 +10,17 @@ from tumblelab.cell.body import SphereRow, body_motion
 from tumblelab.cell.integrator import HEALTHY, advance_cell
 from tumblelab.cell.state import Cell
 from tumblelab.fluids.interface import Lattice
-from tumblelab.fluids.mpcd import driving, guests
+from tumblelab.fluids.mpcd import coupling, driving
 from tumblelab.fluids.mpcd.binning import bin_particles, make_bins
-from tumblelab.fluids.mpcd.filling import body_voxels, scatter_particles, wall_voxels
+from tumblelab.fluids.mpcd.filling import body_voxels, scatter_particles, upgraded_state, wall_voxels
 from tumblelab.fluids.mpcd.grid import ONE, Point, Triple, make_grid
 from tumblelab.fluids.mpcd.particles import Particles, measure_tiles, pack_particles, unpack_tile
-from tumblelab.fluids.mpcd.schedule import make_schedule, most_threads, share_sums
+from tumblelab.fluids.mpcd.schedule import Workers, make_schedule, most_threads, share_sums
 from tumblelab.fluids.mpcd.sorting import STEPS_BETWEEN_SORTS, sort_particles
 from tumblelab.fluids.mpcd.step import STEP_NUMBERS, MovingBody, Step, step_as_numbers
 from tumblelab.fluids.mpcd.streaming import make_scratch
 from tumblelab.fluids.mpcd.tasks import Work, take_tasks
 from tumblelab.fluids.mpcd.tiles import CELL, make_tiles
-from tumblelab.fluids.mpcd.upgrading import upgraded_state
-from tumblelab.fluids.mpcd.workers import Workers
 from tumblelab.geometry import Bulk, Shape
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.memory import Array, aligned_zeros, lend_memory, padded
@@ -56,17 +54,18 @@ class MpcdFluid:
         self._schedule, self._workers = make_schedule(self.grid, self.tiles, threads), Workers(threads)
         self._shift: Triple = (0, 0, 0)
         self._shift_stream = key.generator(Purpose.MPCD_GRID)
-        self._guest_stream = key.stream(Purpose.MPCD_GUESTS)
+        self._coupling_stream = key.stream(Purpose.MPCD_GUESTS)
         self._steps_to_sort = 0
         self._scratch = [make_scratch() for _ in range(threads)]
         self._walls = wall_voxels(self.grid, self.tiles, solids)
-        self._virtual = self._beads = guests.make_guests(0)
+        self._virtual = self._beads = coupling.make_coupled(0)
         if cell is not None:
             self._body_voxels = body_voxels(cell.body)
-            self._virtual = guests.make_guests(padded(self._body_voxels.size) * FLUID_DENSITY)
-            self._beads = guests.make_guests(cell.filaments.spin.size)
+            self._virtual = coupling.make_coupled(padded(self._body_voxels.size) * FLUID_DENSITY)
+            self._beads = coupling.make_coupled(cell.filaments.spin.size)
         count = len(self.tiles.middle)
-        self._step, self._given, self._strayed = np.zeros(STEP_NUMBERS), np.zeros((count, 5, 3)), np.zeros(count, bool)
+        self._step, self._impulses = np.zeros(STEP_NUMBERS), np.zeros((count, 5, 3))
+        self._needs_sort = np.zeros(count, bool)
         body = self._moving_body() if cell is not None else None
         self.packed = scatter_particles(self.grid, self.tiles, solids, body, key)
         self.grid.motion[:, :3] = -self.totals()[0] / self.particle_count
@@ -87,7 +86,7 @@ class MpcdFluid:
         return steps, HEALTHY
 
     def hold_against(self, force: Array) -> None:
-        """Solids take up a force by themselves. Without them, all particles share the opposite one."""
+        """Solids take up a force by themselves. Without them, the opposite force is spread over all particles."""
         if isinstance(self.solids, Bulk):
             self.acceleration = tuple((-force / self.particle_count).tolist())
 
@@ -96,32 +95,32 @@ class MpcdFluid:
         grid, cell, scratch = self.grid, self.cell, self._scratch[0]
         if self._steps_to_sort <= 0:
             self.sort()
-        shift = self._shift_stream.integers(CELL, size=3) * (ONE // CELL)  # in steps that a particle's place can hold
+        shift = self._shift_stream.integers(CELL, size=3) * (ONE // CELL)  # at the resolution of the positions
         old_shift, self._shift = self._shift, tuple(shift.tolist())
         x, y, z = (float(each * self.time_step) for each in self.acceleration)
         step = Step(self.time_step, old_shift, self._shift, self._moving_body(), self._lid, (x, y, z))
         if cell is not None:
-            guests.enter_beads(grid, self._beads, cell, step, self._twist_friction, self._guest_stream, scratch)
-            guests.enter_body(grid, self._virtual, cell.body, step, self._body_voxels, self._guest_stream, scratch)
+            coupling.embed_beads(grid, self._beads, cell, step, self._twist_friction, self._coupling_stream, scratch)
+            coupling.fill_body(grid, self._virtual, cell.body, step, self._body_voxels, self._coupling_stream, scratch)
         self._run_tasks(step)
-        self._steps_to_sort = 0 if self._strayed.any() else self._steps_to_sort - 1
+        self._steps_to_sort = 0 if self._needs_sort.any() else self._steps_to_sort - 1
         if cell is not None:
-            given = self._given.sum(axis=0)
-            cell.body.momentum[:] += given[0]
-            cell.body.angular_momentum[:] += given[1]
-            guests.release_beads(grid, self._beads, cell, step, self._twist_friction)
-            guests.release_body(grid, self._virtual, cell.body, step)
+            impulses = self._impulses.sum(axis=0)
+            cell.body.momentum[:] += impulses[0]
+            cell.body.angular_momentum[:] += impulses[1]
+            coupling.update_beads(grid, self._beads, cell, step, self._twist_friction)
+            coupling.update_body(grid, self._virtual, cell.body, step)
             # The pressure pushes the body like the fluid that it displaces.
             cell.body.momentum[0] += self.pressure_gradient * cell.body.mass / FLUID_DENSITY * self.time_step
             if self._keeps_moment:
-                self._moment -= given[2:]
+                self._moment -= impulses[2:]
                 for each in self._beads, self._virtual:
-                    guests.tally_moment(grid, each, step, self._moment)
+                    coupling.accumulate_moment(grid, each, step, self._moment)
 
     def _run_tasks(self, step: Step) -> None:
         self._step[:] = step_as_numbers(step)
-        visitors = self._walls, self._beads, self._virtual
-        work = Work(self.grid, self.tiles, self.packed, *visitors, self._step, self._given, self._strayed)
+        coupled = self._walls, self._beads, self._virtual
+        work = Work(self.grid, self.tiles, self.packed, *coupled, self._step, self._impulses, self._needs_sort)
         schedule, solids, counters, scratch = self._schedule, self.solids, self._workers.counters, self._scratch
         self._workers.lead(lambda thread: take_tasks(work, solids, schedule, counters, scratch[thread], thread == 0))
 
@@ -132,7 +131,7 @@ class MpcdFluid:
         self._steps_to_sort = STEPS_BETWEEN_SORTS
 
     def replace_particles(self, batches: Iterable[tuple[Array, Array]]) -> None:
-        """Each batch has places on the shifted grid, in a0, and the random velocities w, both of shape (3, n)."""
+        """Each batch has positions on the shifted grid, in a0, and random velocities w, both of shape (3, n)."""
         self._workers.dismiss()
         self.packed = pack_particles(self.grid, self.tiles, batches)
 
@@ -177,7 +176,7 @@ class MpcdFluid:
             "motion": self.grid.motion,
             "shift": np.array(self._shift),
             "shift_stream": np.array(json.dumps(self._shift_stream.bit_generator.state)),
-            "guest_stream": self._guest_stream,
+            "guest_stream": self._coupling_stream,
             "tile_streams": self.tiles.streams,
             "steps_to_sort": np.array(self._steps_to_sort),
             "first": self.packed.first,
@@ -194,7 +193,7 @@ class MpcdFluid:
         self._workers.dismiss()
         self._shift = tuple(saved("shift").tolist())
         self._shift_stream.bit_generator.state = json.loads(saved("shift_stream").item())
-        self._guest_stream[:] = saved("guest_stream")
+        self._coupling_stream[:] = saved("guest_stream")
         try:
             first = saved("first")
         except KeyError:  # an earlier format
@@ -209,7 +208,7 @@ class MpcdFluid:
     def _moving_body(self) -> MovingBody:
         if self.cell is None:
             return _NO_BODY
-        place = np.rint((self.cell.origin + self.cell.body.position - self.grid.corner) * ONE).astype(int)
-        centre = (place + self._shift) % (np.array(self.grid.size) * ONE)
+        position = np.rint((self.cell.origin + self.cell.body.position - self.grid.corner) * ONE).astype(int)
+        centre = (position + self._shift) % (np.array(self.grid.size) * ONE)
         shape, velocity, rotation = body_motion(self.cell.body)
         return MovingBody(shape, tuple(centre.tolist()), velocity, rotation)

@@ -1,7 +1,7 @@
 """The periodic grid of collision cells, and positions on it in fixed point.
 
-A position is three 32-bit integers, measured from the corner of the grid as it is shifted at present:
-the upper bits number the cell, and the lower 22 give the place within it.
+The grid is shifted at random in every step, which restores Galilean invariance. A position is three 32-bit integers,
+measured from the corner of the shifted grid: the upper bits number the cell, and the lower 22 are a fraction of it.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Grid(NamedTuple):
     corner: Point  # where the unshifted grid starts
     layer: int  # the rows of a table for each z: one per cell, padded to whole vectors
     motion: Array  # (rows, 8): A and ω of the last collision, after which v = A + ω × r + w
-    sums: Array  # (rows, 16): what the coming collision needs; see `collision_terms`. The last row takes spare lanes.
+    sums: Array  # (rows, 16): of `collision_terms`, for the coming collision. The last row takes the padding lanes.
     sum_layer: Array  # for each z, its layer in `sums`. Layers that are never summed at the same time may share one.
 
 
@@ -48,14 +48,14 @@ def _wrap(coordinate: Ints, cells: int) -> Ints:
 
 
 @inline
-def wrapped(grid: Grid, place: Vec3) -> Vec3:
-    """A place that is less than a side outside the box, brought back in."""
-    return Vec3(_wrap(place.x, grid.size[0]), _wrap(place.y, grid.size[1]), _wrap(place.z, grid.size[2]))
+def wrapped(grid: Grid, position: Vec3) -> Vec3:
+    """A position that is less than a side outside the box, brought back in."""
+    return Vec3(_wrap(position.x, grid.size[0]), _wrap(position.y, grid.size[1]), _wrap(position.z, grid.size[2]))
 
 
 @inline
-def moved(grid: Grid, place: Vec3, shift: Triple) -> Vec3:
-    return wrapped(grid, Vec3(place.x + shift[0], place.y + shift[1], place.z + shift[2]))
+def moved(grid: Grid, position: Vec3, shift: Triple) -> Vec3:
+    return wrapped(grid, Vec3(position.x + shift[0], position.y + shift[1], position.z + shift[2]))
 
 
 @inline
@@ -69,15 +69,15 @@ def fixed(displacement: Vec3) -> Vec3:
 
 
 @inline
-def floating(place: Vec3) -> Vec3:
-    return Vec3(to_floats(place.x), to_floats(place.y), to_floats(place.z))
+def floating(position: Vec3) -> Vec3:
+    return Vec3(to_floats(position.x), to_floats(position.y), to_floats(position.z))
 
 
 @inline
-def cell_key(grid: Grid, place: Vec3) -> Ints:
+def cell_key(grid: Grid, position: Vec3) -> Ints:
     """The key of the cell's row in `motion`."""
-    row = (place.z >> FRACTION_BITS) * grid.layer + (place.y >> FRACTION_BITS) * grid.size[0]
-    return (row + (place.x >> FRACTION_BITS)) * ROW_KEY
+    row = (position.z >> FRACTION_BITS) * grid.layer + (position.y >> FRACTION_BITS) * grid.size[0]
+    return (row + (position.x >> FRACTION_BITS)) * ROW_KEY
 
 
 @inline
@@ -87,9 +87,9 @@ def _from_centre(coordinate: Ints) -> Floats:
 
 
 @inline
-def within_cell(place: Vec3) -> Vec3:
+def within_cell(position: Vec3) -> Vec3:
     """The position from the centre of its cell."""
-    return Vec3(_from_centre(place.x), _from_centre(place.y), _from_centre(place.z))
+    return Vec3(_from_centre(position.x), _from_centre(position.y), _from_centre(position.z))
 
 
 @inline
@@ -101,16 +101,16 @@ def nearest_image(grid: Grid, vector: Vec3) -> Vec3:
 
 
 @inline
-def seen_from(grid: Grid, place: Vec3, centre: Triple) -> Vec3:
-    """The shortest vector from `centre` to the place, in a0."""
+def separation(grid: Grid, position: Vec3, centre: Triple) -> Vec3:
+    """The shortest vector from `centre` to the position, in a0."""
     return nearest_image(
-        grid, floating(Vec3(place.x - centre[0], place.y - centre[1], place.z - centre[2])) * (1 / ONE)
+        grid, floating(Vec3(position.x - centre[0], position.y - centre[1], position.z - centre[2])) * (1 / ONE)
     )
 
 
 @inline
-def placed_at(grid: Grid, arm: Vec3, centre: Triple) -> Vec3:
-    """The inverse of `seen_from`, for an arm of any length."""
+def position_at(grid: Grid, arm: Vec3, centre: Triple) -> Vec3:
+    """The position on the grid that lies `arm` from `centre`. The arm is in a0, and may have any length."""
     x, y, z = grid.size
     steps = fixed(nearest_image(grid, arm))
     # Starting from the image of the centre that is nearest to zero keeps the sum within 32 bits.
@@ -123,6 +123,6 @@ def placed_at(grid: Grid, arm: Vec3, centre: Triple) -> Vec3:
 
 
 @inline
-def in_space(grid: Grid, place: Vec3, shift: Triple) -> Vec3:
+def in_space(grid: Grid, position: Vec3, shift: Triple) -> Vec3:
     """The position in the coordinates of the solids, in a0."""
-    return floating(moved(grid, place, (-shift[0], -shift[1], -shift[2]))) * (1 / ONE) + get3(grid.corner)
+    return floating(moved(grid, position, (-shift[0], -shift[1], -shift[2]))) * (1 / ONE) + get3(grid.corner)

@@ -1,6 +1,7 @@
-"""A particle is 12 bytes: for each axis a word with its place in its tile, and above that the w of its last collision.
+"""The fluid's particles, 12 bytes each: per axis, 22 bits of position in the tile and 10 of random velocity w.
 
-w has ten bits. Rounding adds 1e-5 to its variance, and nothing to the momenta, since a cell sums the rounded w.
+The velocity is A + ω × r + w, with A and ω from the particle's last collision cell. Rounding w adds 1e-5 to its
+variance, and nothing to the momenta, since a cell sums the rounded w.
 """
 
 from collections.abc import Iterable
@@ -16,13 +17,13 @@ from tumblelab.fluids.mpcd.tiles import (
     Keys,
     Tiles,
     cuts,
+    domains,
     from_centre,
-    homes,
     motion_keys,
     position_in_space,
     row_key,
+    tile_at,
     tile_counts,
-    window_of,
 )
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.compiler import inline, kernel
@@ -30,8 +31,8 @@ from tumblelab.simd.lanes import WIDTH, Floats, Ints, bits_of, lane_numbers, lan
 from tumblelab.simd.memory import Array, aligned_zeros, load3, set3, store, store3
 from tumblelab.simd.vec3 import Vec3, cross, dot, lane_sum3, select3, zero3
 
-_PLACE_BITS = 22
-PLACE_MASK = (1 << _PLACE_BITS) - 1
+_POSITION_BITS = 22
+POSITION_MASK = (1 << _POSITION_BITS) - 1
 NOISE_SCALE = 90  # w is in units of 1/90, so that ten bits hold the largest normal number that is drawn
 PAIR = 2 * WIDTH  # normal numbers come in pairs of vectors
 
@@ -39,7 +40,7 @@ _ROUNDER = 1.5 * 2**23  # a float this large has no fraction, so adding it leave
 
 
 class Particles(NamedTuple):
-    """A tile's particles are followed by spare lanes up to a whole pair of vectors, and then by room for more."""
+    """A tile's particles are followed by padding up to a whole pair of vectors, and then by room for more."""
 
     words: Array  # (3, n) int32
     first: Array  # of each tile, and the end of the last one's room
@@ -48,7 +49,7 @@ class Particles(NamedTuple):
 
 def full_counts(tiles: Tiles) -> Array:
     """The mean number of particles in each tile, if no solid and no body is in it."""
-    low, high = homes(tiles)
+    low, high = domains(tiles)
     return FLUID_DENSITY * (high - low).prod(axis=1)
 
 
@@ -59,13 +60,13 @@ def make_particles(expected: Array) -> Particles:
     return Particles(aligned_zeros((3, first[-1]), np.int32), first, np.zeros(len(room), np.int64))
 
 
-def as_words(place: Array, noise: Array) -> Array:
-    """`noise` is w times NOISE_SCALE."""
-    return place | np.rint(noise).clip(-511, 511).astype(np.int32) << _PLACE_BITS
+def as_words(position: Array, noise: Array) -> Array:
+    """Pack positions in a tile with `noise`, which is w times NOISE_SCALE."""
+    return position | np.rint(noise).clip(-511, 511).astype(np.int32) << _POSITION_BITS
 
 
 def noise_of(words: Array) -> Array:
-    return (words >> _PLACE_BITS) / NOISE_SCALE
+    return (words >> _POSITION_BITS) / NOISE_SCALE
 
 
 def put_words(particles: Particles, number: int, words: Array) -> None:
@@ -74,17 +75,17 @@ def put_words(particles: Particles, number: int, words: Array) -> None:
 
 
 def pack_particles(grid: Grid, tiles: Tiles, batches: Iterable[tuple[Array, Array]]) -> Particles:
-    """From batches of places on the grid, in a0, and of w. Places are rounded down, which keeps them in their cells."""
+    """Particles from batches of positions on the grid, in a0, and of w. Rounding down keeps them in their cells."""
     found: list[list[Array]] = [[np.zeros((3, 0), np.int32)] for _ in tiles.middle]
     size = np.array(grid.size)[:, None]
     for position, w in batches:
-        place, indices = np.floor(position * CELL).astype(np.int64) % (size * CELL), []
-        for along, side in zip(place, grid.size, strict=True):
+        fixed, indices = np.floor(position * CELL).astype(np.int64) % (size * CELL), []
+        for along, side in zip(fixed, grid.size, strict=True):
             ends = cuts(side)
             indices.append(np.searchsorted((ends[1:] - np.diff(ends) // 2) * CELL, along, "right"))
             along += (MIDDLE - ends[indices[-1]]) * CELL
         numbers = np.ravel_multi_index(indices[::-1], tile_counts(grid.size)[::-1], mode="wrap")
-        words = as_words(place.astype(np.int32), w * NOISE_SCALE)
+        words = as_words(fixed.astype(np.int32), w * NOISE_SCALE)
         for number in np.unique(numbers):
             found[number].append(words[:, numbers == number])
     particles = make_particles(np.maximum([sum(words.shape[1] for words in own) for own in found], full_counts(tiles)))
@@ -95,28 +96,28 @@ def pack_particles(grid: Grid, tiles: Tiles, batches: Iterable[tuple[Array, Arra
 
 
 @inline
-def place_of(words: Vec3) -> Vec3:
-    return Vec3(words.x & PLACE_MASK, words.y & PLACE_MASK, words.z & PLACE_MASK)
+def position_of(words: Vec3) -> Vec3:
+    return Vec3(words.x & POSITION_MASK, words.y & POSITION_MASK, words.z & POSITION_MASK)
 
 
 @inline
-def with_noise(place: Ints, noise: Floats) -> tuple[Ints, Floats]:
+def with_noise(position: Ints, noise: Floats) -> tuple[Ints, Floats]:
     """The word for `noise`, which is w times NOISE_SCALE, and the w that it holds."""
     whole = noise + _ROUNDER
-    return place | (bits_of(whole) << _PLACE_BITS), (whole - _ROUNDER) * (1 / NOISE_SCALE)
+    return position | (bits_of(whole) << _POSITION_BITS), (whole - _ROUNDER) * (1 / NOISE_SCALE)
 
 
 @inline
 def particle_velocity(grid: Grid, words: Vec3, cells: Array, n: int) -> Vec3:
-    """The keys of their cells are cells[n : n + 16]."""
+    """v = A + ω × r + w of sixteen particles, whose cells have the keys cells[n : n + 16]."""
     drift, rotation = cell_motion(grid, cells, n)
-    noise = floating(Vec3(words.x & ~PLACE_MASK, words.y & ~PLACE_MASK, words.z & ~PLACE_MASK))
-    return drift + noise * (1 / NOISE_SCALE / (PLACE_MASK + 1)) + cross(rotation, from_centre(words))
+    noise = floating(Vec3(words.x & ~POSITION_MASK, words.y & ~POSITION_MASK, words.z & ~POSITION_MASK))
+    return drift + noise * (1 / NOISE_SCALE / (POSITION_MASK + 1)) + cross(rotation, from_centre(words))
 
 
 @inline
 def _velocity(grid: Grid, keys: Keys, words: Vec3, cells: Array) -> Vec3:
-    store(cells, 0, row_key(keys, place_of(words)))
+    store(cells, 0, row_key(keys, position_of(words)))
     return particle_velocity(grid, words, cells, 0)
 
 
@@ -132,11 +133,11 @@ def unpack_tile(
     velocity: Array,
 ) -> None:
     """The particles' positions and velocities as floats."""
-    tile = window_of(tiles, number)
+    tile = tile_at(tiles, number)
     keys = motion_keys(grid, tile)
     for n in range(0, particles.counts[number], WIDTH):
         words = load3(particles.words, particles.first[number] + n)
-        store3(position, n, position_in_space(grid, tile, place_of(words), shift))
+        store3(position, n, position_in_space(grid, tile, position_of(words), shift))
         store3(velocity, n, _velocity(grid, keys, words, cells))
 
 
@@ -144,7 +145,7 @@ def unpack_tile(
 def measure_tiles(grid: Grid, tiles: Tiles, particles: Particles, numbers: Array, cells: Array, sums: Array) -> None:
     """Put Σ v and Σ v² of each of these tiles into its row of `sums`."""
     for number in numbers:
-        keys, count = motion_keys(grid, window_of(tiles, number)), particles.counts[number]
+        keys, count = motion_keys(grid, tile_at(tiles, number)), particles.counts[number]
         momentum, twice_energy = zero3(), splat(0.0)
         for n in range(0, count, WIDTH):
             v = _velocity(grid, keys, load3(particles.words, particles.first[number] + n), cells)

@@ -1,4 +1,4 @@
-"""The tasks of a step, which of them waits for which, and an order in which threads can take them.
+"""The task graph of a step, by colouring the tiles, an order for its tasks, and the threads that take them.
 
 First come the sweeps, by the number of their tile, and then the collisions of each layer of cells. Tiles have eight
 colours, like a 2 × 2 × 2 pattern, and a tile is swept after its neighbours of a lower colour. So no two threads add to
@@ -9,13 +9,15 @@ slabs of tiles that reach it are swept. Its sums are then free for another layer
 import heapq
 import itertools
 import math
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from tumblelab.fluids.mpcd.grid import Grid, Triple
 from tumblelab.fluids.mpcd.tiles import Tiles, cuts, tile_counts, tile_indices
-from tumblelab.simd.memory import Array
+from tumblelab.simd.memory import Array, aligned_zeros
 
 _TILES_PER_THREAD = 16  # in a slab, with which threads seldom wait although they work on one slab at a time
 
@@ -28,7 +30,7 @@ class Schedule(NamedTuple):
 
 
 def most_threads(size: Triple) -> int:
-    """The tiles of one colour. Further threads would only wait, and keep their cores busy with that."""
+    """The number of tiles of one colour, which can be swept at once. Further threads would only spin."""
     return math.prod(max(count // 2, 1) for count in tile_counts(size))
 
 
@@ -78,7 +80,7 @@ def make_schedule(grid: Grid, tiles: Tiles, threads: int) -> Schedule:
 
 
 def _order(waits: list[set[int]], turns: list[Triple], at_once: int) -> list[int]:
-    """In rounds of tasks that are ready. Going by their turns keeps neighbours close in time, and so in the cache."""
+    """List scheduling, `at_once` ready tasks a round. Going by their turns keeps neighbours in the cache."""
     missing, followers, order = [len(earlier) for earlier in waits], [list[int]() for _ in waits], list[int]()
     for task, earlier in enumerate(waits):
         for other in earlier:
@@ -92,3 +94,49 @@ def _order(waits: list[set[int]], turns: list[Triple], at_once: int) -> list[int
             if not missing[follower]:
                 heapq.heappush(ready, (turns[follower], follower))
     return order
+
+
+# The counters of `take_tasks`, each on a cache line of its own. The first three count tasks since the first step.
+OFFERED, TAKEN, FINISHED, DISMISSED = range(0, 32, 8)
+
+
+def sharing_threads(threads: int, tiles: int) -> int:
+    """How many threads take work from Python. Waking one costs about as much as a tile, so more would be slower."""
+    return min(threads, math.isqrt(tiles))
+
+
+class Workers:
+    """The threads that share a step. Kernels release the GIL. The caller is thread 0."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads, self.counters = threads, aligned_zeros(32, np.int64)
+        self._pool = ThreadPoolExecutor(max(threads - 1, 1))
+        self._helping: dict[int, Future[None]] = {}
+
+    def lead(self, take_tasks: Callable[[int], None]) -> None:
+        """Call `take_tasks` on each thread that is not still inside an earlier call, and wait for thread 0.
+
+        Waking many threads through Python would take longer than their share of a step.
+        """
+        for thread in range(1, self.threads):
+            if (earlier := self._helping.get(thread)) is None or earlier.done():
+                if earlier is not None:
+                    earlier.result()
+                self._helping[thread] = self._pool.submit(take_tasks, thread)
+        take_tasks(0)
+
+    def dismiss(self) -> None:
+        """Get the threads out of `take_tasks`, as is needed before any of its arrays is replaced."""
+        self.counters[DISMISSED] = 1
+        while self._helping:
+            self._helping.popitem()[1].result()
+        self.counters[DISMISSED] = 0
+
+    def share(self, function: Callable[[int, Array], None], tiles: int) -> None:
+        """Divide the tiles among threads, call `function(thread, numbers of its tiles)` on each, and wait for all."""
+        self.dismiss()
+        parts = np.array_split(np.arange(tiles), sharing_threads(self.threads, tiles))
+        futures = [self._pool.submit(function, thread, parts[thread]) for thread in range(1, len(parts))]
+        function(0, parts[0])
+        for future in futures:
+            future.result()

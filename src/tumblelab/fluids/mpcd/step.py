@@ -36,7 +36,7 @@ class Step(NamedTuple):
 
 
 def step_as_numbers(step: Step) -> list[float]:
-    """For threads that stay inside a kernel from step to step, and so cannot be given new arguments."""
+    """A step as a flat list, for threads that stay inside a kernel and so cannot be given new arguments."""
     (axis, *spheres), *motion = step.body
     vectors = step.old_shift, step.shift, step.kick, axis, *motion
     return [*(number for vector in vectors for number in vector), *spheres, *step.lid, step.duration]

@@ -1,4 +1,7 @@
-"""One sweep over a tile's particles: finish the last collision, stream, bounce, and prepare the next collision."""
+"""The streaming step, with bounce-back at the walls and the body, as one sweep over a tile's particles.
+
+A sweep also finishes the last collision and sums the terms of the next, so a step reads each particle once.
+"""
 
 from typing import NamedTuple
 
@@ -7,20 +10,20 @@ import numpy as np
 from tumblelab.fluids.mpcd.collision import collision_terms
 from tumblelab.fluids.mpcd.grid import ONE, Grid, rounded
 from tumblelab.fluids.mpcd.noise import noise_pair, noise_radius
-from tumblelab.fluids.mpcd.particles import PAIR, Particles, particle_velocity, place_of, with_noise
+from tumblelab.fluids.mpcd.particles import PAIR, Particles, particle_velocity, position_of, with_noise
 from tumblelab.fluids.mpcd.step import MovingBody, Step, solid_velocity, surface_velocity
 from tumblelab.fluids.mpcd.tiles import (
     CELL,
     MIDDLE,
     Keys,
-    Window,
+    Tile,
     any_near_edge,
     from_centre,
-    kept_in_window,
+    kept_in_halo,
     motion_keys,
     position_in_space,
     row_key,
-    seen_from_body,
+    separation_from,
     sum_keys,
 )
 from tumblelab.geometry import Shape, surface
@@ -45,7 +48,7 @@ class Scratch(NamedTuple):
     cells: Array
     bits: Array
     radius: Array
-    place: Array
+    position: Array
     velocity: Array
     normal: Array
 
@@ -56,7 +59,7 @@ def make_scratch() -> Scratch:
         cells=aligned_zeros(_ROW, np.int32),
         bits=aligned_zeros(3 * _BLOCK // 2, np.int32),
         radius=aligned_zeros(3 * _BLOCK // 2),
-        place=aligned_zeros(3 * _ROW, np.int32),
+        position=aligned_zeros(3 * _ROW, np.int32),
         velocity=aligned_zeros(3 * _ROW),
         normal=aligned_zeros(8 * WIDTH),
     )
@@ -66,7 +69,7 @@ class _Block(NamedTuple):
     words: Array
     first: int
     size: int
-    lanes: int  # the size with the spare lanes
+    lanes: int  # the size with the padding lanes
 
 
 @inline
@@ -97,7 +100,7 @@ def bounce_back(solid: Shape, end: Vec3, hit: Mask, path: Vec3) -> Vec3:
 @inline
 def _find_old_cells(keys: Keys, words: Array, first: int, count: int, scratch: Scratch) -> None:
     for n in range(0, min(_BLOCK, count), WIDTH):
-        store(scratch.old_cells, n, row_key(keys, place_of(load3(words, first + n))))
+        store(scratch.old_cells, n, row_key(keys, position_of(load3(words, first + n))))
 
 
 @inline
@@ -107,16 +110,16 @@ def _finish_collision(grid: Grid, block: _Block, scratch: Scratch) -> None:
         store_leading(scratch.velocity, n, v.x)
         store_leading(scratch.velocity, _ROW + n, v.y)
         store_leading(scratch.velocity, 2 * _ROW + n, v.z)
-    # Spare lanes took no part in their cell's collision, whose ω can be huge, and must not fly off with it.
+    # Padding lanes took no part in their cell's collision, whose ω can be huge, and must not fly off with it.
     for n in range(block.size, block.lanes):
         scratch.velocity[n] = scratch.velocity[_ROW + n] = scratch.velocity[2 * _ROW + n] = 0.0
 
 
 @inline
-def _stream(grid: Grid, tile: Window, block: _Block, step: Step, solids: Shape, scratch: Scratch) -> None:
+def _stream(grid: Grid, tile: Tile, block: _Block, step: Step, solids: Shape, scratch: Scratch) -> None:
     reshift = (get3(step.shift) - get3(step.old_shift)) * (CELL / ONE)
     for n in range(0, block.lanes, WIDTH):
-        start, v = place_of(load3(block.words, block.first + n)), _get(scratch.velocity, n)
+        start, v = position_of(load3(block.words, block.first + n)), _get(scratch.velocity, n)
         move = v * (step.duration * CELL) + reshift
         end = position_in_space(grid, tile, start, step.old_shift) + v * step.duration
         hit = (surface(solids, end)[0] < SKIN) & (lane_numbers() < block.size - n)
@@ -124,7 +127,7 @@ def _stream(grid: Grid, tile: Window, block: _Block, step: Step, solids: Shape, 
             solid = solid_velocity(step.lid, end)
             move += bounce_back(solids, end, hit, (v - solid) * step.duration) * CELL
             _put(scratch.velocity, n, select3(hit, 2.0 * solid - v, v))
-        _put(scratch.place, n, start + rounded(move))
+        _put(scratch.position, n, start + rounded(move))
 
 
 @inline
@@ -139,22 +142,22 @@ def _body_extent(body: MovingBody) -> Vec3:
 
 
 @inline
-def _may_touch(grid: Grid, tile: Window, body: MovingBody) -> bool:
+def _may_touch(grid: Grid, tile: Tile, body: MovingBody) -> bool:
     middle = splat(MIDDLE * CELL)
-    arm, extent = seen_from_body(grid, tile, Vec3(middle, middle, middle), body.centre), _body_extent(body)
+    arm, extent = separation_from(grid, tile, Vec3(middle, middle, middle), body.centre), _body_extent(body)
     # Neighbouring zones differ by at most a cell.
     reach = extent + get3(tile.above) + Vec3(1.0, 1.0, 1.0)
     return body.shape.radius > 0 and any_lane((abs(arm.x) < reach.x) & (abs(arm.y) < reach.y) & (abs(arm.z) < reach.z))
 
 
 @inline
-def _bounce_off_body(grid: Grid, tile: Window, block: _Block, step: Step, given: Array, scratch: Scratch) -> None:
+def _bounce_off_body(grid: Grid, tile: Tile, block: _Block, step: Step, impulses: Array, scratch: Scratch) -> None:
     body, extent = step.body, _body_extent(step.body)
     for n in range(0, block.size, WIDTH):
         # Particles are ordered by z, so most vectors lie wholly above or below the body.
-        if not any_lane(abs(seen_from_body(grid, tile, _get(scratch.place, n), body.centre).z) < extent.z):
+        if not any_lane(abs(separation_from(grid, tile, _get(scratch.position, n), body.centre).z) < extent.z):
             continue
-        arm = seen_from_body(grid, tile, _get(scratch.place, n), body.centre)
+        arm = separation_from(grid, tile, _get(scratch.position, n), body.centre)
         if not any_lane((abs(arm.x) < extent.x) & (abs(arm.y) < extent.y)):
             continue
         hit = (lane_numbers() < block.size - n) & (surface(body.shape, arm)[0] < SKIN)
@@ -162,31 +165,31 @@ def _bounce_off_body(grid: Grid, tile: Window, block: _Block, step: Step, given:
             slip = select3(hit, _get(scratch.velocity, n) - surface_velocity(body, arm), zero3())
             displacement = bounce_back(body.shape, arm, hit, slip * step.duration)
             v = _get(scratch.velocity, n) - 2.0 * slip
-            _put(scratch.place, n, _get(scratch.place, n) + rounded(displacement * CELL))
+            _put(scratch.position, n, _get(scratch.position, n) + rounded(displacement * CELL))
             _put(scratch.velocity, n, v)
-            set3(given[0], get3(given[0]) + lane_sum3(2.0 * slip))
-            set3(given[1], get3(given[1]) + lane_sum3(cross(arm, 2.0 * slip) - cross(displacement, v)))
-            add_outer(given[2:], 2.0 * arm, slip)
+            set3(impulses[0], get3(impulses[0]) + lane_sum3(2.0 * slip))
+            set3(impulses[1], get3(impulses[1]) + lane_sum3(cross(arm, 2.0 * slip) - cross(displacement, v)))
+            add_outer(impulses[2:], 2.0 * arm, slip)
 
 
 @inline
-def _find_new_cells(grid: Grid, tile: Window, keys: Keys, block: _Block, scratch: Scratch) -> bool:
-    """True if a particle could leave the window in the next step."""
-    strayed = False
+def _find_new_cells(grid: Grid, tile: Tile, keys: Keys, block: _Block, scratch: Scratch) -> bool:
+    """True if a particle could leave the halo in the next step."""
+    needs_sort = False
     for n in range(0, block.lanes, WIDTH):
-        place = _get(scratch.place, n)
-        if any_near_edge(tile, place):
-            place = kept_in_window(grid, tile, place)
-            _put(scratch.place, n, place)
-            strayed |= any_near_edge(tile, place)
-        store(scratch.cells, n, row_key(keys, place))
+        position = _get(scratch.position, n)
+        if any_near_edge(tile, position):
+            position = kept_in_halo(grid, tile, position)
+            _put(scratch.position, n, position)
+            needs_sort |= any_near_edge(tile, position)
+        store(scratch.cells, n, row_key(keys, position))
     scratch.cells[block.size : block.lanes] = (len(grid.sums) - 1) * ROW_KEY
-    return strayed
+    return needs_sort
 
 
 @inline
 def _keep_noise(block: _Block, axis: int, n: int, noise: Floats, scratch: Scratch) -> None:
-    word, w = with_noise(load(scratch.place, axis * _ROW + n), noise)
+    word, w = with_noise(load(scratch.position, axis * _ROW + n), noise)
     store(block.words, (axis, block.first + n), word)
     store(scratch.velocity, axis * _ROW + n, load(scratch.velocity, axis * _ROW + n) - w)
     prefetch(block.words, (axis, block.first + n + 3 * _BLOCK))
@@ -215,7 +218,7 @@ def _draw_noise(grid: Grid, stream: Array, block: _Block, scratch: Scratch) -> N
 @inline
 def _start_collision(grid: Grid, block: _Block, scratch: Scratch) -> None:
     for n in range(0, block.size, leading_rows()):
-        terms = collision_terms(splat(1.0), from_centre(_get(scratch.place, n)), _get(scratch.velocity, n))
+        terms = collision_terms(splat(1.0), from_centre(_get(scratch.position, n)), _get(scratch.velocity, n))
         add_to_leading_rows(grid.sums, scratch.cells, n, terms)
         # The next block's cells are fetched here, since one loop alone would have too many fetches under way.
         for lane in range(leading_rows()):
@@ -224,16 +227,16 @@ def _start_collision(grid: Grid, block: _Block, scratch: Scratch) -> None:
 
 @inline
 def sweep(
-    grid: Grid, particles: Particles, tile: Window, step: Step, solids: Shape, given: Array, scratch: Scratch
+    grid: Grid, particles: Particles, tile: Tile, step: Step, solids: Shape, impulses: Array, scratch: Scratch
 ) -> bool:
-    """Work in blocks that stay in the fastest cache, with short loops whose iterations the CPU can overlap.
+    """Advance a tile's particles, in blocks that stay in the fastest cache and in loops that the CPU can overlap.
 
-    `given` gets five rows of what the body took: momentum, angular momentum, and Σ arm ⊗ impulse.
+    `impulses` gets five rows of what the body took: momentum, angular momentum, and Σ arm ⊗ impulse.
     The result is True if the particles must be sorted before the next step.
     """
-    given[:] = 0.0
+    impulses[:] = 0.0
     old, new, near_body = motion_keys(grid, tile), sum_keys(grid, tile), _may_touch(grid, tile, step.body)
-    count, strayed = particles.counts[tile.number], False
+    count, needs_sort = particles.counts[tile.number], False
     _find_old_cells(old, particles.words, particles.first[tile.number], count, scratch)
     for done in range(0, count, _BLOCK):
         size = min(_BLOCK, count - done)
@@ -241,9 +244,9 @@ def sweep(
         _finish_collision(grid, block, scratch)
         _stream(grid, tile, block, step, solids, scratch)
         if near_body:
-            _bounce_off_body(grid, tile, block, step, given, scratch)
-        strayed |= _find_new_cells(grid, tile, new, block, scratch)
+            _bounce_off_body(grid, tile, block, step, impulses, scratch)
+        needs_sort |= _find_new_cells(grid, tile, new, block, scratch)
         _find_old_cells(old, block.words, block.first + _BLOCK, count - done - _BLOCK, scratch)
         _draw_noise(grid, tile.stream, block, scratch)
         _start_collision(grid, block, scratch)
-    return strayed
+    return needs_sort

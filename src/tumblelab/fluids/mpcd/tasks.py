@@ -3,20 +3,19 @@
 from typing import NamedTuple
 
 from tumblelab.fluids.mpcd.collision import collide_layer
+from tumblelab.fluids.mpcd.coupling import Coupled, Walls, add_coupled, add_walls
 from tumblelab.fluids.mpcd.grid import Grid
-from tumblelab.fluids.mpcd.guests import Guests, Walls, add_guests, add_walls
 from tumblelab.fluids.mpcd.particles import Particles
-from tumblelab.fluids.mpcd.schedule import Schedule
+from tumblelab.fluids.mpcd.schedule import DISMISSED, FINISHED, OFFERED, TAKEN, Schedule
 from tumblelab.fluids.mpcd.step import step_from_numbers
 from tumblelab.fluids.mpcd.streaming import Scratch, sweep
-from tumblelab.fluids.mpcd.tiles import Tiles, window_of
-from tumblelab.fluids.mpcd.workers import DISMISSED, FINISHED, OFFERED, TAKEN
+from tumblelab.fluids.mpcd.tiles import Tiles, tile_at
 from tumblelab.geometry import Shape
 from tumblelab.simd.atomic import claim_count, give_way, raise_counter, read_counter
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.memory import Array
 
-_PATIENCE = 20_000  # looks for a task, about 10 ms, after which a helping thread goes to sleep
+_IDLE_POLLS = 20_000  # looks for a task, about 10 ms, after which a helping thread goes to sleep
 
 
 class Work(NamedTuple):
@@ -24,23 +23,23 @@ class Work(NamedTuple):
     tiles: Tiles
     particles: Particles
     walls: Walls
-    beads: Guests
-    virtual: Guests
+    beads: Coupled
+    virtual: Coupled
     step: Array  # see `step_as_numbers`
-    given: Array  # (tiles, 5, 3): what each sweep gave to the body
-    strayed: Array  # for each tile, whether it needs a sort
+    impulses: Array  # (tiles, 5, 3): what each sweep gave to the body
+    needs_sort: Array  # for each tile, whether it needs a sort
 
 
 @inline
 def run_task(work: Work, solids: Shape, task: int, scratch: Scratch) -> None:
-    step, layer = step_from_numbers(work.step), task - len(work.strayed)
+    step, layer = step_from_numbers(work.step), task - len(work.needs_sort)
     if layer < 0:
-        tile = window_of(work.tiles, task)
-        work.strayed[task] = sweep(work.grid, work.particles, tile, step, solids, work.given[task], scratch)
+        tile = tile_at(work.tiles, task)
+        work.needs_sort[task] = sweep(work.grid, work.particles, tile, step, solids, work.impulses[task], scratch)
         add_walls(work.grid, work.walls, tile, step, solids, scratch)
     else:
-        for guests in work.beads, work.virtual:
-            add_guests(work.grid, guests, layer, scratch)
+        for coupled in work.beads, work.virtual:
+            add_coupled(work.grid, coupled, layer, scratch)
         collide_layer(work.grid, layer, step.kick)
 
 
@@ -50,7 +49,7 @@ def take_tasks(work: Work, solids: Shape, schedule: Schedule, counters: Array, s
     if leads:
         raise_counter(counters, OFFERED, len(schedule.order))
     idle = 0
-    while leads or (idle < _PATIENCE and not read_counter(counters, DISMISSED)):
+    while leads or (idle < _IDLE_POLLS and not read_counter(counters, DISMISSED)):
         ticket, offered = read_counter(counters, TAKEN), read_counter(counters, OFFERED)
         if ticket == offered:
             if leads and read_counter(counters, FINISHED) == offered:

@@ -1,13 +1,14 @@
-"""The box, cut into tiles. Each has its own particles and random stream, and measures places from its middle.
+"""Domain decomposition: the box is cut into tiles, each with its own particles and random stream.
 
-Each axis is cut into zones, and a tile's middle lies on a cut. Its home is the nearer half of the zones on both sides.
-Its window, within which its particles may stray, is the whole of them. So tiles that are no neighbours share no cell.
+Each axis is cut into zones, and a tile's middle lies on a cut. Its domain is the nearer half of the zones on both
+sides. The rest of them is its halo, into which its particles may drift between two sorts. So tiles that are no
+neighbours share no cell.
 
-    cuts     |       |       |       |
-    home         [-------)
-    window   [---------------)
+    cuts              |       |       |       |
+    domain                [-------)
+    domain and halo   [---------------)
 
-A place in a tile is three integers of 22 bits: six for the cell, with the middle at 32, and sixteen within the cell.
+A position in a tile is three integers of 22 bits: six for the cell, with the middle at 32, and sixteen within it.
 """
 
 import itertools
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tumblelab.fluids.mpcd.grid import FRACTION_BITS, ONE, Grid, Triple, in_space, seen_from
+from tumblelab.fluids.mpcd.grid import FRACTION_BITS, ONE, Grid, Triple, in_space, separation
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.lanes import WIDTH, Floats, Ints, any_lane, from_bits, maximum, minimum, select
 from tumblelab.simd.memory import Array, aligned_zeros
@@ -23,7 +24,7 @@ from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simd.tables import ROW_KEY
 from tumblelab.simd.vec3 import Vec3
 
-TILE_SIDE = 15  # at least. Smaller tiles serve more threads, but their particles soon reach the edge of the window.
+TILE_SIDE = 15  # at least. Smaller tiles serve more threads, but their particles soon reach the edge of the halo.
 CELL_BITS = 16
 CELL = 1 << CELL_BITS
 MIDDLE = 32
@@ -32,24 +33,24 @@ _TOP_SPEED = 10.0  # a0/tau0: no particle has it, even for one step
 
 
 class Tiles(NamedTuple):
-    """They are numbered with x running fastest."""
+    """All tiles, numbered with x running fastest."""
 
     middle: Array  # (tiles, 3): the cell of the grid at which it lies
     below: Array  # (tiles, 3): the width of the zone before the middle
     above: Array  # (tiles, 3): and after it
     neighbours: Array  # (tiles, 27): with x running fastest, so that the tile itself is the 14th
     streams: Array
-    margin: int  # the most that a place changes in a step, by flight and by the shift of the grid
+    margin: int  # the most that a position changes in a step, by flight and by the shift of the grid
 
 
-class Window(NamedTuple):
+class Tile(NamedTuple):
     """One tile, inside a kernel."""
 
     number: int
     middle: Triple
     below: Triple
     above: Triple
-    safe_from: Triple  # the places from which a step cannot lead out of the window
+    safe_from: Triple  # the positions from which a step cannot lead out of the halo
     safe_to: Triple
     stream: Array
 
@@ -74,7 +75,7 @@ def tile_counts(size: Triple) -> Triple:
 
 
 def tile_indices(size: Triple) -> Array:
-    """(3, tiles): the how-manieth each tile is along each axis."""
+    """(3, tiles): the index of each tile along each axis."""
     return np.indices(tile_counts(size)[::-1]).reshape(3, -1)[::-1]
 
 
@@ -96,8 +97,8 @@ def seed_streams(streams: Array, key: RandomKey) -> None:
     streams[:] = [key.stream(Purpose.MPCD_TILE, number) for number in range(len(streams))]
 
 
-def homes(tiles: Tiles) -> tuple[Array, Array]:
-    """Each tile's first cells and those after its last, counted from its middle."""
+def domains(tiles: Tiles) -> tuple[Array, Array]:
+    """The first cells of each tile's domain and those after its last, counted from its middle."""
     return -(tiles.below // 2), tiles.above - tiles.above // 2
 
 
@@ -112,49 +113,47 @@ def _safe_reach(zone: int, margin: int) -> int:
 
 
 @inline
-def window_of(tiles: Tiles, number: int) -> Window:
+def tile_at(tiles: Tiles, number: int) -> Tile:
     below, above, middle, margin = _row(tiles.below, number), _row(tiles.above, number), MIDDLE * CELL, tiles.margin
     down = _safe_reach(below[0], margin), _safe_reach(below[1], margin), _safe_reach(below[2], margin)
     up = _safe_reach(above[0], margin), _safe_reach(above[1], margin), _safe_reach(above[2], margin)
     safe_from = middle - down[0], middle - down[1], middle - down[2]
     safe_to = middle + up[0] - 1, middle + up[1] - 1, middle + up[2] - 1
-    return Window(number, _row(tiles.middle, number), below, above, safe_from, safe_to, tiles.streams[number])
+    return Tile(number, _row(tiles.middle, number), below, above, safe_from, safe_to, tiles.streams[number])
 
 
 @inline
-def home_of(tile: Window, axis: int) -> tuple[int, int]:
-    """Its first cell and the one after its last."""
+def domain_of(tile: Tile, axis: int) -> tuple[int, int]:
+    """The first cell of the tile's domain along this axis, and the one after its last."""
     return MIDDLE - tile.below[axis] // 2, MIDDLE + tile.above[axis] - tile.above[axis] // 2
 
 
 @inline
-def any_near_edge(tile: Window, place: Vec3) -> bool:
+def any_near_edge(tile: Tile, position: Vec3) -> bool:
     low, high = tile.safe_from, tile.safe_to
-    before = (place.x - low[0]) | (place.y - low[1]) | (place.z - low[2])
-    return any_lane((before | (high[0] - place.x) | (high[1] - place.y) | (high[2] - place.z)) < 0)
+    before = (position.x - low[0]) | (position.y - low[1]) | (position.z - low[2])
+    return any_lane((before | (high[0] - position.x) | (high[1] - position.y) | (high[2] - position.z)) < 0)
 
 
 @inline
-def _kept(grid: Grid, tile: Window, place: Ints, axis: int) -> Ints:
+def _kept(grid: Grid, tile: Tile, x: Ints, axis: int) -> Ints:
     period = grid.size[axis] * CELL if tile.above[axis] == grid.size[axis] else 0
-    place = select(
-        place < tile.safe_from[axis], place + period, select(place > tile.safe_to[axis], place - period, place)
-    )
-    return minimum(maximum(place, (MIDDLE - tile.below[axis]) * CELL), (MIDDLE + tile.above[axis]) * CELL - 1)
+    x = select(x < tile.safe_from[axis], x + period, select(x > tile.safe_to[axis], x - period, x))
+    return minimum(maximum(x, (MIDDLE - tile.below[axis]) * CELL), (MIDDLE + tile.above[axis]) * CELL - 1)
 
 
 @inline
-def kept_in_window(grid: Grid, tile: Window, place: Vec3) -> Vec3:
-    """Along an axis with one tile, the periodic image that is nearer to its middle.
+def kept_in_halo(grid: Grid, tile: Tile, position: Vec3) -> Vec3:
+    """The position within the halo. Along an axis with one tile, that is the periodic image nearer to its middle.
 
-    Only a simulation that is breaking down throws particles out of a window. They stop at its edge, within the tables.
+    Only a simulation that is breaking down throws particles out of a halo. They stop at its edge, within the tables.
     """
-    return Vec3(_kept(grid, tile, place.x, 0), _kept(grid, tile, place.y, 1), _kept(grid, tile, place.z, 2))
+    return Vec3(_kept(grid, tile, position.x, 0), _kept(grid, tile, position.y, 1), _kept(grid, tile, position.z, 2))
 
 
 @inline
-def _keys(grid: Grid, tile: Window, layer_before: int, layer: int) -> Keys:
-    """The two layers of the table are those on either side of the tile's middle."""
+def _keys(grid: Grid, tile: Tile, layer_before: int, layer: int) -> Keys:
+    """A tile's keys in a table, given the table's layers on either side of its middle."""
     (x, y, _), (nx, ny, _) = tile.middle, grid.size
     first = x - MIDDLE + (y - MIDDLE) * nx + (layer - MIDDLE) * grid.layer
     return Keys(
@@ -163,18 +162,18 @@ def _keys(grid: Grid, tile: Window, layer_before: int, layer: int) -> Keys:
 
 
 @inline
-def motion_keys(grid: Grid, tile: Window) -> Keys:
+def motion_keys(grid: Grid, tile: Tile) -> Keys:
     return _keys(grid, tile, (tile.middle[2] - 1) % grid.size[2], tile.middle[2])
 
 
 @inline
-def sum_keys(grid: Grid, tile: Window) -> Keys:
+def sum_keys(grid: Grid, tile: Tile) -> Keys:
     return _keys(grid, tile, grid.sum_layer[tile.middle[2] - 1], grid.sum_layer[tile.middle[2]])
 
 
 @inline
-def row_key(keys: Keys, place: Vec3) -> Ints:
-    x, y, z = place.x >> CELL_BITS, place.y >> CELL_BITS, place.z >> CELL_BITS
+def row_key(keys: Keys, position: Vec3) -> Ints:
+    x, y, z = position.x >> CELL_BITS, position.y >> CELL_BITS, position.z >> CELL_BITS
     row = x + y * keys.strides[1] + z * keys.strides[2] + keys.first
     if keys.jumps[0] | keys.jumps[1] | keys.jumps[2]:
         none = x & 0
@@ -190,32 +189,32 @@ def _from_centre(coordinate: Ints) -> Floats:
 
 
 @inline
-def from_centre(place: Vec3) -> Vec3:
+def from_centre(position: Vec3) -> Vec3:
     """The position from the centre of its cell."""
-    return Vec3(_from_centre(place.x), _from_centre(place.y), _from_centre(place.z))
+    return Vec3(_from_centre(position.x), _from_centre(position.y), _from_centre(position.z))
 
 
 @inline
-def _from_middle(place: Vec3) -> Vec3:
-    """In the grid's fixed point."""
+def _from_middle(position: Vec3) -> Vec3:
+    """The position from the tile's middle, in the grid's fixed point."""
     bits, middle = FRACTION_BITS - CELL_BITS, MIDDLE * ONE
-    return Vec3((place.x << bits) - middle, (place.y << bits) - middle, (place.z << bits) - middle)
+    return Vec3((position.x << bits) - middle, (position.y << bits) - middle, (position.z << bits) - middle)
 
 
 @inline
-def _less_middle(tile: Window, point: Triple) -> Triple:
+def _less_middle(tile: Tile, point: Triple) -> Triple:
     return point[0] - tile.middle[0] * ONE, point[1] - tile.middle[1] * ONE, point[2] - tile.middle[2] * ONE
 
 
 @inline
-def position_in_space(grid: Grid, tile: Window, place: Vec3, shift: Triple) -> Vec3:
-    """In the coordinates of the solids, in a0."""
-    return in_space(grid, _from_middle(place), _less_middle(tile, shift))
+def position_in_space(grid: Grid, tile: Tile, position: Vec3, shift: Triple) -> Vec3:
+    """The position in the coordinates of the solids, in a0."""
+    return in_space(grid, _from_middle(position), _less_middle(tile, shift))
 
 
 @inline
-def seen_from_body(grid: Grid, tile: Window, place: Vec3, centre: Triple) -> Vec3:
-    """The shortest vector from a point of the grid to the place, in a0."""
+def separation_from(grid: Grid, tile: Tile, position: Vec3, centre: Triple) -> Vec3:
+    """The shortest vector from a point of the grid to the position, in a0."""
     (x, y, z), (nx, ny, nz) = _less_middle(tile, centre), grid.size
     # The image that is nearest to the tile keeps the difference within 32 bits.
     image = (
@@ -223,4 +222,4 @@ def seen_from_body(grid: Grid, tile: Window, place: Vec3, centre: Triple) -> Vec
         y - round(y / (ny * ONE)) * ny * ONE,
         z - round(z / (nz * ONE)) * nz * ONE,
     )
-    return seen_from(grid, _from_middle(place), image)
+    return separation(grid, _from_middle(position), image)

@@ -1,4 +1,8 @@
-"""What takes part in a collision besides the fluid: beads, their twist, and virtual particles inside solids."""
+"""Collisional coupling: embedded and virtual particles, which collide together with the fluid's.
+
+The flagella's beads are embedded particles, and each segment's twist is a rotor. Virtual particles fill the part of a
+collision cell that lies in the body or a wall. They move with that solid, which reduces the slip at its surface.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,10 +13,10 @@ from tumblelab.cell.body import orientation, push_body
 from tumblelab.cell.filament import slot_vectors
 from tumblelab.cell.state import Body, Cell
 from tumblelab.fluids.mpcd.collision import cell_motion, collision_terms, rotor_terms
-from tumblelab.fluids.mpcd.grid import ONE, Grid, cell_key, placed_at, rounded, within_cell
+from tumblelab.fluids.mpcd.grid import ONE, Grid, cell_key, position_at, rounded, within_cell
 from tumblelab.fluids.mpcd.step import Step, solid_velocity, surface_velocity
 from tumblelab.fluids.mpcd.streaming import Scratch
-from tumblelab.fluids.mpcd.tiles import CELL, MIDDLE, Window, from_centre, row_key, sum_keys
+from tumblelab.fluids.mpcd.tiles import CELL, MIDDLE, Tile, from_centre, row_key, sum_keys
 from tumblelab.geometry import Shape, surface
 from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.compiler import inline, kernel
@@ -24,7 +28,7 @@ from tumblelab.simd.vec3 import Vec3, cross, dot, lane_sum3, rotate, zero3
 
 
 class Voxels(NamedTuple):
-    """Unit cubes that cover the layer of a solid which a cut cell can reach."""
+    """Unit cubes that cover a solid as deep as a collision cell that its surface cuts can reach."""
 
     corner: Array  # (3, n)
     size: int
@@ -38,8 +42,8 @@ class Walls(NamedTuple):
     counts: Array
 
 
-class Guests(NamedTuple):
-    """What must be remembered of each guest until its cell has collided."""
+class Coupled(NamedTuple):
+    """Embedded or virtual particles, from before a collision until they or their body are updated."""
 
     cell: Array
     mass: Array
@@ -51,10 +55,10 @@ class Guests(NamedTuple):
     spin_change: Array
 
 
-def make_guests(count: int) -> Guests:
+def make_coupled(count: int) -> Coupled:
     arm, r, change, axis = (aligned_zeros((3, count)) for _ in range(4))
     mass, inertia, spin_change = (aligned_zeros(count) for _ in range(3))
-    return Guests(aligned_zeros(count, np.int32), mass, arm, r, change, inertia, axis, spin_change)
+    return Coupled(aligned_zeros(count, np.int32), mass, arm, r, change, inertia, axis, spin_change)
 
 
 @inline
@@ -63,34 +67,35 @@ def _triple(numbers: Array, first: int) -> Vec3:
 
 
 @inline
-def _enter(grid: Grid, guests: Guests, n: int, step: Step) -> None:
-    place = placed_at(grid, load3(guests.arm, n), step.body.centre)
-    store(guests.cell, n, cell_key(grid, place))
-    store3(guests.r, n, within_cell(place))
+def _locate(grid: Grid, coupled: Coupled, n: int, step: Step) -> None:
+    position = position_at(grid, load3(coupled.arm, n), step.body.centre)
+    store(coupled.cell, n, cell_key(grid, position))
+    store3(coupled.r, n, within_cell(position))
 
 
 @inline
-def add_guests(grid: Grid, guests: Guests, layer: int, scratch: Scratch) -> None:
-    """Add those that are in this layer of cells to its sums."""
+def add_coupled(grid: Grid, coupled: Coupled, layer: int, scratch: Scratch) -> None:
+    """Add the embedded or virtual particles that are in this layer of cells to its sums."""
     keys = grid.layer * ROW_KEY
-    for n in range(0, guests.mass.size, WIDTH):
-        key = load(guests.cell, n) - layer * keys
+    for n in range(0, coupled.mass.size, WIDTH):
+        key = load(coupled.cell, n) - layer * keys
         here = (key >= 0) & (key < keys)
         if any_lane(here):
             # The other lanes add zeros to rows of this layer, which no other thread has.
             store(scratch.cells, 0, select(here, key, lane_numbers() * ROW_KEY) + grid.sum_layer[layer] * keys)
-            mass, inertia = select(here, load(guests.mass, n), 0.0), select(here, load(guests.inertia, n), 0.0)
-            add_to_rows(grid.sums, scratch.cells, 0, collision_terms(mass, load3(guests.r, n), load3(guests.change, n)))
+            mass, inertia = select(here, load(coupled.mass, n), 0.0), select(here, load(coupled.inertia, n), 0.0)
+            terms = collision_terms(mass, load3(coupled.r, n), load3(coupled.change, n))
+            add_to_rows(grid.sums, scratch.cells, 0, terms)
             if any_lane(inertia > 0.0):
-                terms = rotor_terms(inertia, load3(guests.axis, n), load(guests.spin_change, n))
+                terms = rotor_terms(inertia, load3(coupled.axis, n), load(coupled.spin_change, n))
                 add_to_rows(grid.sums, scratch.cells, 0, terms)
 
 
 @inline
-def _velocity_gain(grid: Grid, guests: Guests, n: int, step: Step) -> Vec3:
-    """Without the kick, since an outside force acts on the fluid alone."""
-    drift, rotation = cell_motion(grid, guests.cell, n)
-    return drift - get3(step.kick) + cross(rotation, load3(guests.r, n)) - load3(guests.change, n)
+def _velocity_gain(grid: Grid, coupled: Coupled, n: int, step: Step) -> Vec3:
+    """The change of velocity in the collision. An outside force acts on the fluid alone, so its kick is left out."""
+    drift, rotation = cell_motion(grid, coupled.cell, n)
+    return drift - get3(step.kick) + cross(rotation, load3(coupled.r, n)) - load3(coupled.change, n)
 
 
 @inline
@@ -101,8 +106,8 @@ def _colliding_inertia(cell: Cell, step: Step, twist_friction: float) -> float:
 
 
 @kernel
-def enter_beads(
-    grid: Grid, guests: Guests, cell: Cell, step: Step, twist_friction: float, stream: Array, scratch: Scratch
+def embed_beads(
+    grid: Grid, coupled: Coupled, cell: Cell, step: Step, twist_friction: float, stream: Array, scratch: Scratch
 ) -> None:
     filaments, part = cell.filaments, _colliding_inertia(cell, step, twist_friction)
     # The part's own velocity scatters around the segment's with the variance 1/part − 1/I, and its w with 1/part.
@@ -110,23 +115,23 @@ def enter_beads(
     normal = scratch.normal[: 4 * WIDTH]
     for k in slot_vectors(filaments):
         fill_normal(stream, normal)
-        store(guests.mass, k, load(filaments.is_free, k) * filaments.bead_mass)
-        store3(guests.arm, k, load3(filaments.position, k) - get3(cell.body.position))
-        store3(guests.change, k, load3(filaments.velocity, k) - _triple(normal, 0) * filaments.bead_mass**-0.5)
-        _enter(grid, guests, k, step)
-        store(guests.spin_change, k, load(filaments.spin, k) + load(normal, 3 * WIDTH) * spin_scatter)
-        store(guests.inertia, k, load(filaments.is_used, k) * part)
-        store3(guests.axis, k, load3(filaments.tangent, k))
+        store(coupled.mass, k, load(filaments.is_free, k) * filaments.bead_mass)
+        store3(coupled.arm, k, load3(filaments.position, k) - get3(cell.body.position))
+        store3(coupled.change, k, load3(filaments.velocity, k) - _triple(normal, 0) * filaments.bead_mass**-0.5)
+        _locate(grid, coupled, k, step)
+        store(coupled.spin_change, k, load(filaments.spin, k) + load(normal, 3 * WIDTH) * spin_scatter)
+        store(coupled.inertia, k, load(filaments.is_used, k) * part)
+        store3(coupled.axis, k, load3(filaments.tangent, k))
 
 
 @kernel
-def release_beads(grid: Grid, guests: Guests, cell: Cell, step: Step, twist_friction: float) -> None:
+def update_beads(grid: Grid, coupled: Coupled, cell: Cell, step: Step, twist_friction: float) -> None:
     filaments = cell.filaments
-    share = _colliding_inertia(cell, step, twist_friction) / filaments.twist_inertia
+    fraction = _colliding_inertia(cell, step, twist_friction) / filaments.twist_inertia
     for k in slot_vectors(filaments):
-        add3(filaments.velocity, k, _velocity_gain(grid, guests, k, step) * load(filaments.is_free, k))
-        gain = dot(cell_motion(grid, guests.cell, k)[1], load3(filaments.tangent, k)) - load(guests.spin_change, k)
-        store(filaments.spin, k, load(filaments.spin, k) + gain * load(filaments.is_used, k) * share)
+        add3(filaments.velocity, k, _velocity_gain(grid, coupled, k, step) * load(filaments.is_free, k))
+        gain = dot(cell_motion(grid, coupled.cell, k)[1], load3(filaments.tangent, k)) - load(coupled.spin_change, k)
+        store(filaments.spin, k, load(filaments.spin, k) + gain * load(filaments.is_used, k) * fraction)
 
 
 @inline
@@ -139,38 +144,38 @@ def _virtual_particle(corner: Array, first: int, stream: Array, scratch: Scratch
 
 
 @kernel
-def enter_body(
-    grid: Grid, guests: Guests, body: Body, step: Step, voxels: Voxels, stream: Array, scratch: Scratch
+def fill_body(
+    grid: Grid, coupled: Coupled, body: Body, step: Step, voxels: Voxels, stream: Array, scratch: Scratch
 ) -> None:
     """Fill the body's surface layer with virtual particles that move with it. The voxels are in its axes."""
     turn = orientation(body)
-    for n in range(0, guests.mass.size, WIDTH):
+    for n in range(0, coupled.mass.size, WIDTH):
         first = n // (FLUID_DENSITY * WIDTH) * WIDTH
         point, thermal = _virtual_particle(voxels.corner, first, stream, scratch)
         arm = rotate(turn, point)
         inside = (lane_numbers() < voxels.size - first) & (surface(step.body.shape, arm)[0] < 0.0)
-        store(guests.mass, n, select(inside, 1.0, 0.0))
-        store3(guests.arm, n, arm)
-        store3(guests.change, n, surface_velocity(step.body, arm) + thermal)
-        _enter(grid, guests, n, step)
+        store(coupled.mass, n, select(inside, 1.0, 0.0))
+        store3(coupled.arm, n, arm)
+        store3(coupled.change, n, surface_velocity(step.body, arm) + thermal)
+        _locate(grid, coupled, n, step)
 
 
 @kernel
-def release_body(grid: Grid, guests: Guests, body: Body, step: Step) -> None:
-    """Hand the body what its virtual particles gained."""
+def update_body(grid: Grid, coupled: Coupled, body: Body, step: Step) -> None:
+    """Give the body the momentum and angular momentum that its virtual particles gained."""
     impulse, angular_impulse = zero3(), zero3()
-    for n in range(0, guests.mass.size, WIDTH):
-        gain = _velocity_gain(grid, guests, n, step) * load(guests.mass, n)
+    for n in range(0, coupled.mass.size, WIDTH):
+        gain = _velocity_gain(grid, coupled, n, step) * load(coupled.mass, n)
         impulse += gain
-        angular_impulse += cross(load3(guests.arm, n), gain)
+        angular_impulse += cross(load3(coupled.arm, n), gain)
     push_body(body, lane_sum3(impulse), lane_sum3(angular_impulse))
 
 
 @inline
-def add_walls(grid: Grid, walls: Walls, tile: Window, step: Step, solids: Shape, scratch: Scratch) -> None:
+def add_walls(grid: Grid, walls: Walls, tile: Tile, step: Step, solids: Shape, scratch: Scratch) -> None:
     """Fill the surface layer of the fixed solids in this tile with virtual particles."""
     keys, count, sides = sum_keys(grid, tile), walls.counts[tile.number], get3(grid.size)
-    to_place = get3(step.shift) * (CELL / ONE) + Vec3(1.0, 1.0, 1.0) * (MIDDLE * CELL)
+    offset = get3(step.shift) * (CELL / ONE) + Vec3(1.0, 1.0, 1.0) * (MIDDLE * CELL)
     for n in range(0, count, WIDTH):
         for _ in range(FLUID_DENSITY):
             arm, thermal = _virtual_particle(walls.corner, walls.first[tile.number] + n, tile.stream, scratch)
@@ -182,15 +187,15 @@ def add_walls(grid: Grid, walls: Walls, tile: Window, step: Step, solids: Shape,
                 select(on_grid.z < 0.0, sides.z, 0.0),
             )
             inside = (lane_numbers() < count - n) & (surface(solids, point)[0] < 0.0)
-            place = rounded(arm * CELL + to_place)
-            store(scratch.cells, 0, row_key(keys, place))
+            position = rounded(arm * CELL + offset)
+            store(scratch.cells, 0, row_key(keys, position))
             change = solid_velocity(step.lid, point) + thermal
-            terms = collision_terms(select(inside, 1.0, 0.0), from_centre(place), change)
+            terms = collision_terms(select(inside, 1.0, 0.0), from_centre(position), change)
             add_to_rows(grid.sums, scratch.cells, 0, terms)
 
 
 @kernel
-def tally_moment(grid: Grid, guests: Guests, step: Step, moment: Array) -> None:
-    """Add Σ arm ⊗ impulse of what these guests gave to the fluid in the collision."""
-    for n in range(0, guests.mass.size, WIDTH):
-        add_outer(moment, load3(guests.arm, n), _velocity_gain(grid, guests, n, step) * -load(guests.mass, n))
+def accumulate_moment(grid: Grid, coupled: Coupled, step: Step, moment: Array) -> None:
+    """Add Σ arm ⊗ impulse of what these particles gave to the fluid in the collision."""
+    for n in range(0, coupled.mass.size, WIDTH):
+        add_outer(moment, load3(coupled.arm, n), _velocity_gain(grid, coupled, n, step) * -load(coupled.mass, n))
