@@ -131,7 +131,10 @@ def stored_settings(folder: Path, summary: Mapping[str, Any]) -> Settings:
     """The settings to go on with. config.toml must still say what the result was started with."""
     settings = settings_in(folder, summary)
     if (folder / CONFIG).exists():
-        require_same(settings, load_settings(folder / CONFIG), f"{folder / CONFIG} has been changed", "Undo that")
+        written = load_settings(folder / CONFIG)
+        require_same(settings, written, f"{folder / CONFIG} has been changed", "Undo that")
+        if isinstance(settings.own_shape, OwnPicture) and isinstance(written.own_shape, OwnPicture):
+            settings.own_shape.bitmap.warnings_given.update(written.own_shape.bitmap.warnings_given)
     return settings
 
 
