@@ -51,6 +51,16 @@ def test_films_may_be_told_by_their_headers_their_keys_or_a_name_in_their_first_
     assert_whole(read_tracks(pd.concat(film(n).assign(well=pd.Series([f"A{n}"])) for n in range(2))), 8)
 
 
+def test_films_may_start_at_one_position_or_have_times_that_alternate():
+    first, second = (
+        film(0),
+        film(0).assign(x=lambda spots: 2 * spots.groupby("track")["x"].transform("first") - spots["x"]),
+    )
+    assert_whole(read_tracks(pd.concat({"a": first, "b": second})), 8)
+    later = film(1).assign(t=lambda spots: spots["t"] + 0.013)
+    assert_whole(read_tracks(pd.concat({"a": first, "b": later}).drop(columns="frame")), 8)
+
+
 def test_films_that_nothing_tells_apart_are_not_taken_for_splits(read):
     with pytest.raises(InputError, match="joins several films"):
         read(exports.trackmate(pd.concat([film(0), film(1, 10)])))

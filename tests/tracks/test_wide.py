@@ -98,6 +98,7 @@ def bodies(name):
 def test_deeplabcuts_individuals_are_at_the_mean_of_their_parts(read):
     table = deeplabcut(bodies(lambda n, part: (f"bug{n}", part)) | {("single", "corner"): 0 * CELLS[0] + 5})
     assert_cells(read_tracks(table, **PIXELS))
+    assert_cells(read(table.to_csv(index=False), **PIXELS))
     assert_cells(tracks := read(table.to_csv(), **PIXELS))
     assert 'mean of its head, tail. columns={"x": "head.x", "y": "head.y"}' in tracks.notes[1]
     assert_cells(read(table.to_csv(), **PIXELS, columns={"x": "head.x", "y": "head.y"}), [c + AXIS for c in CELLS])
@@ -134,6 +135,12 @@ def test_sleap_has_a_row_for_each_cell_and_a_pair_for_each_part(read):
 
 def test_further_pairs_beside_a_plain_one_are_no_cells(read):
     assert_cells(read(text("t,x,y,x_raw,y_raw,x0,y0", TIMES, *CELLS)), CELLS[:1])
+
+
+def test_an_empty_or_incomplete_pair_gets_a_note(read):
+    tracks = read(text("t,x1,y1,x2,y2,x3", TIMES, CELLS[0], CELLS[1] * np.nan, CELLS[2][:, 0]))
+    assert_cells(tracks, CELLS[:1])
+    assert '"x3" is half a pair' in tracks.notes[0] and "no position for 2" in tracks.notes[1]
 
 
 def test_cells_in_different_units_are_refused(read):

@@ -8,13 +8,16 @@ from typer import Argument, Option
 
 import tumblelab
 from tumblelab.cli.commands import Folder, Json, Overwrite, app
+from tumblelab.cli.figure_files import Figures, check_figures, save_figures
 from tumblelab.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 File = Annotated[Path, Argument(metavar="FILE", help="A tracker's table, XML file or .xlsx workbook of spots.")]
-PixelSize = Annotated[str | None, Option(metavar="Q", help='Like "0.656 um". Needed for positions in pixels.')]
+PixelSize = Annotated[
+    str | None, Option(metavar="Q", help='Like "0.656 um" for positions in pixels, or "1 m" for metres.')
+]
 Interval = Annotated[str | None, Option(metavar="Q", help='Like "50 ms" or "20 fps". It overrides a time column.')]
 ZSpacing = Annotated[str | None, Option(metavar="Q", help='Like "1 um". Needed where z counts slices.')]
 FilePixelSize = Annotated[
@@ -86,12 +89,14 @@ def tracks(
     stops: Annotated[Path | None, Option(metavar="FILE.csv", help="And every long stop in this one.")] = None,
     report: Annotated[Path | None, Option(metavar="DIR", help="A folder for report.html, with plots.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the report if it exists.")] = False,
+    figures: Figures = None,
 ) -> None:
     """Find the runs and tumbles in tracks from a microscope."""
     from tumblelab.cli.display import print_json, say
     from tumblelab.results.folder import REPORT
     from tumblelab.tracks.wording import detection_headline, facts_table, measures_table
 
+    check_figures(figures, report, "--report", overwrite)
     if report is not None:
         from tumblelab.report.track_pages import require_room, write_detection_report
 
@@ -114,6 +119,7 @@ def tracks(
         if path is not None:
             _save(table, path.absolute())
     page = None if report is None else write_detection_report(found, report)
+    save_figures(found, report, figures)
     if as_json:
         return print_json(found.summary())
     for sentence in detection_headline(found):
@@ -162,12 +168,14 @@ def compare(
     as_json: Json = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="A folder for report.html, and a fit file.")] = None,
     overwrite: Overwrite = False,
+    figures: Figures = None,
 ) -> None:
     """Tell whether a run or an ensemble swims like your tracks, and what to change."""
     from tumblelab.cli.display import print_json, say
     from tumblelab.results.folder import REPORT
     from tumblelab.tracks import wording
 
+    check_figures(figures, out, "--out", overwrite)
     result = tumblelab.load(folder)
     read = _read(
         file,
@@ -179,6 +187,7 @@ def compare(
         sheet=sheet,
     )
     found = tumblelab.compare(result, read, rule=rule, noise=noise, point=point, out=out, overwrite=overwrite)
+    save_figures(found, out, figures)
     if as_json:
         return print_json(found.summary())
     for sentence in wording.comparison_headline(found):

@@ -16,7 +16,7 @@ from tumblelab.tracks.columns import ROLES, TRACKERS_NAMES, Header, Wishes, head
 from tumblelab.tracks.decimals import MISSING, as_numbers
 from tumblelab.tracks.quantities import FRAME, PIXEL, is_length, is_time, plain, size_of, unit_name
 from tumblelab.tracks.table import Origin, Table
-from tumblelab.tracks.wide import Point, find_points, join_pivoted, one_row_per_spot
+from tumblelab.tracks.wide import Point, find_points, join_pivoted, one_row_per_spot, unpaired
 
 HEADER_WITHIN_LINES = 100
 _HEADER_WITHIN = 200_000  # characters
@@ -97,7 +97,7 @@ def _has_row_names(lines: list[str], separator: str, width: int) -> bool:
     rows = [_split(line, separator) for line in lines]
     if not any(any(row[width:]) for row in rows) or any(len(row) != width + 1 for row in rows[:-1]):
         return False
-    are_names = all(re.match(rf'\s*(?:"|[^\W\d]|[1-9]\d*\s*[{separator}])', line) for line in lines)
+    are_names = all(re.match(rf'\s*(?:"|[^\W\d]|\d+\s*[{separator}])', line) for line in lines)
     return are_names and len({row[0] for row in rows}) == len(rows) > 1
 
 
@@ -158,6 +158,8 @@ def _other_columns(text: str, layout: _Layout, taken: list[int]) -> pd.DataFrame
     others = {}
     for column in free:
         name, values = cells[column] or f"column {column + 1}", rows[column]
+        if not pd.api.types.is_numeric_dtype(values):
+            values = values.astype("string").str.strip()
         # A spreadsheet may name each film in its first row alone.
         is_sparse = values.count() == values.nunique()
         others[f"column {column + 1}" if name in others else name] = values.ffill() if is_sparse else values
@@ -260,7 +262,8 @@ def _units(origin: Origin, layout: _Layout, rows: pd.DataFrame) -> dict[str, str
 
 
 def _read_wide(origin: Origin, text: str, layout: _Layout, names: dict[int, str]) -> Table:
-    header, notes = layout.header, []
+    header = layout.header
+    notes = [f'The column "{name:.40}" is half a pair, and was left out.' for name in unpaired(header)]
     own = {
         column: f"{role} of column {column + 1}" for point in layout.points for role, column in point.columns.items()
     }

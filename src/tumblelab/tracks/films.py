@@ -13,7 +13,7 @@ from tumblelab.tracks.columns import heading
 from tumblelab.tracks.table import Table
 
 _LEAP_IN_STEPS, _LEAP_IN_FIELDS = 5.0, 0.03  # a leap is longer than both
-_MOST_LINKS_CUT = 0.01  # by the films' column, where cells of two films meet by chance
+_MOST_LINKS_CUT = 0.01  # per spot, by the films' column, where cells of two films meet by chance
 _MOST_SPOTS = 20_000  # on which the links are counted
 _SAME_CELL = ("bodypart", "bodyparts", "body_part", "node", "keypoint", "landmark", "channel")
 
@@ -30,7 +30,8 @@ class _Paths:
         # The file's order fails if it is shuffled, and the next time fails if the films' times alternate.
         estimates = np.hypot(*np.diff(self.xy[self.sample], axis=0).T), self.steps(self.track)
         step = min((np.median(moves) for each in estimates if len(moves := each[each > 0])), default=0.0)
-        self.leap = max(_LEAP_IN_STEPS * min(step, self.field), _LEAP_IN_FIELDS * self.field)
+        without_strays = np.hypot(*np.ptp(np.quantile(self.xy, [0.05, 0.95], axis=0), axis=0))
+        self.leap = max(_LEAP_IN_STEPS * step, _LEAP_IN_FIELDS * without_strays)
 
     def steps(self, labels: Array) -> Array:
         """From each sampled spot to the nearest one of its label at its track's next time, or NaN."""
@@ -62,7 +63,7 @@ def _film_columns(paths: _Paths, others: pd.DataFrame) -> list[str]:
         column, values = pd.factorize(others[name], use_na_sentinel=False)
         if 1 < len(values) <= len(column) / 2 and heading(name).name not in _SAME_CELL:
             cut[name] = links - paths.links(column)
-            if cut[name] <= _MOST_LINKS_CUT * links:
+            if cut[name] <= max(2, _MOST_LINKS_CUT * len(paths.sample)):
                 codes[name] = column
     for name in sorted(codes, key=lambda name: -codes[name].max()):
         without = (column for other, column in codes.items() if other != name)
@@ -74,11 +75,12 @@ def _film_columns(paths: _Paths, others: pd.DataFrame) -> list[str]:
 def separate_films(table: Table, clock: str) -> None:
     """Put the film before each track's label, if another column tells apart the cells that share one."""
     rows = table.rows
-    paths = _Paths(rows, clock)
+    is_distinct = ~rows.duplicated(["track", clock, "x", "y"])
+    paths = _Paths(rows[is_distinct], clock)
     if not paths.breaks():
         return
     others = table.other_columns().reindex(rows["line"]).set_axis(rows.index)
-    if names := _film_columns(paths, others):
+    if names := _film_columns(paths, others[is_distinct]):
         films, *more = (others[name].astype(str).fillna("").str.removesuffix(".0") for name in names)
         films = films.str.cat(more, sep="/") if more else films
         table.rows = rows.assign(track=films + "/" + rows["track"].astype(str))

@@ -95,12 +95,12 @@ def _keep_usable_rows(table: Table) -> list[str]:
     is_huge = (complete[[clock, *axes]].abs() > _LARGEST).any(axis=1)
     table.refuse_first(is_huge, f"a number is infinite or beyond {_LARGEST:g}.")
 
-    table.rows = complete.assign(track=identity.numbered(complete["track"])).drop_duplicates(["track", clock, *axes])
-    if len(table.rows) < len(complete):
-        notes.append(f"{len(complete) - len(table.rows)} repeated rows were left out.")
+    table.rows = complete.assign(track=identity.numbered(complete["track"]))
     if has_tracks:
         separate_films(table, clock)
-    table.rows = table.rows.sort_values(["track", clock], kind="stable")
+    table.rows = table.rows.sort_values(["track", clock], kind="stable").drop_duplicates(["track", clock, *axes])
+    if len(table.rows) < len(complete):
+        notes.append(f"{len(complete) - len(table.rows)} repeated rows were left out.")
     identity.cut_at_splits(table, clock)
     identity.require_steps(table, not table.rows["track"].is_unique)
     return axes

@@ -62,6 +62,16 @@ def _name_cells(points: list[Point], row: list[str]) -> None:
             point.label = name
 
 
+def _name_parts(points: list[Point], above: list[list[str]]) -> list[Point]:
+    """After DeepLabCut's rows: the scorer, perhaps the individuals, and the body parts."""
+    second = above[-2] if len(above) > 1 else []
+    owners = [_label_from(second, point) for point in points]
+    has_individuals = "individuals" in map(str.lower, second) or len(set(owners)) > 1
+    for point, owner in zip(points, owners, strict=True):
+        point.label, point.cell = _label_from(above[-1], point), owner * has_individuals
+    return [point for point in points if point.cell != "single"] or points  # under which it files landmarks
+
+
 def join_pivoted(rows: list[list[str]]) -> list[str] | None:
     """One header from the three rows that pandas writes after a pivot: the axes, the cells, and the index's name."""
     if len(rows) < 3 or len(rows[0]) != len(rows[1]) or not all(rows) or rows[0][0] or any(rows[2][1:]):
@@ -74,15 +84,12 @@ def find_points(above: list[list[str]], cells: list[str], wishes: Wishes) -> tup
     """The header and its points, if these cells are the last row of a wide table's header."""
     if not (points := _points(cells)):
         return None
-    levels = {row[0].strip().lower(): row for row in above[-3:] if row}
-    is_deeplabcut = cells[0].strip().lower() == "coords" and "bodyparts" in levels
-    if is_deeplabcut:
-        cells = ["frame", *cells[1:]]
-        for point in points:
-            point.label, point.cell = (_label_from(levels.get(row, []), point) for row in ("bodyparts", "individuals"))
-        # It files landmarks under the individual "single".
-        points = [point for point in points if point.cell != "single"] or points
-    elif above and not any(point.label for point in points) and sum(map(bool, above[-1])) >= len(points) > 1:
+    names = [cell.strip().lower() for cell in cells]
+    is_bare = bool(above) and not any(point.label for point in points)
+    if is_deeplabcut := is_bare and ("coords" in names or names.count("likelihood") == len(points) > 1):
+        cells = ["frame" if name == "coords" else cell for name, cell in zip(names, cells, strict=True)]
+        points = _name_parts(points, above)
+    elif is_bare and sum(map(bool, above[-1])) >= len(points) > 1:
         cells = [cell.strip() or "".join(above[-1][n : n + 1]) for n, cell in enumerate(cells)]
     header = Header(cells, wishes)
     if not is_deeplabcut:
@@ -107,6 +114,12 @@ def find_points(above: list[list[str]], cells: list[str], wishes: Wishes) -> tup
             header.roles[role], header.units[role] = own, header.headings[own[0]].unit
     header.is_in_pixels |= is_deeplabcut
     return (header, points) if {"x", "y"} <= header.roles.keys() else None
+
+
+def unpaired(header: Header) -> list[str]:
+    """The names of an x without its y, or of a y without its x."""
+    paired = {column for point in _points(header.cells) for column in point.columns.values()}
+    return [cell for n, cell in enumerate(header.cells) if _role_and_label(cell)[0] in ("x", "y") and n not in paired]
 
 
 def _move_together(first: pd.DataFrame, second: pd.DataFrame) -> bool:
@@ -160,10 +173,13 @@ def one_row_per_spot(
         raise InputError(f'{origin} has z for some of its points only. Leave it out with --columns "z=".')
     spots = [shared.assign(**{role: columns[n] for role, n in point.columns.items()}) for point in points]
     _without_false_positions(spots, notes)
+    if empty := [point.label or str(n + 1) for n, point in enumerate(points) if spots[n][["x", "y"]].dropna().empty]:
+        notes.append(f"There is no position for {', '.join(empty):.100}.")
     cells: dict[str, dict[str, pd.DataFrame]] = {}
     owners = [""] * len(points) if "track" in shared else _cells_of(origin, points, spots)
     for cell, point, each in zip(owners, points, spots, strict=True):
-        cells.setdefault(cell, {})[point.label] = each
+        if each["x"].notna().any() or len(empty) == len(points):
+            cells.setdefault(cell, {})[point.label] = each
     if "track" not in shared:
         notes.append(f"The pairs of x and y were read as {len(cells)} cell(s): {', '.join(cells):.100}.")
     tracks, axes = [], [axis for axis in "xyz" if axis in spots[0]]
