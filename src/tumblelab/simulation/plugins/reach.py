@@ -205,9 +205,11 @@ class Reach:
         with contextlib.suppress(ImportError, ValueError):
             name = importlib.util.resolve_name(name, package)
             spec = importlib.util.find_spec(name.partition(".")[0])
+            if spec is None or spec.origin in ("built-in", "frozen"):
+                return None
             unloaded = types.ModuleType(name)
-            unloaded.__file__ = spec and (spec.origin or next(iter(spec.submodule_search_locations or ()), None))
-            if spec and spec.origin not in ("built-in", "frozen") and self._is_own(unloaded):
+            unloaded.__file__ = spec.origin or next(iter(spec.submodule_search_locations or ()), None)
+            if self._is_own(unloaded):
                 __import__(name, fromlist=list(members))
                 return self._digest(sys.modules[name])
         return None
