@@ -78,7 +78,7 @@ def cell_energy(settings, cell, bead_moves, twists, body_move, body_turn, wall_d
         turns = frames[1:-1].inv() * frames[2:]
         strain = joint_strains(turns, settings.numerics.strain) / h
         if settings.barrier.torques:
-            energy += barrier_energy(settings, strain, cell.barrier.place[slots][1:-1].astype(float))
+            energy += barrier_energy(settings, strain, cell.barrier.coordinate[slots][1:-1].astype(float))
         else:
             forms = [(strain - form.strain) ** 2 @ stiffness / 2 for form in flagella.polymorphs]
             energy += h * (np.array(forms).T + flagella.polymorph_energies).min(axis=1).sum()
@@ -90,7 +90,7 @@ def cell_energy(settings, cell, bead_moves, twists, body_move, body_turn, wall_d
         cosine = tangents[0] @ tangents[1]
         twist = ((shortest_turn(tangents[0], tangents[1]) * frames[0]).inv() * frames[1]).magnitude()
         faded = min((1 + cosine) / (1 + np.cos(np.radians(settings.hook.fade_angle))), 1)
-        load = abs(cell.motors.torque[number] * cell.motors.share[number])
+        load = abs(cell.motors.torque[number] * cell.motors.torque_fraction[number])
         factor = settings.hook.reverse_factor if cell.motors.torque[number] < 0 else 1
         energy += (
             factor * (settings.hook.bending_rigidity + settings.hook.stiffening * load) / 2 * np.arccos(cosine) ** 2

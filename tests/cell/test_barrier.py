@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import tumblelab
 import twins
 from cells import assert_forces_are_the_gradient, assert_free_of_force_and_torque, shake
-from tumblelab.cell.integrator import HEALTHY, advance_cell, refresh_cell
+from tumblelab.cell.integrator import OK, advance_cell, refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.geometry import Bulk
 from tumblelab.simd.random import RandomKey
@@ -24,8 +24,8 @@ def between_forms(seed, overrides=None):
     settings = experiment_settings(SHORT | (overrides or {}), preset="e-coli")
     cell = new_cell(settings, Bulk(), RandomKey(seed))
     random = np.random.default_rng(seed)
-    cell.barrier.place[:] = random.integers(2, size=len(cell.barrier.place)) + random.uniform(
-        0.1, 0.9, len(cell.barrier.place)
+    cell.barrier.coordinate[:] = random.integers(2, size=len(cell.barrier.coordinate)) + random.uniform(
+        0.1, 0.9, len(cell.barrier.coordinate)
     )
     shake(cell, seed)
     return settings, cell
@@ -50,11 +50,11 @@ def test_forces_are_the_gradient_between_forms_with_a_reversed_hook_and_a_dented
 def test_a_form_runs_down_the_gradient_of_its_energy(seed):
     settings, cell = between_forms(seed % 3)
     joints = slice(flagellum_slots(cell)[0].start + 1, flagellum_slots(cell)[0].stop - 1)
-    place, strain = cell.barrier.place[joints].astype(float), cell.loads.strain[:, joints].T / 2.0
+    place, strain = cell.barrier.coordinate[joints].astype(float), cell.loads.strain[:, joints].T / 2.0
     move, step = np.random.default_rng(seed).normal(size=len(place)), 2e-3
     ahead, behind = (twins.barrier_energy(settings, strain, place + each * move) for each in (1e-6, -1e-6))
     advance_cell(cell, Bulk(), step, 1)
-    force = (cell.barrier.place[joints] - place) / step * settings.barrier.friction * 2
+    force = (cell.barrier.coordinate[joints] - place) / step * settings.barrier.friction * 2
     assert force @ move == pytest.approx(
         (behind - ahead) / 2e-6, abs=0.002 * np.linalg.norm(force) * np.linalg.norm(move)
     )
@@ -68,7 +68,7 @@ def test_every_form_holds_in_the_noise_and_has_its_helix(form):
     across = 2 * helix.radius * np.sin(26 * np.linalg.norm(helix.strain))
     assert length == pytest.approx(np.hypot(52 * helix.rise, across), rel=0.005)
     rod.relax(1000)
-    assert_allclose(rod.cell.barrier.place[rod.slots][1:-1], form, atol=0.2)
+    assert_allclose(rod.cell.barrier.coordinate[rod.slots][1:-1], form, atol=0.2)
 
 
 @pytest.mark.parametrize("torque", ["800 pN*nm", "2500 pN*nm"])
@@ -80,5 +80,5 @@ def test_in_mpcd_only_a_torque_above_the_barrier_changes_the_form(torque):
     )
     cell = new_cell(settings, Bulk(), RandomKey(0))
     cell.motors.torque[:] = cell.motors.target[:] = -settings.motor.torque
-    assert new_mpcd(settings, cell, Bulk(), RandomKey(0)).advance(400) == (400, HEALTHY)
-    assert (cell.barrier.place.max() > 0.5) == (torque == "2500 pN*nm")
+    assert new_mpcd(settings, cell, Bulk(), RandomKey(0)).advance(400) == (400, OK)
+    assert (cell.barrier.coordinate.max() > 0.5) == (torque == "2500 pN*nm")

@@ -9,7 +9,7 @@ import twins
 from cells import assert_forces_are_the_gradient, assert_free_of_force_and_torque, bead_forces, make_cell, shake
 from tumblelab.cell.anchors import choose_anchors
 from tumblelab.cell.construction import helix, lay_flagellum
-from tumblelab.cell.integrator import HEALTHY, NOT_FINITE, TORN, advance_cell, refresh_cell
+from tumblelab.cell.integrator import NOT_FINITE, OK, TORN, advance_cell, refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.geometry import Bulk, Wall
 from tumblelab.simd.random import RandomKey
@@ -40,8 +40,8 @@ def test_a_ring_lies_on_the_surface_at_its_angle_with_its_own_tilt(angle, length
     settings = experiment_settings(overrides)
     anchors = choose_anchors(settings.body, settings.flagella, settings.motor.tilt, None)
     end = (length - 9) / 2 * twins.E3 + 1e-12
-    assert_allclose(twins.point_to_segment(anchors.place, -end, end), 4.5)
-    seen = anchors.place + end
+    assert_allclose(twins.point_to_segment(anchors.position, -end, end), 4.5)
+    seen = anchors.position + end
     assert_allclose(np.degrees(np.arccos(-seen[:, 2] / np.linalg.norm(seen, axis=1))), angle)
     assert_allclose(anchors.motor_axis[:, 2], -np.cos(np.radians(100)))
 
@@ -51,7 +51,7 @@ def test_forces_of_a_tight_bundle_at_a_wall_are_the_energy_gradient():
     fluid = new_stokes(settings, cell, Bulk(), RandomKey(0))
     # Go on until a moment in which two filaments press on each other.
     for _ in range(2000):
-        assert fluid.advance(10)[1] == HEALTHY
+        assert fluid.advance(10)[1] == OK
         cell.contacts.tightest[0] = 1
         refresh_cell(cell, Bulk())
         if cell.contacts.tightest[0] < 0.9 and cell.contacts.closest[0] < 0.38:
@@ -153,7 +153,7 @@ def test_each_polymorph_is_stable_with_its_radius_and_pitch(form, radius, pitch)
     lay_flagellum(cell, 0, beads + cell.filaments.position[:, slots.start], frames)
     cell.contacts.touches_body[:] = 0
     shake(cell, 2, bend=0.005, twist=0.01)
-    assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(3000)[1] == HEALTHY
+    assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(3000)[1] == OK
     assert set(cell.loads.polymorph[cell.filaments.is_joint > 0]) == {form}
 
     edges = np.diff(cell.filaments.position[:, slots].T.astype(float), axis=0)
@@ -184,7 +184,7 @@ def test_without_a_fluid_energy_and_momentum_are_conserved():
 
     energy, momentum = totals()
     for _ in range(200):
-        assert advance_cell(cell, Bulk(), 0.05, 60) == HEALTHY
+        assert advance_cell(cell, Bulk(), 0.05, 60) == OK
     assert totals()[0] == pytest.approx(energy, rel=0.01)
     assert_allclose(totals()[1], momentum, atol=0.01)
 

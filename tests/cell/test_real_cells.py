@@ -76,7 +76,7 @@ def test_anchors_lie_where_they_are_asked_for_or_evenly_over_the_body():
         tumblelab.load_settings(preset="rear-anchors", overrides={"flagella.anchors": "random"}),
         np.random.default_rng(0),
     )
-    x, y, z = np.vstack([choose_anchors(settings.body, settings.flagella, 0, random).place for _ in range(300)]).T
+    x, y, z = np.vstack([choose_anchors(settings.body, settings.flagella, 0, random).position for _ in range(300)]).T
     assert_allclose(np.sqrt(x * x + y * y + (z - z.clip(-8, 8)) ** 2), 4.5)
     assert (abs(z) > 8).mean() == pytest.approx(9 / 25, abs=0.04)  # the caps' share of the area
     assert stats.kstest(np.arctan2(y, x), stats.uniform(-np.pi, 2 * np.pi).cdf).pvalue > 0.001
@@ -130,16 +130,16 @@ def test_a_motor_settles_where_its_curve_meets_its_load():
     simulation = knee_law(0.3 * free, 0.9 * free)
     # The load is linear: share = speed / free = (zero − speed) / (zero − knee).
     assert run.bundle_period / simulation.run_averages.bundle_period == pytest.approx(0.5625, rel=0.05)
-    assert simulation.parts.motors.share[0] == pytest.approx(0.5625, rel=0.05)
+    assert simulation.parts.motors.torque_fraction[0] == pytest.approx(0.5625, rel=0.05)
     simulation.parts.motors.torque[:] = simulation.parts.motors.target[:] = -300
     simulation.fluid.advance(10000)
-    assert simulation.parts.motors.share[0] == pytest.approx(0.9 / 1.9, rel=0.1)
+    assert simulation.parts.motors.torque_fraction[0] == pytest.approx(0.9 / 1.9, rel=0.1)
 
 
 @pytest.mark.parametrize(("torque", "share"), [(0, 1), (300, 1), (-300, 0.5)])
 def test_a_hook_stiffens_with_the_torque_that_its_motor_delivers(torque, share):
     _, cell = make_cell({"flagella.count": 1, "flagella.length": "10 a0", "hook.stiffening": "0.2 a0"})
-    cell.motors.torque[:], cell.motors.share[:] = torque, share
+    cell.motors.torque[:], cell.motors.torque_fraction[:] = torque, share
     refresh_cell(cell, Bulk())
     axis, tangent = cell.filaments.tangent[:, cell.motors.slot[0] :].T[:2]
     bending = cell.loads.joint_torque[:, cell.motors.slot[0]] @ unit(np.cross(axis, tangent))

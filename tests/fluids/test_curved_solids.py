@@ -14,12 +14,12 @@ import twins
 from cells import SMALL
 from tumblelab import geometry
 from tumblelab.cell.placement import clearance
-from tumblelab.fluids.stokes import lining as lining_module
 from tumblelab.fluids.stokes.blobs import make_blobs
-from tumblelab.fluids.stokes.gates import NO_GATES, find_gates
-from tumblelab.fluids.stokes.lining import line_solids
+from tumblelab.fluids.stokes.boundaries import discretisation as discretisation
+from tumblelab.fluids.stokes.boundaries.control_volumes import NO_SECTIONS, find_sections
+from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface
+from tumblelab.fluids.stokes.boundaries.wall_blobs import add_wall_blob_flow, make_wall_blobs
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
-from tumblelab.fluids.stokes.pins import add_pinned_flow, make_pins
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.stepping import Simulation
 from tumblelab.validation.curved_solids import RADIUS, pipe_mobility, sphere_among
@@ -34,12 +34,12 @@ PIPE = {"geometry.kind": "channel", "geometry.channel_radius": "15 a0"}
 
 
 def pinned_blobs(solids, body, seed=0, spread=4.0):
-    """A cloud of blobs around `body`, with the pins that are laid for it."""
+    """A cloud of blobs around `body`, with the wall blobs that are laid for it."""
     blobs, walls = make_blobs(16, 16, 0.6, 1.2, VISCOSITY), True if solids.planes else None
     cloud = np.random.default_rng(seed).uniform(-spread, spread, (3, 32))
-    lining = line_solids(solids.shape(0.0), solids.planes, np.array(body, float), cloud)
-    blobs.position[:] = cloud + lining.centre[:, None]
-    return blobs, make_pins(lining, blobs, 16, walls), walls
+    layout = discretise_surface(solids.shape(0.0), solids.planes, np.array(body, float), cloud)
+    blobs.position[:] = cloud + layout.centre[:, None]
+    return blobs, make_wall_blobs(layout, blobs, 16, walls), walls
 
 
 def pipe():
@@ -51,60 +51,60 @@ def groove(side=1):
     return pinned_blobs(geometry.corrugated(BOX, 4.0, 30.0), [15, 0, -9] if side > 0 else [0, 0, 0.5])
 
 
-def test_pins_and_gates_leave_the_schur_complement_of_their_twin():
-    blobs, pins, _ = pipe()
-    lining, count = pins.lining, pins.first_in_gate
-    points, radii = np.hstack([blobs.position, lining.position]).T.astype(float), np.append(RADII, lining.radius)
+def test_wall_blobs_and_control_volumes_leave_the_schur_complement_of_their_twin():
+    blobs, wall_blobs, _ = pipe()
+    layout, count = wall_blobs.layout, wall_blobs.first_in_section
+    points, radii = np.hstack([blobs.position, layout.position]).T.astype(float), np.append(RADII, layout.radius)
     whole = np.block(
         [
             [twins.rpy(x - y, a, b) for y, b in zip(points, radii, strict=True)]
             for x, a in zip(points, radii, strict=True)
         ]
     )
-    conditions = np.zeros((3 * count + len(lining.outflow), len(whole)))
+    conditions = np.zeros((3 * count + len(layout.outflow), len(whole)))
     conditions[: 3 * count, 96 : 96 + 3 * count] = np.eye(3 * count)
-    conditions[3 * count :, 96 + 3 * count :] = lining.outflow.swapaxes(1, 2).reshape(len(lining.outflow), -1)
+    conditions[3 * count :, 96 + 3 * count :] = layout.outflow.swapaxes(1, 2).reshape(len(layout.outflow), -1)
     felt = conditions @ whole[:, :96]
     expected = whole[:96, :96] - felt.T @ np.linalg.lstsq(conditions @ whole @ conditions.T, felt, rcond=1e-9)[0]
 
-    assert len(lining.outflow) > 3 and abs(expected - whole[:96, :96]).max() > 0.2
-    assert_allclose(mobility_matrix(blobs, None, pins).reshape(96, 96) * UNIT, expected, atol=2e-3)
+    assert len(layout.outflow) > 3 and abs(expected - whole[:96, :96]).max() > 0.2
+    assert_allclose(mobility_matrix(blobs, None, wall_blobs).reshape(96, 96) * UNIT, expected, atol=2e-3)
 
 
 @settings(max_examples=12)
 @given(st.integers(0, 1000), st.floats(-30, 30), st.floats(-10, 10), st.floats(0, 4.5))
 def test_the_mobility_is_symmetric_and_positive_and_the_solids_only_lower_it(seed, x, z, amplitude):
     """Also for blobs within a solid."""
-    blobs, pins, walls = pinned_blobs(geometry.corrugated(BOX, amplitude, 30.0), [x, 0, z], seed, spread=3.7)
-    matrix, unpinned = (mobility_matrix(blobs, walls, each).reshape(96, 96) * UNIT for each in (pins, None))
+    blobs, wall_blobs, walls = pinned_blobs(geometry.corrugated(BOX, amplitude, 30.0), [x, 0, z], seed, spread=3.7)
+    matrix, unpinned = (mobility_matrix(blobs, walls, each).reshape(96, 96) * UNIT for each in (wall_blobs, None))
     assert_allclose(matrix, matrix.T, atol=2e-5)
     assert min(np.linalg.eigvalsh(matrix).min(), np.linalg.eigvalsh(unpinned - matrix).min()) > -2e-5
 
 
 @pytest.mark.parametrize("make", [pipe, groove, lambda: groove(-1)], ids=["pipe", "floor", "lid"])
 def test_the_noise_has_that_mobility_as_its_covariance(make):
-    (blobs, pins, walls), waves, stream = make(), make_waves(), RandomKey(0).stream(Purpose.STOKES_NOISE)
+    (blobs, wall_blobs, walls), waves, stream = make(), make_waves(), RandomKey(0).stream(Purpose.STOKES_NOISE)
     draws = np.empty((12_000, 32, 3))
     for draw in draws:
         blobs.target[:] = 0
         add_thermal_flow(blobs, waves, stream, 1.0, walls)
-        add_pinned_flow(pins, blobs, waves, True, walls)
+        add_wall_blob_flow(wall_blobs, blobs, waves, True, walls)
         draw[:] = blobs.target.T
-    mobility, unpinned = (mobility_matrix(blobs, walls, each).reshape(96, 96) for each in (pins, None))
+    mobility, unpinned = (mobility_matrix(blobs, walls, each).reshape(96, 96) for each in (wall_blobs, None))
     scale, draws = np.sqrt(np.outer(mobility.diagonal(), mobility.diagonal())), draws.reshape(-1, 96)
     assert ((draws.T @ draws / len(draws) - mobility) / scale).std() < 0.013
-    # Where the pins matter most: the cloud's motion as a whole.
+    # Where the wall blobs matter most: the cloud's motion as a whole.
     together = np.tile(np.eye(3), (32, 1))
     variance, without = (np.diag(together.T @ each @ together) for each in (mobility, unpinned))
     assert_allclose((draws @ together).var(axis=0), variance, rtol=0.08)
     assert (without / variance).max() > 1.15
 
 
-def test_pins_alone_do_what_the_image_of_a_flat_wall_does():
+def test_wall_blobs_alone_do_what_the_image_of_a_flat_wall_does():
     fluid = sphere_among({"geometry.kind": "wall"}, [0, 0, -68])
     exact = np.linalg.inv(body_resistance(fluid, height=7.0))
     fluid.solids, fluid.walls = geometry.corrugated((150, 150, 150), 0.0, 50.0).shape(0.0), None
-    fluid.lay_pins()
+    fluid.discretise_solids()
     found = np.linalg.inv(body_resistance(fluid))
     assert_allclose(found.diagonal(), exact.diagonal(), rtol=0.025)
     assert found[0, 4] == pytest.approx(exact[0, 4], rel=0.25)  # rolling, which makes a cell circle
@@ -116,7 +116,7 @@ def axial_mobility(overrides, place=(0, 0, 0)):
 
 def test_a_sphere_in_a_pipe_has_the_published_mobility_and_needs_the_gates_for_it(monkeypatch):
     assert axial_mobility(PIPE)[0] == pytest.approx(pipe_mobility(0.3), rel=0.07)
-    monkeypatch.setattr(lining_module, "find_gates", lambda *_: NO_GATES)
+    monkeypatch.setattr(discretisation, "find_gates", lambda *_: NO_SECTIONS)
     assert axial_mobility(PIPE)[0] > 1.3 * pipe_mobility(0.3)
 
 
@@ -132,22 +132,22 @@ def test_a_sphere_beside_a_fixed_one_has_the_mobility_of_that_reference():
 
 
 def test_there_are_gates_only_where_walls_close_a_chamber():
-    def chambers(solids, body):
+    def control_volumes(solids, body):
         cell = np.array([[-40.0, 10], [0, 0], [0, 0]])
-        return find_gates(solids.shape(0.0), np.array(body, float), cell, np.eye(3)).outflow
+        return find_sections(solids.shape(0.0), np.array(body, float), cell, np.eye(3)).outflow
 
-    assert not len(chambers(geometry.corrugated(BOX, 4.0, 30.0), [15, 0, 0]))
-    assert not len(chambers(geometry.spheres(24.0, 50.0), [0, 0, 0]))
-    outflow = chambers(geometry.channel(BOX, 12.0), [0, 3, 0])[:, 0].sum(axis=1)
-    # A uniform flow leaves the first endless chamber, passes those between the gates, and enters the last.
+    assert not len(control_volumes(geometry.corrugated(BOX, 4.0, 30.0), [15, 0, 0]))
+    assert not len(control_volumes(geometry.spheres(24.0, 50.0), [0, 0, 0]))
+    outflow = control_volumes(geometry.channel(BOX, 12.0), [0, 3, 0])[:, 0].sum(axis=1)
+    # A uniform flow leaves the first endless volume, passes those between the sections, and enters the last.
     assert_allclose(outflow / outflow[0], [1, *[0] * (len(outflow) - 2), -1], atol=1e-6)
 
 
 @pytest.mark.parametrize("spacing", [10.0, 40.0, 4000.0])
-def test_the_number_of_pins_is_bounded_whatever_the_solids(spacing):
+def test_the_number_of_wall_blobs_is_bounded_whatever_the_solids(spacing):
     cell = np.random.default_rng(0).uniform(-40, 40, (3, 200))
-    lining = line_solids(geometry.spheres(0.3 * spacing, spacing).shape(0.0), (), np.full(3, 1e4), cell)
-    assert lining.radius.size <= 768 and (lining.radius.size > 500) == (spacing < 100)
+    layout = discretise_surface(geometry.spheres(0.3 * spacing, spacing).shape(0.0), (), np.full(3, 1e4), cell)
+    assert layout.radius.size <= 768 and (layout.radius.size > 500) == (spacing < 100)
 
 
 def test_a_cell_in_a_pipe_outlasts_its_linings_stays_clear_of_the_wall_and_resumes_exactly():
@@ -160,7 +160,7 @@ def test_a_cell_in_a_pipe_outlasts_its_linings_stays_clear_of_the_wall_and_resum
         whole.advance()
         if whole.protocol:
             assert clearance(whole.parts, whole.fluid.solids) > 0.5
-            anchors.add(whole.fluid.pins.lining.anchor.tobytes())
+            anchors.add(whole.fluid.wall_blobs.layout.anchor.tobytes())
             if whole.time > 50 and saved is None:
                 values, arrays = whole.state()
                 saved = copy.deepcopy(values), {name: np.copy(array) for name, array in arrays.items()}
@@ -178,7 +178,7 @@ def test_the_sampled_flow_vanishes_on_a_pipes_wall_and_carries_nothing_along_it(
     fluid = sphere_among(PIPE | {"output.dipole": True})
     fluid.cell.applied.body_force[0] = 0.05
     fluid.advance(1000)
-    for tally in fluid.tallies().values():
+    for tally in fluid.accumulators().values():
         tally[...] = 0
     fluid.advance(10)
     r = np.arange(0.25, 15, 0.5)

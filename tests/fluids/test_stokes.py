@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import twins
 from cells import bead_forces, make_cell, shake
-from tumblelab.cell.integrator import HEALTHY
+from tumblelab.cell.integrator import OK
 from tumblelab.fluids.stokes.blobs import make_blobs
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
 from tumblelab.geometry import Bulk, Slit
@@ -98,14 +98,14 @@ def test_a_sub_step_and_the_flow_match_their_twins(long_steps):
     langevin.last_substep[0] = step
     slip, tangent, flow = filaments.velocity - langevin.flow, filaments.tangent, blobs.flow.copy()
     along = tangent * (tangent * slip).sum(axis=0)
-    drag = langevin.share * (langevin.friction[0] * (slip - along) + langevin.friction[1] * along)
+    drag = langevin.weight * (langevin.friction[0] * (slip - along) + langevin.friction[1] * along)
     velocity = filaments.velocity + (bead_forces(cell) - drag) @ dense(langevin.inverse_mass).T * step
     spin = (
         filaments.spin + dense(langevin.inverse_twist_inertia) @ (cell.loads.twist_torque - 4 * filaments.spin) * step
     )
     position = filaments.position + velocity * step
 
-    assert fluid.advance(1) == (1, HEALTHY)
+    assert fluid.advance(1) == (1, OK)
     free = filaments.is_free > 0
     assert_allclose(filaments.velocity, velocity, atol=2e-6)
     assert_allclose(filaments.spin, spin, atol=2e-6)
@@ -172,5 +172,5 @@ def test_the_slit_is_within_its_stated_error_of_faxens_two_walls(height, exact, 
 )
 def test_cells_at_the_limits_of_the_settings_are_stable(overrides):
     settings, cell = make_cell(overrides | {"flagella.initial_splay": "20 deg"})
-    assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(2000)[1] == HEALTHY
+    assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(2000)[1] == OK
     assert np.linalg.norm(cell.body.momentum) / cell.body.mass < 0.3

@@ -93,10 +93,10 @@ def test_a_sphere_in_shear_has_einsteins_stresslet(fluid_kind, tolerance):
         fluid = new_mpcd(settings, cell, build_geometry(settings), RandomKey(0))
     for block in range(70):
         if block == 20:
-            fluid.tallies()["moment"][:] = 0
+            fluid.accumulators()["moment"][:] = 0
         fluid.cell.applied.body_force[2] = -5 * (fluid.cell.origin + fluid.cell.body.position)[2]
         fluid.advance(round(10 / fluid.time_step))
-    moment = fluid.tallies()["moment"] / 500
+    moment = fluid.accumulators()["moment"] / 500
     assert -(moment[0, 2] + moment[2, 0]) / 2 == pytest.approx(10 / 3 * np.pi * 6.9 * 4.5**3 * rate, rel=tolerance)
 
 
@@ -114,7 +114,7 @@ def test_a_body_that_the_wall_pushes_off_owes_its_rise_to_contact():
     for _ in range(40):
         fluid.advance(50)
         parts.append(probe.take(look(fluid.solids), 5.0))
-        fluid.tallies()["wall_impulse"][:] = 0
+        fluid.accumulators()["wall_impulse"][:] = 0
     total = {name: sum(each[name] for each in parts) for name in parts[0]}
     assert total["rise"] > 0.15 and total["body_contact"] == pytest.approx(total["rise"], rel=0.1)
     assert abs(total["propulsion"]) + abs(total["images"]) + abs(total["flagellar_contact"]) < 1e-3

@@ -1,4 +1,4 @@
-"""Where the flagella leave the body: on a ring, at given places, or at random."""
+"""Where the flagella leave the body: on a ring, at given positions, or at random."""
 
 import math
 from typing import NamedTuple
@@ -16,7 +16,7 @@ _FORWARDS = np.array([0.0, 0.0, 1.0])
 class Anchors(NamedTuple):
     """Each has the shape (count, 3), in the body's axes."""
 
-    place: Array
+    position: Array
     motor_axis: Array
     splay: Array  # the direction of the helix at the start
 
@@ -28,8 +28,8 @@ def choose_anchors(body: BodySettings, flagella: FlagellaSettings, tilt: float, 
         reach = body.reach(flagella.anchor_angle)
         return Anchors(-(body.length - body.width) / 2 * _FORWARDS + reach * outwards, axis, splay)
     spots = _scattered(body, flagella.count, random) if flagella.anchors == "random" else np.array(flagella.anchors)
-    place, normal = _on_surface(body, spots)
-    return Anchors(place, normal, normal - _LEAN * _FORWARDS)
+    position, normal = _on_surface(body, spots)
+    return Anchors(position, normal, normal - _LEAN * _FORWARDS)
 
 
 def _rear_ring(count: int, polar_angle: float) -> Array:
@@ -55,7 +55,7 @@ def _scattered(body: BodySettings, count: int, random: np.random.Generator) -> A
     spots = np.empty((0, 2))
     while len(spots) < count:
         tried = np.vstack([spots, random.uniform(0, [body.length, 360])])
-        places = _on_surface(body, tried)[0]
-        if (np.linalg.norm(places[:-1] - places[-1], axis=1) > min(_LEAST_DISTANCE, body.width / 4)).all():
+        positions = _on_surface(body, tried)[0]
+        if (np.linalg.norm(positions[:-1] - positions[-1], axis=1) > min(_LEAST_DISTANCE, body.width / 4)).all():
             spots = tried
     return spots

@@ -1,10 +1,12 @@
-"""Forms with a barrier of their own. Each joint has a place m on a path that runs straight from form to form:
+"""Polymorphic transitions over an energy barrier, as a phase field with Allen–Cahn dynamics.
+
+Each joint has a coordinate m on a path that runs straight from one polymorph's rest strain to the next:
 
     f = A/2 |Ω⊥ − Ω⊥(m)|² + C/2 (Ω3 − Ω3(m))² + W(m) + κ/2 (∂m/∂s)²,     ζ dm/dt = −δf/δm + noise
 
-Between two forms, W′ falls in a straight line from the torque that leaves the lower to minus the torque that leaves
-the upper, both times their step in Ω3. So W has a cusp at each form. A smooth well would let m give way under any
-load, and make the filament much softer than its measured A.
+Between two polymorphs, W′ falls in a straight line from the torque that leaves the lower to minus the torque that
+leaves the upper, both times their step in Ω3. So W has a cusp at each polymorph. A smooth well would let m give way
+under any load, and make the filament much softer than its measured A.
 """
 
 import math
@@ -19,14 +21,14 @@ from tumblelab.simd.memory import Array, load, store
 from tumblelab.simd.random import close_stream, next_normals, open_stream
 from tumblelab.simd.vec3 import Vec3, dot, select3, zero3
 
-# The columns of a path's row. Those of a side are the step in strain to the next form, W′ at the cusp, and −W″.
+# The columns of a path's row. Those of a side are the step in strain to its neighbour, W′ at the cusp, and −W″.
 _STRAIN, _NUMBER, _BELOW, _ABOVE, _COLUMNS = 0, 3, 4, 9, 14
 _HOLD, _FALL = 3, 4
 _NO_WAY = 1e9
 
 
 def make_path(strains: Array, torques: Sequence[tuple[float, float]]) -> Array:
-    """From the forms' strains per joint, in the order of their table."""
+    """The table of the path, with a row for each polymorph, in order of twist. The strains are per joint."""
     order = np.argsort(strains[:, 2]) if torques else np.zeros(0, int)
     path = np.zeros((len(order), _COLUMNS), np.float32)
     path[:, _STRAIN:_NUMBER], path[:, _NUMBER] = strains[order], order
@@ -38,9 +40,9 @@ def make_path(strains: Array, torques: Sequence[tuple[float, float]]) -> Array:
     return path
 
 
-def place_of(path: Array, form: int) -> float:
-    """m of the form with this number in the table."""
-    return float(np.argmax(path[:, _NUMBER] == form)) if len(path) else 0.0
+def coordinate_of(path: Array, polymorph: int) -> float:
+    """m of the polymorph that has this number in the settings."""
+    return float(np.argmax(path[:, _NUMBER] == polymorph)) if len(path) else 0.0
 
 
 @inline
@@ -50,34 +52,36 @@ def _vector(path: Array, row: int, first: int) -> Vec3:
 
 @inline
 def barrier_moment(strain: Vec3, elasticity: Elasticity, barrier: Barrier, k: int) -> tuple[Vec3, Floats]:
-    """∂f/∂Ω, and the number of the nearest form. It also sets the drive."""
-    path, place = barrier.path, load(barrier.place, k)
-    row, moment, form, down, up = nearest(place), zero3(), splat(0.0), splat(0.0), splat(0.0)
+    """∂f/∂Ω, and the number of the nearest polymorph. It also sets `barrier.drive`."""
+    path, coordinate = barrier.path, load(barrier.coordinate, k)
+    row, moment, polymorph, down, up = nearest(coordinate), zero3(), splat(0.0), splat(0.0), splat(0.0)
     for n in range(len(path)):
         here = abs(row - n) < 0.5
         if any_lane(here):
             below, above = _vector(path, n, _BELOW), _vector(path, n, _ABOVE)
-            rest = _vector(path, n, _STRAIN) + below * minimum(place - n, 0.0) + above * maximum(place - n, 0.0)
+            rest = (
+                _vector(path, n, _STRAIN) + below * minimum(coordinate - n, 0.0) + above * maximum(coordinate - n, 0.0)
+            )
             excess = strain - rest
             stress = Vec3(elasticity.bending * excess.x, elasticity.bending * excess.y, elasticity.twist * excess.z)
-            moment, form = select3(here, stress, moment), select(here, path[n, _NUMBER], form)
+            moment, polymorph = select3(here, stress, moment), select(here, path[n, _NUMBER], polymorph)
             down, up = select(here, dot(stress, below), down), select(here, dot(stress, above), up)
     store(barrier.drive, (0, k), down)
     store(barrier.drive, (1, k), up)
-    return moment, form
+    return moment, polymorph
 
 
 @inline
-def change_forms(filaments: Filaments, barrier: Barrier, elapsed: float) -> None:
+def change_polymorphs(filaments: Filaments, barrier: Barrier, elapsed: float) -> None:
     """One step of m. A joint stays in its cusp unless the step on either side would carry it out."""
     path, rate, state = barrier.path, barrier.mobility * elapsed, open_stream(barrier.stream)
     for k in slot_vectors(filaments):
-        place, is_joint = load(barrier.place, k), load(filaments.is_joint, k)
-        behind = (load(barrier.place, k - 1) - place) * load(filaments.is_joint, k - 1)
-        ahead = (load(barrier.place, k + 1) - place) * load(filaments.is_joint, k + 1)
+        coordinate, is_joint = load(barrier.coordinate, k), load(filaments.is_joint, k)
+        behind = (load(barrier.coordinate, k - 1) - coordinate) * load(filaments.is_joint, k - 1)
+        ahead = (load(barrier.coordinate, k + 1) - coordinate) * load(filaments.is_joint, k + 1)
         noise, _, state = next_normals(state, math.sqrt(2.0 * barrier.temperature * rate))
-        row, moved = nearest(place), place
-        off = place - row
+        row, moved = nearest(coordinate), coordinate
+        off = coordinate - row
         free = off + (behind + ahead) * (barrier.front * rate) + noise
         for n in range(len(path)):
             here = abs(row - n) < 0.5
@@ -86,8 +90,8 @@ def change_forms(filaments: Filaments, barrier: Barrier, elapsed: float) -> None
                 up = load(barrier.drive, (1, k)) + maximum(off, 0.0) * path[n, _ABOVE + _FALL]
                 down, up = down + path[n, _BELOW + _HOLD], up - path[n, _ABOVE + _HOLD]
                 moved = select(here, row + minimum(free + down * rate, 0.0) + maximum(free + up * rate, 0.0), moved)
-        # Its neighbours still need the old place, and the drive has served.
-        store(barrier.drive, (0, k), place + (moved - place) * is_joint)
+        # Its neighbours still need the old m, so the new one waits in `drive`, which has been used.
+        store(barrier.drive, (0, k), coordinate + (moved - coordinate) * is_joint)
     for k in slot_vectors(filaments):
-        store(barrier.place, k, load(barrier.drive, (0, k)))
+        store(barrier.coordinate, k, load(barrier.drive, (0, k)))
     close_stream(barrier.stream, state)

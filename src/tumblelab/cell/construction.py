@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from tumblelab.cell.anchors import Anchors, choose_anchors
-from tumblelab.cell.barrier import make_path, place_of
+from tumblelab.cell.barrier import coordinate_of, make_path
 from tumblelab.cell.contact import CUTOFF
 from tumblelab.cell.integrator import refresh_cell
 from tumblelab.cell.state import (
@@ -165,7 +165,7 @@ def _motors(design: Design, anchors: Anchors) -> Motors:
     count, torque = design.flagella.count, float(design.motor.torque)
     return Motors(
         slot=np.cumsum([FIRST_SLOT, *design.flagella.bead_counts])[:-1],
-        anchor=anchors.place,
+        anchor=anchors.position,
         axis=anchors.motor_axis,
         torque=np.full(count, torque),
         target=np.full(count, torque),
@@ -176,7 +176,7 @@ def _motors(design: Design, anchors: Anchors) -> Motors:
         response_time=float(design.motor.response_time),
         rotor=np.zeros((count, 4)),
         speed=np.zeros(count),
-        share=np.ones(count),
+        torque_fraction=np.ones(count),
     )
 
 
@@ -212,7 +212,7 @@ def _elasticity(design: Design) -> Elasticity:
         twist=flagella.twist_rigidity / h,
         stretch=flagella.stretch_rigidity / h,
         domain_wall=flagella.bending_rigidity * flagella.domain_wall_width**2 / h**3,
-        forms=(h * np.column_stack([flagella.polymorph_strains, flagella.polymorph_energies])).astype(np.float32),
+        polymorphs=(h * np.column_stack([flagella.polymorph_strains, flagella.polymorph_energies])).astype(np.float32),
         angle_series=series,
         angle_slope=tuple(np.polyder(series).tolist()),
         twists_first=design.strain == "twist_then_bend",
@@ -221,14 +221,14 @@ def _elasticity(design: Design) -> Elasticity:
 
 def _barrier(design: Design, slots: int, key: RandomKey) -> Barrier:
     barrier, h = design.barrier, design.flagella.bead_spacing
-    path, place = make_path(h * np.array(design.flagella.polymorph_strains), barrier.torques), aligned_zeros(slots)
-    place[:] = place_of(path, NORMAL)
+    path, coordinate = make_path(h * np.array(design.flagella.polymorph_strains), barrier.torques), aligned_zeros(slots)
+    coordinate[:] = coordinate_of(path, NORMAL)
     return Barrier(
         path=path,
         front=barrier.front_rigidity / h,
         mobility=1 / (barrier.friction * h),
         temperature=design.temperature,
-        place=place,
+        coordinate=coordinate,
         drive=aligned_zeros((2, slots)),
         stream=key.stream(Purpose.FORMS),
     )
@@ -293,8 +293,8 @@ def _splay_flagella(cell: Cell, design: Design, anchors: Anchors, random: np.ran
 
 def _finely(beads: Array, parts: int) -> Array:
     """With each segment cut into equal parts."""
-    places = np.arange((len(beads) - 1) * parts + 1) / parts
-    return np.column_stack([np.interp(places, np.arange(len(beads)), axis) for axis in beads.T])
+    along = np.arange((len(beads) - 1) * parts + 1) / parts
+    return np.column_stack([np.interp(along, np.arange(len(beads)), axis) for axis in beads.T])
 
 
 def _gap(points: Array, others: Array) -> float:

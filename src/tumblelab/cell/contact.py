@@ -1,7 +1,7 @@
-"""Repulsion among segments, the body and the solids, by their closest distance.
+"""Repulsion among segments, the body and the solids: the Weeks–Chandler–Andersen potential of their closest distance.
 
-Filaments in a bundle run side by side, so neighbours are listed as runs of sixteen pairs (i + n, j + n).
-A run needs no gather or scatter, and the list has room for every run there is, so it cannot overflow.
+Neighbours are kept in a Verlet list. Filaments in a bundle run side by side, so it holds runs of sixteen pairs
+(i + n, j + n). A run needs no gather or scatter, and the list has room for every run there is, so it cannot overflow.
 """
 
 import math

@@ -2,7 +2,8 @@
 
 E = Σ joints min over n of [A/2 (dΩ1² + dΩ2²) + C/2 dΩ3² + δ_n]  +  Σ A/2 ξ² |Ω_k+1 − Ω_k|²  +  Σ K/2 (l − h)²
 
-With a `barrier`, its f takes the place of the min.
+With a `barrier`, its f replaces the min. Each segment carries a quaternion frame, which is parallel-transported
+in time, as for discrete elastic rods.
 """
 
 from tumblelab.cell.barrier import barrier_moment
@@ -55,15 +56,19 @@ def joint_rotation(filaments: Filaments, k: int) -> Quaternion:
 @inline
 def kirchhoff_moment(strain: Vec3, elasticity: Elasticity) -> tuple[Vec3, Floats]:
     """∂f/∂Ω of the polymorph with the lowest energy at this strain, and that polymorph's number."""
-    forms = elasticity.forms
-    lowest, moment, form = splat(3e38), zero3(), splat(0.0)
-    for n in range(len(forms)):
-        excess = strain - Vec3(forms[n, 0], forms[n, 1], forms[n, 2])
+    polymorphs = elasticity.polymorphs
+    lowest, moment, polymorph = splat(3e38), zero3(), splat(0.0)
+    for n in range(len(polymorphs)):
+        excess = strain - Vec3(polymorphs[n, 0], polymorphs[n, 1], polymorphs[n, 2])
         stress = Vec3(elasticity.bending * excess.x, elasticity.bending * excess.y, elasticity.twist * excess.z)
-        energy = 0.5 * dot(stress, excess) + forms[n, 3]
+        energy = 0.5 * dot(stress, excess) + polymorphs[n, 3]
         wins = energy < lowest
-        lowest, moment, form = select(wins, energy, lowest), select3(wins, stress, moment), select(wins, n, form)
-    return moment, form
+        lowest, moment, polymorph = (
+            select(wins, energy, lowest),
+            select3(wins, stress, moment),
+            select(wins, n, polymorph),
+        )
+    return moment, polymorph
 
 
 @inline
@@ -82,13 +87,13 @@ def joint_torques(filaments: Filaments, elasticity: Elasticity, barrier: Barrier
         store3(loads.strain, k, joint_strain(joint_rotation(filaments, k), elasticity))
     for k in slot_vectors(filaments):
         if len(barrier.path):
-            moment, form = barrier_moment(load3(loads.strain, k), elasticity, barrier, k)
+            moment, polymorph = barrier_moment(load3(loads.strain, k), elasticity, barrier, k)
         else:
-            moment, form = kirchhoff_moment(load3(loads.strain, k), elasticity)
+            moment, polymorph = kirchhoff_moment(load3(loads.strain, k), elasticity)
         moment = (moment + domain_wall_moment(filaments, elasticity, loads, k)) * load(filaments.is_joint, k)
         torque = joint_torque(joint_rotation(filaments, k), moment, elasticity)
         store3(loads.joint_torque, k, rotate(load4(filaments.frame, k), torque))
-        store(loads.polymorph, k, form)
+        store(loads.polymorph, k, polymorph)
 
 
 @inline

@@ -1,8 +1,8 @@
-"""The cell's motion under its own forces, by velocity Verlet, and the watch over its health."""
+"""The cell's motion under its own forces, by velocity Verlet, and the check for a numerical failure."""
 
 import math
 
-from tumblelab.cell.barrier import change_forms
+from tumblelab.cell.barrier import change_polymorphs
 from tumblelab.cell.body import move_body
 from tumblelab.cell.contact import LONGEST_SEGMENT
 from tumblelab.cell.filament import follow_beads, joint_rotation
@@ -15,8 +15,8 @@ from tumblelab.simd.lanes import any_lane, lane_sum
 from tumblelab.simd.memory import add3, get3, load, load3, set3, store
 from tumblelab.simd.vec3 import Vec3, dot
 
-HEALTHY, NOT_FINITE, TORN, KINKED, OVERLAPPING, IN_SOLID = range(6)
-AILMENTS = {
+OK, NOT_FINITE, TORN, KINKED, OVERLAPPING, IN_SOLID = range(6)
+FAILURES = {
     NOT_FINITE: "a position or velocity is no longer finite",
     TORN: "a filament has torn",
     KINKED: "a filament has kinked by more than 90° at one joint",
@@ -38,6 +38,7 @@ def _kick(cell: Cell, elapsed: float) -> None:
 
 @inline
 def drift(cell: Cell, elapsed: float) -> None:
+    """Move the beads, the body and the frames with their present velocities, and the polymorphs with their forces."""
     filaments = cell.filaments
     for k in slot_vectors(filaments):
         add3(filaments.position, k, load3(filaments.velocity, k) * elapsed)
@@ -45,23 +46,24 @@ def drift(cell: Cell, elapsed: float) -> None:
     place_anchors(cell.body, cell.motors, filaments)
     follow_beads(filaments, elapsed)
     if len(cell.barrier.path) and elapsed > 0.0:
-        change_forms(filaments, cell.barrier, elapsed)
+        change_polymorphs(filaments, cell.barrier, elapsed)
 
 
 @inline
 def recentre(cell: Cell) -> None:
     """Move the origin after the body, by whole a0, so that rounding does not grow as the cell swims."""
-    place = get3(cell.body.position)
-    if dot(place, place) > _RECENTRING_DISTANCE**2:
-        shift = Vec3(math.floor(place.x + 0.5), math.floor(place.y + 0.5), math.floor(place.z + 0.5))
+    position = get3(cell.body.position)
+    if dot(position, position) > _RECENTRING_DISTANCE**2:
+        shift = Vec3(math.floor(position.x + 0.5), math.floor(position.y + 0.5), math.floor(position.z + 0.5))
         set3(cell.origin, get3(cell.origin) + shift)
-        set3(cell.body.position, place - shift)
+        set3(cell.body.position, position - shift)
         for k in slot_vectors(cell.filaments):
             add3(cell.filaments.position, k, shift * -load(cell.filaments.is_used, k))
 
 
 @inline
-def health(cell: Cell) -> int:
+def cell_status(cell: Cell) -> int:
+    """OK, or a key of FAILURES."""
     filaments, body = cell.filaments, cell.body
     total = dot(get3(body.momentum), get3(body.position)) + dot(get3(body.angular_momentum), get3(body.orientation))
     torn, kinked = False, False
@@ -76,12 +78,12 @@ def health(cell: Cell) -> int:
         return TORN if torn else KINKED
     if cell.contacts.closest[0] < 0.5 * cell.contacts.diameter:
         return OVERLAPPING
-    return IN_SOLID if cell.contacts.tightest[0] < 0.5**2 else HEALTHY
+    return IN_SOLID if cell.contacts.tightest[0] < 0.5**2 else OK
 
 
 @kernel
 def advance_cell(cell: Cell, solids: Shape, step: float, substeps: int) -> int:
-    """Advance by one step of the fluid. Returns HEALTHY, or a key of AILMENTS."""
+    """Advance by one step of the fluid. Returns OK, or a key of FAILURES."""
     ramp_motors(cell.motors, step)
     recentre(cell)
     substep = step / substeps
@@ -91,7 +93,7 @@ def advance_cell(cell: Cell, solids: Shape, step: float, substeps: int) -> int:
             drift(cell, substep)
             follow_speed(cell, substep)
             refresh_loads(cell, solids)
-    return health(cell)
+    return cell_status(cell)
 
 
 @kernel

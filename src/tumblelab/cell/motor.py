@@ -13,16 +13,16 @@ from tumblelab.simd.vec3 import Quaternion, cross, dot, relative, rotate
 @inline
 def delivered_torque(motors: Motors, n: int) -> float:
     """About the outward axis."""
-    return motors.sense * motors.torque[n] * motors.share[n]
+    return motors.sense * motors.torque[n] * motors.torque_fraction[n]
 
 
 @inline
-def _share_at(curve: Array, speed: float) -> float:
-    share = curve[1, 0]
+def _fraction_at(curve: Array, speed: float) -> float:
+    fraction = curve[1, 0]
     for point in range(1, curve.shape[1]):
         passed = (speed - curve[0, point - 1]) / (curve[0, point] - curve[0, point - 1])
-        share += (curve[1, point] - curve[1, point - 1]) * min(max(passed, 0.0), 1.0)
-    return share
+        fraction += (curve[1, point] - curve[1, point - 1]) * min(max(passed, 0.0), 1.0)
+    return fraction
 
 
 @inline
@@ -43,7 +43,7 @@ def follow_speed(cell: Cell, elapsed: float) -> None:
         for n in range(len(motors.slot)):
             turns, in_reverse = motors.sense * _turns_since_last_step(cell, n), int(motors.torque[n] < 0.0)
             motors.speed[n] += (turns - motors.speed[n] * elapsed) / motors.response_time
-            motors.share[n] = _share_at(motors.curves[in_reverse], motors.speed[n] * (1 - 2 * in_reverse))
+            motors.torque_fraction[n] = _fraction_at(motors.curves[in_reverse], motors.speed[n] * (1 - 2 * in_reverse))
 
 
 @inline

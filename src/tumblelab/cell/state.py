@@ -17,6 +17,7 @@ from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array
 
 FIRST_SLOT = WIDTH
+_STORED_AS = {"torque_fraction": "share", "coordinate": "place"}  # in checkpoints
 
 
 class Filaments(NamedTuple):
@@ -41,21 +42,21 @@ class Elasticity(NamedTuple):
     twist: float
     stretch: float
     domain_wall: float  # A ξ²
-    forms: Array  # (polymorphs, 4): Ω1, Ω2, Ω3, δ
+    polymorphs: Array  # (polymorphs, 4): Ω1, Ω2, Ω3, δ
     angle_series: tuple[float, ...]  # |Ω| / (2 sin(θ/2)) in powers of sin²(θ/2), highest first
     angle_slope: tuple[float, ...]  # its derivative
     twists_first: bool  # see `strain`
 
 
 class Barrier(NamedTuple):
-    """Each joint's place on the path through the forms; see `barrier`. With an empty path there is none."""
+    """Each joint's coordinate m on the path through the polymorphs; see `barrier`. An empty path means no barrier."""
 
-    path: Array  # a row for each form
+    path: Array  # a row for each polymorph
     front: float  # κ, between two joints
     mobility: float
     temperature: float  # kT: 1, or 0 without noise
-    place: Array  # m
-    drive: Array  # (2, slots): the elastic force on m, below and above the nearest form
+    coordinate: Array  # m
+    drive: Array  # (2, slots): the elastic force on m, below and above the nearest polymorph
     stream: Array
 
 
@@ -77,11 +78,13 @@ class Motors(NamedTuple):
     ramp: Array  # its largest change per τ0
     bearing_torque: bool  # whether the body takes it
     sense: float  # 1 if a run is counter-clockwise from behind, else −1
-    curves: Array  # (2, 2, points): the speeds and the shares of the torque–speed curve, forwards and in reverse
+    curves: (
+        Array  # (2, 2, points): the speeds and the torque fractions of the torque–speed curve, forwards and in reverse
+    )
     response_time: float
     rotor: Array  # (count, 4): each rotor's frame at the last step, in the body's axes
     speed: Array  # in turns per τ0 against the body, averaged; positive in a run
-    share: Array  # of `torque` that is delivered at this speed
+    torque_fraction: Array  # the part of `torque` that is delivered at this speed
 
 
 class Body(NamedTuple):
@@ -166,7 +169,7 @@ def flagellar_beads(cell: Cell) -> list[Array]:
 
 
 def cell_state(cell: Cell) -> dict[str, Array]:
-    """The arrays that change as the cell moves, but for scratch space."""
+    """The arrays that a checkpoint needs: all that change as the cell moves, except for scratch space."""
     moving: dict[str, tuple[str, ...]] = {
         "filaments": ("position", "velocity", "frame", "spin", "tangent", "length"),
         "body": ("position", "orientation", "momentum", "angular_momentum"),
@@ -175,8 +178,11 @@ def cell_state(cell: Cell) -> dict[str, Array]:
         "contacts": ("closest", "tightest"),
     }
     if cell.motors.curves.shape[2] > 1:
-        moving["motors"] += ("rotor", "speed", "share")
+        moving["motors"] += ("rotor", "speed", "torque_fraction")
     if len(cell.barrier.path):
-        moving["barrier"] = ("place", "drive", "stream")
-    arrays = {f"{part}.{name}": getattr(getattr(cell, part), name) for part, names in moving.items() for name in names}
-    return {"origin": cell.origin, **arrays}
+        moving["barrier"] = ("coordinate", "drive", "stream")
+    return {"origin": cell.origin} | {
+        f"{part}.{_STORED_AS.get(name, name)}": getattr(getattr(cell, part), name)
+        for part, names in moving.items()
+        for name in names
+    }

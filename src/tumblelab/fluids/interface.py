@@ -12,7 +12,7 @@ from tumblelab.simd.memory import Array
 class Lattice(NamedTuple):
     """Points in space, numbered with the first axis running fastest."""
 
-    first: Array  # the place of point 0
+    first: Array  # the position of point 0
     axes: Array  # (3, 3): a unit vector in each row
     spacing: float
     shape: tuple[int, int, int]
@@ -34,7 +34,7 @@ class Fluid(Protocol):
     solids: Shape
 
     def advance(self, steps: int) -> tuple[int, int]:
-        """Advance cell and fluid by `steps`, or until the cell ails. Returns the steps taken and its health."""
+        """Advance cell and fluid by `steps`, or until the cell fails. Returns the steps taken and its status."""
         ...
 
     def hold_against(self, force: Array) -> None:
@@ -45,7 +45,7 @@ class Fluid(Protocol):
         """Quantities by which to check the fluid, such as its temperature."""
         ...
 
-    def tallies(self) -> dict[str, Array]:
+    def accumulators(self) -> dict[str, Array]:
         """Integrals over time that the fluid adds to, and that its owner clears and saves.
 
         "moment" is that of Σ r ⊗ f over the forces f of the cell on the fluid, with r from the body's centre.

@@ -20,4 +20,4 @@ def channel(box: Box, radius: float | None) -> Solids:
     """With no radius, it fills the box."""
     key, size = ("fluid.box", min(box[1:]) / 2) if radius is None else ("geometry.channel_radius", float(radius))
     way = Passage(key, floor=-size, width=2 * size, hydraulic_radius=size / 2)
-    return Solids(lambda slack: Channel(size + slack), way, closed="yz")
+    return Solids(lambda offset: Channel(size + offset), way, closed="yz")

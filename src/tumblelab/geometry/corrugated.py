@@ -50,7 +50,7 @@ def corrugated(box: Box, amplitude: float, wavelength: float) -> Solids:
         raise Conflict("geometry.corrugation_amplitude", "makes the floor steeper than 45°", advice)
     floor_area = float(np.hypot(1, slope * np.sin(np.arange(64) * math.tau / 64)).mean())
     return Solids(
-        lambda slack: Corrugated(amplitude - (lid + slack), float(amplitude), float(wavelength), lid + slack),
+        lambda offset: Corrugated(amplitude - (lid + offset), float(amplitude), float(wavelength), lid + offset),
         Passage("fluid.box", 2 * amplitude - lid, 2 * (lid - amplitude), (2 * lid - amplitude) / (1 + floor_area)),
         closed="z",
         starts_at_floor=True,

@@ -71,10 +71,10 @@ class DistanceTiles:
 
     def _tiles_along(self, axis: int, coordinates: Array, with_ends: bool = False) -> Array:
         """(2, n): the lowest and highest that a kernel may find for each. `with_ends` adds those of the period."""
-        places = np.nan_to_num(coordinates.astype(float) + self.plan.size[axis] / 2).clip(-FURTHEST, FURTHEST)
+        positions = np.nan_to_num(coordinates.astype(float) + self.plan.size[axis] / 2).clip(-FURTHEST, FURTHEST)
         period = self.periods[axis]
-        places = np.append(places, [0.0] * bool(with_ends and period)) + np.array([[-_ROUNDING], [_ROUNDING]])
-        tiles = np.minimum(places % period // TILE, self.last_tiles[axis]) if period else places // TILE
+        positions = np.append(positions, [0.0] * bool(with_ends and period)) + np.array([[-_ROUNDING], [_ROUNDING]])
+        tiles = np.minimum(positions % period // TILE, self.last_tiles[axis]) if period else positions // TILE
         return tiles.astype(np.int64)
 
     def _hold(self, columns: Array, rows: Array) -> None:

@@ -16,11 +16,11 @@ from tumblelab.simd.memory import Array, gather
 from tumblelab.simd.vec3 import Vec3, dot, select3
 
 _CAPS = (64.0, 250.0)  # a0. Within these, the walls are followed as far as half the depth.
-_DOUBLING_SLACK = 6.0  # a0, about the least room beside the body's centre
+_DOUBLING_OFFSET = 6.0  # a0, about the least room beside the body's centre
 
 
 class _Axis(NamedTuple):
-    """A coordinate times `scale` plus `shift` is a place in the plan, from its lower left corner."""
+    """A coordinate times `scale` plus `shift` is a position in the plan, from its lower left corner."""
 
     scale: float
     shift: float
@@ -31,16 +31,16 @@ class _Axis(NamedTuple):
 @inline
 def _locate(coordinate: Floats, axis: _Axis) -> tuple[Ints, Ints, Floats]:
     """The tile's slot, the node below within it, and the way from there to the next."""
-    place = coordinate * axis.scale + axis.shift
+    position = coordinate * axis.scale + axis.shift
     if axis.period:
-        place -= floor(place * (1.0 / axis.period)) * axis.period
-    place = minimum(maximum(splat(-FURTHEST), place), FURTHEST)  # also of NaN, so that no read leaves the array
-    tile = floor(place * (1.0 / TILE))
+        position -= floor(position * (1.0 / axis.period)) * axis.period
+    position = minimum(maximum(splat(-FURTHEST), position), FURTHEST)  # also of NaN, so that no read leaves the array
+    tile = floor(position * (1.0 / TILE))
     if axis.period:
         tile = minimum(maximum(tile, 0.0), axis.last_tile)
-    place -= tile * TILE
-    node = minimum(maximum(floor(place), 0.0), TILE - 1.0)
-    return to_ints(tile) & (RING - 1), to_ints(node), place - node
+    position -= tile * TILE
+    node = minimum(maximum(floor(position), 0.0), TILE - 1.0)
+    return to_ints(tile) & (RING - 1), to_ints(node), position - node
 
 
 class _Extruded(NamedTuple):
@@ -83,9 +83,9 @@ class Mask(_Extruded, OnDemand):
         shape.tiles, shape.reach = tiles, reach
         return shape
 
-    def drawn_back(self, slack: float, centre: Array) -> Self:
+    def drawn_back(self, offset: float, centre: Array) -> Self:
         """The floor and the lid move back, and the plan is magnified about `centre`, which unmakes no thin wall."""
-        return self.of(self.tiles, self.half_depth + slack, self.reach, 1 + slack / _DOUBLING_SLACK, centre)
+        return self.of(self.tiles, self.half_depth + offset, self.reach, 1 + offset / _DOUBLING_OFFSET, centre)
 
     def walls_alone(self, cap: float | None = None) -> Self:
         """Without the floor and the lid. Distances cost less if they are cut off at a small `cap`."""
@@ -106,11 +106,11 @@ class Mask(_Extruded, OnDemand):
 def mask(plan: Plan, depth: float, reach: float, is_in_box: bool) -> Solids:
     """The cell goes `reach` from its body's centre. If the plan `is_in_box`, kernels may ask about all of it."""
 
-    def shape(slack: float) -> Mask:
+    def shape(offset: float) -> Mask:
         tiles = DistanceTiles(plan, float(np.clip(depth / 2, *_CAPS)))
         if is_in_box:  # which is so small that no tile is ever given up
             tiles.surround(0.0, 0.0, plan.size.max() / 2)
-        return Mask.of(tiles, depth / 2, reach, 1.0, np.zeros(2)).drawn_back(slack, np.zeros(2))
+        return Mask.of(tiles, depth / 2, reach, 1.0, np.zeros(2)).drawn_back(offset, np.zeros(2))
 
     # Only a flow needs the walls' area, and only a box has one.
     walls_per_area = _wall_length(plan) / (plan.fluid_pixels() * plan.pixel**2) if is_in_box else 0.0

@@ -20,4 +20,4 @@ class Pillars(NamedTuple):
 def pillars(radius: float, spacing: float) -> Solids:
     gap, pores = spacing - 2 * radius, spacing**2 - math.pi * radius**2
     way = Passage("geometry.pillar_radius", -gap / 2, gap, pores / (math.tau * radius))
-    return Solids(lambda slack: Pillars(radius - slack, float(spacing)), way)
+    return Solids(lambda offset: Pillars(radius - offset, float(spacing)), way)

@@ -33,17 +33,17 @@ class Slit(NamedTuple):
 
 
 def bulk(box: Box) -> Solids:
-    return Solids(lambda slack: Bulk(), _whole(box), flat_walls=())
+    return Solids(lambda offset: Bulk(), _whole(box), flat_walls=())
 
 
 def wall(box: Box) -> Solids:
     depth = box[2] / 2
-    return Solids(lambda slack: Wall(depth + slack), _whole(box), "z", starts_at_floor=True, flat_walls=(-depth,))
+    return Solids(lambda offset: Wall(depth + offset), _whole(box), "z", starts_at_floor=True, flat_walls=(-depth,))
 
 
 def slit(box: Box) -> Solids:
     depth = box[2] / 2
-    return Solids(lambda slack: Slit(depth + slack), _whole(box), "z", has_flat_lid=True, flat_walls=(-depth, depth))
+    return Solids(lambda offset: Slit(depth + offset), _whole(box), "z", has_flat_lid=True, flat_walls=(-depth, depth))
 
 
 def _whole(box: Box) -> Passage:

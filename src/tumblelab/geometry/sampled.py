@@ -25,11 +25,11 @@ class _Axis(NamedTuple):
 @inline
 def _locate(coordinate: Floats, axis: _Axis) -> tuple[Ints, Floats, Floats]:
     """The offset of the node below, the way from there to the next, and how far the point lies outside the box."""
-    place = coordinate + 0.5 * axis.side
-    place -= floor(place * (1.0 / axis.side)) * axis.period
-    inside = minimum(maximum(splat(0.0), place), axis.side)  # also of NaN, so that no read leaves the array
+    position = coordinate + 0.5 * axis.side
+    position -= floor(position * (1.0 / axis.side)) * axis.period
+    inside = minimum(maximum(splat(0.0), position), axis.side)  # also of NaN, so that no read leaves the array
     node = minimum(floor(inside), axis.side - 1.0)
-    return to_ints(node) * axis.stride, inside - node, place - inside
+    return to_ints(node) * axis.stride, inside - node, position - inside
 
 
 @inline
@@ -53,7 +53,7 @@ class Sampled(NamedTuple):
     x: _Axis
     y: _Axis
     z: _Axis
-    slack: float
+    offset: float
 
     def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
         i, along_x, beyond_x = _locate(point.x, self.x)
@@ -64,7 +64,7 @@ class Sampled(NamedTuple):
         here = below + rise * along_z
         inwards = Vec3(clamp(beyond_x, -1.0, 1.0), clamp(beyond_y, -1.0, 1.0), clamp(beyond_z, -1.0, 1.0)) * -1.0
         normal = Vec3(here.x, here.y, rise.z) + inwards
-        distance = here.z + self.slack - abs(beyond_x) - abs(beyond_y) - abs(beyond_z)
+        distance = here.z + self.offset - abs(beyond_x) - abs(beyond_y) - abs(beyond_z)
         return distance, normal * rsqrt(dot(normal, normal) + 1e-12)
 
 
@@ -78,7 +78,7 @@ def sampled(box: Box, nodes: Array) -> Solids:
     )
     way = _passage(box, nodes)
     planes = (-box[2] / 2, box[2] / 2) if "z" in closed else ()
-    return Solids(lambda slack: Sampled(nodes.ravel(), x, y, z, float(slack)), way, closed, planes=planes)
+    return Solids(lambda offset: Sampled(nodes.ravel(), x, y, z, float(offset)), way, closed, planes=planes)
 
 
 def _is_closed(nodes: Array, axis: int) -> bool:

@@ -48,7 +48,7 @@ Box = Sequence[float]  # its three sides
 class Solids(NamedTuple):
     """What a box holds. It is centred on the origin, and the shape must repeat with its periodic sides."""
 
-    shape: Callable[[float], Shape]  # drawn back from the fluid by a slack
+    shape: Callable[[float], Shape]  # drawn back from the fluid by a wall offset, in a0
     passage: Passage
     closed: str = ""  # the axes along which solids close the box
     starts_at_floor: bool = False

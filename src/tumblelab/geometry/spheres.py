@@ -24,4 +24,4 @@ def spheres(radius: float, spacing: float) -> Solids:
         raise Conflict("geometry.sphere_radius", "makes the spheres overlap", f"Use at most {spacing / 2:g} a0.")
     throat, pores = math.sqrt(2) * spacing - 2 * radius, spacing**3 - 4 / 3 * math.pi * radius**3
     way = Passage("geometry.sphere_radius", -throat / 2, throat, pores / (4 * math.pi * radius**2))
-    return Solids(lambda slack: Spheres(radius - slack, float(spacing)), way)
+    return Solids(lambda offset: Spheres(radius - offset, float(spacing)), way)

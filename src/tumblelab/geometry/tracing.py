@@ -15,7 +15,7 @@ _SHORTEST_SMOOTHED = 13  # vertices of a loop. A smaller speck would shrink away
 
 
 class Segments(NamedTuple):
-    """Each part has the shape (2, n). Places are in a0 from the picture's lower left corner."""
+    """Each part has the shape (2, n). Positions are in a0 from the picture's lower left corner."""
 
     start: Array
     end: Array
@@ -39,8 +39,8 @@ def trace_walls(plan: Plan, low: Array, high: Array) -> Segments:
     along = points[following] - points
     left = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
     normals, kept = left + left[preceding], np.flatnonzero(((first <= points) & (points <= last)).all(axis=1))
-    places, ends = points * plan.pixel, following[kept]
-    return Segments(places[kept].T, places[ends].T, normals[kept].T, normals[ends].T)
+    positions, ends = points * plan.pixel, following[kept]
+    return Segments(positions[kept].T, positions[ends].T, normals[kept].T, normals[ends].T)
 
 
 def _as_loops(points: Array, offsets: Array) -> tuple[Array, Array, Array]:
@@ -59,11 +59,11 @@ def _smoothed(points: Array, preceding: Array, following: Array, may_move: Array
     arriving, leaving = step[preceding], step[following]
     is_corner = is_straight[preceding[preceding]] & is_straight[following] & ((arriving * leaving).sum(axis=1) == 0)
     points = points + arriving / 2 * is_corner[:, None]
-    share = (may_move & ~is_corner)[:, None] / 4
+    weight = (may_move & ~is_corner)[:, None] / 4
 
     def blurred(values: Array) -> Array:
         for _ in range(_PASSES):
-            values = values + share * (values[preceding] - 2 * values + values[following])
+            values = values + weight * (values[preceding] - 2 * values + values[following])
         return values
 
     # Blurring shrinks a circle. What it took away is blurred in turn, and given back.

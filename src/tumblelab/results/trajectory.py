@@ -68,7 +68,7 @@ class TrajectoryWriter:
             "particles/orientation": orientation,
             "log/time_tau0": np.array([time_tau0]),
             "log/particles/polymorph": polymorph,
-            "log/motor_torque": cell.motors.torque * cell.motors.share,
+            "log/motor_torque": cell.motors.torque * cell.motors.torque_fraction,
         } | {_TOTALS + name: np.array([total]) for name, total in totals.items()}
         for name, data in chunks.items():
             self._file.write_chunk(name, np.ascontiguousarray(data))

@@ -43,9 +43,9 @@ def plan_of(settings: Settings) -> Plan | None:
     return Plan(picture.bitmap, own.mask_fluid == "white", float(own.mask_pixel), own.mask_outside == "repeat")
 
 
-def build_geometry(settings: Settings, slack: float = 0.0) -> Shape:
-    """The solids, drawn back from the fluid by `slack`."""
-    return solids_of(settings).shape(slack)
+def build_geometry(settings: Settings, offset: float = 0.0) -> Shape:
+    """The solids, drawn back from the fluid by `offset` a0."""
+    return solids_of(settings).shape(offset)
 
 
 def passage(settings: Settings) -> Passage:

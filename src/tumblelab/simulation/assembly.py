@@ -45,7 +45,7 @@ def new_stokes(settings: Settings, cell: Cell, solids: Shape, key: RandomKey, bu
         short_substeps=derived.substeps(settings),
         stiffest_hook=derived.stiffest_hook(settings),
         polymorph_rates=derived.polymorph_rates(settings),
-        keeps_tally=settings.output.dipole or settings.output.flow_field,
+        accumulates=settings.output.dipole or settings.output.flow_field,
         planes=() if isinstance(solids, Bulk) else solids_of(settings).planes,
     )
     stream = key.stream(Purpose.STOKES_NOISE, index=int(flow.kind != "none" or not isinstance(solids, Bulk)))

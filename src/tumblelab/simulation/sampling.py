@@ -57,7 +57,7 @@ class Sampler:
         self._beads = np.flatnonzero(cell.filaments.is_used)
         self._joints = np.flatnonzero(cell.filaments.is_joint)
         self._joint_counts = np.array([slots.stop - slots.start - 2 for slots in flagellum_slots(cell)], int)
-        self._forms = len(cell.elasticity.forms)
+        self._forms = len(cell.elasticity.polymorphs)
 
     def __call__(self, solids: Shape) -> Sample:
         cell, count = self._cell, len(self._joint_counts)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.cell.integrator import AILMENTS, HEALTHY
+from tumblelab.cell.integrator import FAILURES, OK
 from tumblelab.cell.state import cell_state, flagellar_beads
 from tumblelab.errors import SimulationError
 from tumblelab.fluids.interface import Fluid
@@ -30,6 +30,7 @@ from tumblelab.simulation.protocol import Protocol
 from tumblelab.simulation.sampling import RunAverages, Sample, Sampler, sample_interval
 
 _MPCD_STEPS_PER_CALL = 4  # so that a request to stop is heard soon
+_ADVICE = "More numerics.substeps, a smaller flagella.bead_spacing or a lower motor.torque may help"
 _DIAGNOSTICS_EVERY = 10  # samples
 
 
@@ -168,11 +169,11 @@ class Simulation:
             sample_at = max(round(min(sample_at, deadline / step)), count.sampled_at + 1)
         probe_at = min(self.probes.next_step(count.step, count.sampled_at), sample_at) if self.probes else sample_at
         steps = max(round(min(probe_at, until / step)) - count.step, 1)
-        taken, health = self.fluid.advance(min(steps, _MPCD_STEPS_PER_CALL) if self._preparation.in_mpcd else steps)
+        taken, status = self.fluid.advance(min(steps, _MPCD_STEPS_PER_CALL) if self._preparation.in_mpcd else steps)
         count.step += taken
-        if health != HEALTHY:
-            advice = self.plugins.blame() or "More numerics.substeps or a lower motor.torque may help"
-            raise SimulationError(f"{AILMENTS[health]}. {advice}")
+        if status != OK:
+            advice = self.plugins.blame() or _ADVICE
+            raise SimulationError(f"{FAILURES[status]}. {advice}")
         if count.step == probe_at:
             sample = self._sampler(self.fluid.solids)
             if self.probes and self.protocol:
@@ -213,7 +214,7 @@ class Simulation:
         elif ready.slack != slack:
             self.fluid.solids = preparation.solids()
             if not ready.slack and isinstance(self.fluid, StokesFluid):
-                self.fluid.lay_pins()
+                self.fluid.discretise_solids()
         if ready.phase != phase:
             self._count = _Count()
         if ready.phase == Phase.RECORDING:

@@ -267,10 +267,10 @@ def core_seconds(settings: Settings) -> float:
     if settings.fluid.kind == "mpcd":
         steps = (protocol.settling_time + recorded) / settings.numerics.time_step
         return steps * math.prod(settings.fluid.box) * FLUID_DENSITY * _SECONDS_PER_PARTICLE_STEP
-    pins = 2.5 if solids_of(settings).curved else 1.0
+    curved = 2.5 if solids_of(settings).curved else 1.0
     if is_coarse(settings):
-        return (10_000 + recorded) * (1.5 if at_wall else 1.0) * pins * _SECONDS_PER_TAU0_IN_LONG_STEPS
-    slower = (2.0 if at_wall else 1.0) * pins * (1.0 if settings.stokes.long_steps else 3.5)
+        return (10_000 + recorded) * (1.5 if at_wall else 1.0) * curved * _SECONDS_PER_TAU0_IN_LONG_STEPS
+    slower = (2.0 if at_wall else 1.0) * curved * (1.0 if settings.stokes.long_steps else 3.5)
     slower *= 0.05 / settings.numerics.time_step * max(settings.flagella.count / 4, 0.5) ** 1.5
     slower *= 2.0 if settings.output.height_budget else 1.0
     return (700 + recorded) * slower * _PAPER_TORQUE / max(settings.motor.torque, 50) * _SECONDS_PER_TAU0_IN_STOKES

@@ -21,7 +21,7 @@ def follow_tumble(settings: Settings) -> list[dict[str, Any]]:
     if simulation.protocol is None or simulation.failure:
         return []
     event, run, cell = simulation.events[0], simulation.run_averages, simulation.parts
-    slots, last_form = flagellum_slots(cell)[0], len(cell.elasticity.forms) - 1
+    slots, last_form = flagellum_slots(cell)[0], len(cell.elasticity.polymorphs) - 1
     rows: list[dict[str, Any]] = []
     turned, own = 0.0, slice(0, slots.stop - slots.start - 2)
     while len(rows) <= _PERIODS and not simulation.finished:

@@ -76,7 +76,7 @@ def sphere_beside_a_sphere(effort: int) -> list[Check]:
 
 
 def sphere_under_a_lid(effort: int) -> list[Check]:
-    """Midway between a floor, which has an image, and a lid, which has pins."""
+    """Midway between a floor, which has an image, and a lid, which has wall blobs."""
     measured = _mobility(sphere_among(_FLAT | {"fluid.box": ["150 a0", "150 a0", "22 a0"]}), 0)
     x = RADIUS / 11
     faxen = 1 - 1.004 * x + 0.418 * x**3 + 0.21 * x**4 - 0.169 * x**5
@@ -96,15 +96,18 @@ def _height_and_circle(simulation: Simulation) -> tuple[float, float]:
 
 
 def flat_limit(effort: int) -> list[Check]:
-    """A floor without amplitude lies on the image's plane. With that plane moved far off, pins must do it all."""
+    """A floor without amplitude lies on the image's plane. With that plane moved far off, wall blobs do it all."""
     lap = {"protocol.duration": "1500 tau0"}
-    at_wall, pinned = _height_and_circle(swimmer({"geometry.kind": "wall"} | lap)), swimmer(_FLAT | lap)
-    assert isinstance(pinned.fluid, StokesFluid)
-    pinned.fluid.planes = (pinned.fluid.planes[0] - 300,)
-    pinned.fluid.lay_pins()
+    at_wall, blobs_alone = _height_and_circle(swimmer({"geometry.kind": "wall"} | lap)), swimmer(_FLAT | lap)
+    assert isinstance(blobs_alone.fluid, StokesFluid)
+    blobs_alone.fluid.planes = (blobs_alone.fluid.planes[0] - 300,)
+    blobs_alone.fluid.discretise_solids()
     return [
         Check(f"{floor}: {name}", Estimate(value), expected, share * expected, "the flat wall")
-        for floor, simulation, share in (("no amplitude", swimmer(_FLAT | lap), 0.03), ("pins alone", pinned, 0.1))
+        for floor, simulation, share in (
+            ("no amplitude", swimmer(_FLAT | lap), 0.03),
+            ("wall blobs alone", blobs_alone, 0.1),
+        )
         for name, value, expected in zip(
             ("height (a0)", "radius of the circle (a0)"), _height_and_circle(simulation), at_wall, strict=True
         )

@@ -9,14 +9,14 @@ from scipy.linalg import block_diag
 from scipy.special import erf
 
 from tumblelab.fluids.stokes.blobs import Blobs, Walls
+from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs, add_wall_blob_flow
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.mobility import induce_flow
 from tumblelab.fluids.stokes.noise import make_waves
-from tumblelab.fluids.stokes.pins import Pins, add_pinned_flow
 from tumblelab.simd.memory import Array
 
 
-def mobility_matrix(blobs: Blobs, walls: Walls = None, pins: Pins | None = None) -> Array:
+def mobility_matrix(blobs: Blobs, walls: Walls = None, wall_blobs: WallBlobs | None = None) -> Array:
     """G as an array [blob, axis, blob, axis], one unit force at a time."""
     count = blobs.position.shape[1]
     matrix, waves = np.empty((count, 3, count, 3)), make_waves()
@@ -24,8 +24,8 @@ def mobility_matrix(blobs: Blobs, walls: Walls = None, pins: Pins | None = None)
         blobs.force[:] = 0
         blobs.force[axis, blob] = 1
         induce_flow(blobs, walls)
-        if pins:
-            add_pinned_flow(pins, blobs, waves, False, walls)
+        if wall_blobs:
+            add_wall_blob_flow(wall_blobs, blobs, waves, False, walls)
         matrix[:, :, blob, axis] = blobs.target.T
     return matrix
 
@@ -81,7 +81,7 @@ def filament_piece(fluid: StokesFluid, free_beads: Array) -> Piece:
     tangent = np.diff(free_beads, axis=0)[np.maximum(beads - 1, 0)]
     along = tangent[:, :, None] * tangent[:, None] / (tangent**2).sum(axis=1)[:, None, None]
     local = (np.eye(3) - along) / fluid.langevin.friction[0] + along / fluid.langevin.friction[1]
-    return Piece(blobs, free_beads[beads], local / fluid.langevin.share[slots[blobs], None, None])
+    return Piece(blobs, free_beads[beads], local / fluid.langevin.weight[slots[blobs], None, None])
 
 
 def resistance(
@@ -94,10 +94,12 @@ def resistance(
     """
     blobs, places, local = (np.concatenate(part) for part in zip(*pieces, strict=True))
     origin, walls = (
-        (fluid.pins.lining.centre, fluid.walls) if fluid.pins else ([0, 0, height], True if height else None)
+        (fluid.wall_blobs.layout.centre, fluid.walls)
+        if fluid.wall_blobs
+        else ([0, 0, height], True if height else None)
     )
     fluid.blobs.position[:, blobs] = (places + np.array(origin)).T
-    mobility = mobility_matrix(fluid.blobs, walls, fluid.pins)[blobs][:, :, blobs]
+    mobility = mobility_matrix(fluid.blobs, walls, fluid.wall_blobs)[blobs][:, :, blobs]
     if box is not None:
         mobility += periodic_correction(places, box, fluid.blobs.viscosity)
     rigid = block_diag(*(_rigid_motions(piece.places) for piece in pieces))

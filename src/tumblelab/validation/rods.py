@@ -8,9 +8,9 @@ import numpy as np
 from scipy import integrate, optimize, special
 from scipy.spatial.transform import Rotation
 
-from tumblelab.cell.barrier import place_of
+from tumblelab.cell.barrier import coordinate_of
 from tumblelab.cell.construction import helix, lay_flagellum
-from tumblelab.cell.integrator import AILMENTS, HEALTHY, refresh_cell
+from tumblelab.cell.integrator import FAILURES, OK, refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.errors import SimulationError
 from tumblelab.geometry import Bulk
@@ -64,9 +64,9 @@ class Rod:
         (self.slots,) = flagellum_slots(cell)
         self.tip = self.slots.stop - 1
         if form is None:
-            cell.elasticity.forms[:] = 0
+            cell.elasticity.polymorphs[:] = 0
         else:
-            cell.barrier.place[:] = place_of(cell.barrier.path, form)
+            cell.barrier.coordinate[:] = coordinate_of(cell.barrier.path, form)
         turn = tuple(spacing * part for part in (_STRAIGHT if form is None else flagella.polymorph_strains[form]))
         self.lay(*helix(turn, segments + 1, Rotation.identity(), spacing))
         self.fluid = new_stokes(self.settings, self.cell, Bulk(), key)
@@ -87,9 +87,9 @@ class Rod:
         """Returns where the tip is then."""
         if tip_force is not None:
             self.cell.applied.force[:, self.tip] = tip_force
-        _, health = self.fluid.advance(round(time / self.fluid.time_step))
-        if health != HEALTHY:
-            raise SimulationError(AILMENTS[health])
+        _, status = self.fluid.advance(round(time / self.fluid.time_step))
+        if status != OK:
+            raise SimulationError(FAILURES[status])
         return self.beads[-1]
 
 

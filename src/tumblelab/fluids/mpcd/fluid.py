@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.cell.body import SphereRow, body_motion
-from tumblelab.cell.integrator import HEALTHY, advance_cell
+from tumblelab.cell.integrator import OK, advance_cell
 from tumblelab.cell.state import Cell
 from tumblelab.fluids.interface import Lattice
 from tumblelab.fluids.mpcd import coupling, driving
@@ -77,13 +77,11 @@ class MpcdFluid:
 
     def advance(self, steps: int) -> tuple[int, int]:
         for taken in range(steps):
-            health = (
-                HEALTHY if self.cell is None else advance_cell(self.cell, self.solids, self.time_step, self._substeps)
-            )
-            if health != HEALTHY:
-                return taken, health
+            status = OK if self.cell is None else advance_cell(self.cell, self.solids, self.time_step, self._substeps)
+            if status != OK:
+                return taken, status
             self.stream_and_collide()
-        return steps, HEALTHY
+        return steps, OK
 
     def hold_against(self, force: Array) -> None:
         """Solids take up a force by themselves. Without them, the opposite force is spread over all particles."""
@@ -163,7 +161,7 @@ class MpcdFluid:
         momentum, temperature = self.totals()
         return {"temperature_kT": temperature, "total_momentum": float(np.linalg.norm(momentum))}
 
-    def tallies(self) -> dict[str, Array]:
+    def accumulators(self) -> dict[str, Array]:
         return {"moment": self._moment}
 
     def sample_flow(self, lattice: Lattice) -> Array:

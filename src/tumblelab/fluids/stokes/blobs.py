@@ -19,7 +19,7 @@ class Blobs(NamedTuple):
     force: Array  # (3, n): on the fluid
     flow: Array  # (3, n): the fluid's velocity at the blob
     target: Array  # (3, n): the flow that the present forces and noise would keep up
-    shares: Array  # (3, 16 n): parts of each blob's target, a vector for each
+    partial_sums: Array  # (3, 16 n): a vector for each blob, whose lanes add up to its target
     first_marker: int
     bead_radius: float
     marker_radius: float
@@ -33,8 +33,10 @@ Walls = bool | None
 def make_blobs(beads: int, markers: int, bead_radius: float, marker_radius: float, viscosity: float) -> Blobs:
     position, force, flow, target = (aligned_zeros((3, beads + markers)) for _ in range(4))
     # The spare vectors keep the three rows from lying a multiple of 4 kB apart, which would confuse the cache.
-    shares = aligned_zeros((3, (beads + markers + 5) * WIDTH))
-    return Blobs(position, force, flow, target, shares, beads, float(bead_radius), marker_radius, float(viscosity))
+    partial_sums = aligned_zeros((3, (beads + markers + 5) * WIDTH))
+    return Blobs(
+        position, force, flow, target, partial_sums, beads, float(bead_radius), marker_radius, float(viscosity)
+    )
 
 
 @inline
@@ -42,13 +44,13 @@ def blob_radius(blobs: Blobs, blob: int) -> float:
     return blobs.bead_radius if blob < blobs.first_marker else blobs.marker_radius
 
 
-def bead_shares(cell: Cell, stride: int) -> Array:
-    """For how many beads each slot rubs against the fluid, if only every `stride`-th does: the trapezoid rule."""
-    shares = np.zeros(cell.filaments.spin.size)
+def quadrature_weights(cell: Cell, stride: int) -> Array:
+    """How many beads' friction each slot carries, if only every `stride`-th bead is a blob: the trapezoid rule."""
+    weights = np.zeros(cell.filaments.spin.size)
     for slots in flagellum_slots(cell):
         chosen = np.arange(slots.stop - 1, slots.start, -stride)[::-1]
-        shares[chosen] = np.diff([slots.start + 0.5, *(chosen[1:] + chosen[:-1]) / 2, slots.stop - 0.5])
-    return shares
+        weights[chosen] = np.diff([slots.start + 0.5, *(chosen[1:] + chosen[:-1]) / 2, slots.stop - 0.5])
+    return weights
 
 
 def body_area(body: Body) -> float:

@@ -1,6 +1,6 @@
-"""One step of the cell and the Stokes flow.
+"""One step of the cell and the Stokes flow, which are coupled by friction.
 
-Each blob rubs against the flow u at its place, and u relaxes towards the flow of all these forces:
+Each blob has a friction γ against the flow u at its position, and u relaxes towards the flow of all these forces:
 
     f = γ (v − u) + noise of strength 2γ kT,        τ du/dt = G f + u∞ − u + noise of strength 2G kT.
 
@@ -13,18 +13,18 @@ import math
 from typing import NamedTuple
 
 from tumblelab.cell.body import angular_velocity, linear_velocity, orientation, push_body
-from tumblelab.cell.integrator import HEALTHY, health, recentre
+from tumblelab.cell.integrator import OK, cell_status, recentre
 from tumblelab.cell.motor import ramp_motors
 from tumblelab.cell.state import Body, Cell
+from tumblelab.fluids.stokes.accumulators import Accumulators, accumulate_forces
 from tumblelab.fluids.stokes.ambient import Ambient, add_ambient_flow
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
+from tumblelab.fluids.stokes.boundaries.discretisation import RANGE
+from tumblelab.fluids.stokes.boundaries.image import thermal_drift
+from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs, add_wall_blob_flow
 from tumblelab.fluids.stokes.langevin import Langevin, move_cell
-from tumblelab.fluids.stokes.lining import RANGE
 from tumblelab.fluids.stokes.mobility import induce_flow
 from tumblelab.fluids.stokes.noise import Waves, add_thermal_flow
-from tumblelab.fluids.stokes.pins import Pins, add_pinned_flow
-from tumblelab.fluids.stokes.tally import Tally, tally_forces
-from tumblelab.fluids.stokes.wall import thermal_drift
 from tumblelab.geometry import Shape, surface
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, lane_min, lane_sum, maximum, splat
@@ -43,7 +43,7 @@ class Coupling(NamedTuple):
     marker_friction: float
     stream: Array
     ambient: Ambient
-    tally: Tally
+    accumulators: Accumulators
 
 
 @inline
@@ -55,7 +55,9 @@ def _collect_beads(cell: Cell, blobs: Blobs, coupling: Coupling, langevin: Lange
 
 
 @inline
-def _rub_body(body: Body, blobs: Blobs, coupling: Coupling, temperature: float, velocity: Vec3, rotation: Vec3) -> None:
+def _body_friction(
+    body: Body, blobs: Blobs, coupling: Coupling, temperature: float, velocity: Vec3, rotation: Vec3
+) -> None:
     noise = math.sqrt(2.0 * coupling.marker_friction * temperature / coupling.step)
     turn, state = orientation(body), open_stream(coupling.stream)
     total, torque = zero3(), zero3()
@@ -74,9 +76,9 @@ def _rub_body(body: Body, blobs: Blobs, coupling: Coupling, temperature: float, 
 
 @kernel
 def measure_from_nearest_wall(cell: Cell, solids: Shape, blobs: Blobs) -> float:
-    """Only the wall nearest to the body has an image. A blob that would cut it is taken to touch it.
+    """Measure the blobs' z from the wall nearest to the body, which alone has an image.
 
-    Returns that wall's z, from the cell's origin.
+    A blob that would cut it is taken to touch it. Returns that wall's z, from the cell's origin.
     """
     distance, normal = surface(solids, splat3(get3(cell.origin) + get3(cell.body.position)))
     side = lane_min(normal.z)
@@ -88,23 +90,26 @@ def measure_from_nearest_wall(cell: Cell, solids: Shape, blobs: Blobs) -> float:
 
 
 @kernel
-def measure_from_anchor(cell: Cell, pins: Pins, blobs: Blobs, walls: Walls) -> None:
-    """As the pins are. A blob that would cut the plane of their image is taken to touch it."""
-    lining = pins.lining
-    shift, side = get3(cell.origin) - get3(lining.anchor), -1.0 if lining.anchor[2] > 0.0 else 1.0
+def measure_from_anchor(cell: Cell, wall_blobs: WallBlobs, blobs: Blobs, walls: Walls) -> None:
+    """Measure the cell's blobs from the wall blobs' anchor, and note if the cell has left their range.
+
+    A blob that would cut the plane of the image is taken to touch it.
+    """
+    layout = wall_blobs.layout
+    shift, side = get3(cell.origin) - get3(layout.anchor), -1.0 if layout.anchor[2] > 0.0 else 1.0
     for blob in range(0, blobs.position.shape[1], WIDTH):
         add3(blobs.position, blob, splat3(shift))
         if walls is not None:
             height = load(blobs.position, (2, blob)) * side
             store(blobs.position, (2, blob), maximum(height, blob_radius(blobs, blob)) * side)
-    moved = get3(cell.body.position) + shift - get3(lining.centre)
+    moved = get3(cell.body.position) + shift - get3(layout.centre)
     if dot(moved, moved) > RANGE**2:
-        pins.are_stale[0] = True
+        wall_blobs.are_stale[0] = True
 
 
 @inline
 def _add_drift_from_solids(blobs: Blobs, solids: Shape, anchor: Vec3, temperature: float) -> None:
-    """As at a plane that touches the nearest solid. The drift matters only within a few radii of it."""
+    """The thermal drift kT ∇·G, as at a plane that touches the nearest solid. It matters only within a few radii."""
     scale = temperature / (6 * math.pi * blobs.viscosity)
     for blob in range(0, blobs.first_marker, WIDTH):
         distance, normal = surface(solids, load3(blobs.position, blob) + anchor)
@@ -117,7 +122,7 @@ def _add_drift_from_solids(blobs: Blobs, solids: Shape, anchor: Vec3, temperatur
 
 @inline
 def _add_thermal_drift(blobs: Blobs, temperature: float) -> None:
-    """For the beads alone: the body's own inertia outlasts τ, and a particle with inertia needs no drift."""
+    """The thermal drift kT ∇·G at a flat wall. The body's inertia outlasts τ, so only the beads need it."""
     scale = temperature / (6 * math.pi * blobs.viscosity)
     for blob in range(0, blobs.first_marker, WIDTH):
         drift = thermal_drift(load(blobs.position, (2, blob)), blobs.bead_radius)
@@ -126,7 +131,7 @@ def _add_thermal_drift(blobs: Blobs, temperature: float) -> None:
 
 @inline
 def _relax_flow(blobs: Blobs, coupling: Coupling, langevin: Langevin) -> None:
-    """Filaments that curl up around the body can make the flow overshoot. It then follows more slowly for a while."""
+    """Move the flow towards its target. Filaments curled around the body can make it overshoot, so that is limited."""
     squares = splat(0.0)
     for blob in range(0, blobs.first_marker, WIDTH):
         lag = load3(blobs.target, blob) - load3(blobs.flow, blob)
@@ -145,30 +150,30 @@ def swim(
     cell: Cell,
     solids: Shape,
     walls: Walls,
-    pins: Pins | None,
+    wall_blobs: WallBlobs | None,
     blobs: Blobs,
     coupling: Coupling,
     langevin: Langevin,
     waves: Waves,
     steps: int,
 ) -> tuple[int, int]:
-    """Advance by `steps`, or until the cell ails or the pins are stale. Returns the steps taken and its health."""
+    """Advance by `steps`, or until the cell fails or the wall blobs are stale. Returns the steps taken and a status."""
     body = cell.body
     for taken in range(steps):
         ramp_motors(cell.motors, coupling.step)
         recentre(cell)
         velocity, rotation = linear_velocity(body), angular_velocity(body)
         move_cell(cell, solids, langevin, coupling.stream, coupling.step)
-        if health(cell) != HEALTHY:
-            return taken, health(cell)
+        if cell_status(cell) != OK:
+            return taken, cell_status(cell)
         _collect_beads(cell, blobs, coupling, langevin)
         velocity, rotation = 0.5 * (velocity + linear_velocity(body)), 0.5 * (rotation + angular_velocity(body))
-        _rub_body(body, blobs, coupling, langevin.temperature, velocity, rotation)
-        if coupling.tally.wanted:
-            tally_forces(coupling.tally, blobs, get3(body.position), coupling.step)
+        _body_friction(body, blobs, coupling, langevin.temperature, velocity, rotation)
+        if coupling.accumulators.wanted:
+            accumulate_forces(coupling.accumulators, blobs, get3(body.position), coupling.step)
         zero = cell.origin[2]  # from which the blobs' z is measured
-        if pins is not None:
-            measure_from_anchor(cell, pins, blobs, walls)
+        if wall_blobs is not None:
+            measure_from_anchor(cell, wall_blobs, blobs, walls)
         elif walls is not None:
             zero += measure_from_nearest_wall(cell, solids, blobs)
         induce_flow(blobs, walls)
@@ -176,12 +181,12 @@ def swim(
             add_ambient_flow(coupling.ambient, blobs.position, zero, blobs.target)
         if langevin.temperature > 0.0:
             add_thermal_flow(blobs, waves, coupling.stream, 2.0 * langevin.temperature / coupling.step, walls)
-        if pins is not None:
-            add_pinned_flow(pins, blobs, waves, langevin.temperature > 0.0, walls)
-            _add_drift_from_solids(blobs, solids, get3(pins.lining.anchor), langevin.temperature)
+        if wall_blobs is not None:
+            add_wall_blob_flow(wall_blobs, blobs, waves, langevin.temperature > 0.0, walls)
+            _add_drift_from_solids(blobs, solids, get3(wall_blobs.layout.anchor), langevin.temperature)
         elif walls is not None:
             _add_thermal_drift(blobs, langevin.temperature)
         _relax_flow(blobs, coupling, langevin)
-        if pins is not None and pins.are_stale[0]:
-            return taken + 1, HEALTHY
-    return steps, HEALTHY
+        if wall_blobs is not None and wall_blobs.are_stale[0]:
+            return taken + 1, OK
+    return steps, OK

@@ -26,7 +26,7 @@ _MOST_REFINEMENT = 16
 class Langevin(NamedTuple):
     """Arrays with one column per slot. Those with four rows hold x, y, z and the twist."""
 
-    share: Array  # for how many beads this one rubs against the fluid
+    weight: Array  # how many beads' friction this one carries; see `quadrature_weights`
     friction: tuple[float, float]  # per bead, across and along the filament
     twist_friction: float
     temperature: float  # kT: 1, or 0 without noise
@@ -52,7 +52,7 @@ def _contact_frequency(cell: Cell, langevin: Langevin) -> float:
 
 @inline
 def _substeps_needed(cell: Cell, langevin: Langevin, step: float) -> int:
-    """More than the least if a contact was hard in the last step, or a bead is fast."""
+    """The sub-steps of this step: more than `langevin.substeps` if a contact was hard, or a bead is fast."""
     contacts, fastest = cell.contacts, splat(0.0)
     for k in slot_vectors(cell.filaments):
         velocity = load3(cell.filaments.velocity, k)
@@ -77,10 +77,10 @@ def _collect_impulses(cell: Cell, langevin: Langevin, stream: Array, substep: fl
     for k in slot_vectors(filaments):
         x, y, state = next_normals(state, half)
         z, turn, state = next_normals(state, half)
-        share, tangent = load(langevin.share, k), load3(filaments.tangent, k)
-        random = _scaled(Vec3(x, y, z), tangent, math.sqrt(across), math.sqrt(along)) * sqrt(share)
+        weight, tangent = load(langevin.weight, k), load3(filaments.tangent, k)
+        random = _scaled(Vec3(x, y, z), tangent, math.sqrt(across), math.sqrt(along)) * sqrt(weight)
         drag = _scaled(load3(filaments.velocity, k) - load3(langevin.flow, k), tangent, across, along)
-        given = drag * (share * elapsed) + random + load3(langevin.pending_noise, k)
+        given = drag * (weight * elapsed) + random + load3(langevin.pending_noise, k)
         add3(langevin.given, k, given)
         store3(langevin.impulse, k, bead_force(cell, k) * elapsed - given)
         store3(langevin.pending_noise, k, random)

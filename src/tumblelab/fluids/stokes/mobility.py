@@ -7,7 +7,7 @@ and Szymczak). `walls` is None in unbounded fluid, which leaves the image out of
 import math
 
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
-from tumblelab.fluids.stokes.wall import Image, image_flow, transposed, wall_image
+from tumblelab.fluids.stokes.boundaries.image import Image, image_flow, transposed, wall_image
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, any_lane, rough_rsqrt, rsqrt, select
 from tumblelab.simd.memory import Array, broadcast3, load, load3, row_sums, store, store3
@@ -72,12 +72,12 @@ def pair_tensor(here: Vec3, there: Vec3, a: Floats, b: float, walls: Walls) -> I
 @inline
 def _exchange(blobs: Blobs, start: int, first: int, stop: int, flow: Vec3, walls: Walls) -> Vec3:
     """Between the vector of blobs at `start` and the blobs from `first` to `stop`, which have one radius."""
-    place, force, shares = load3(blobs.position, start), load3(blobs.force, start), blobs.shares
+    position, force, partial_sums = load3(blobs.position, start), load3(blobs.force, start), blobs.partial_sums
     a, b = blob_radius(blobs, start), blob_radius(blobs, first)
     for j in range(first, stop):
         there, theirs = broadcast3(blobs.position, j), broadcast3(blobs.force, j)
-        flow, share = _flows(place, there, force, theirs, flow, load3(shares, j * WIDTH), a, b, walls)
-        store3(shares, j * WIDTH, share)
+        flow, partial_sum = _flows(position, there, force, theirs, flow, load3(partial_sums, j * WIDTH), a, b, walls)
+        store3(partial_sums, j * WIDTH, partial_sum)
     return flow
 
 
@@ -88,12 +88,12 @@ def induce_flow(blobs: Blobs, walls: Walls) -> None:
     for start in range(0, count, WIDTH):
         flow = _exchange(blobs, start, start, start + WIDTH, zero3(), walls)
         for j in range(start, start + WIDTH):
-            store3(blobs.shares, j * WIDTH, zero3())
+            store3(blobs.partial_sums, j * WIDTH, zero3())
         flow = _exchange(blobs, start, 0, min(start, first_marker), flow, walls)
         store3(blobs.target, start, _exchange(blobs, start, first_marker, start, flow, walls))
     for start in range(0, count, WIDTH):
         for axis in range(3):
-            flow_along = load(blobs.target, (axis, start)) + row_sums(blobs.shares, (axis, start * WIDTH))
+            flow_along = load(blobs.target, (axis, start)) + row_sums(blobs.partial_sums, (axis, start * WIDTH))
             store(blobs.target, (axis, start), flow_along * (1 / (8 * math.pi * blobs.viscosity)))
 
 

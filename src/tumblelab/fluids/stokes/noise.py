@@ -13,7 +13,7 @@ import math
 from typing import Any, NamedTuple
 
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
-from tumblelab.fluids.stokes.wall import wave_from_wall
+from tumblelab.fluids.stokes.boundaries.image import wave_from_wall
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.functions import cos_turns, sin_quarter, sin_turns
 from tumblelab.simd.lanes import WIDTH, Floats, floor, lane_numbers, maximum, select, sqrt, to_floats
@@ -81,13 +81,13 @@ def _draw_waves(blobs: Blobs, waves: Waves, stream: Array, variance: float) -> N
 
 
 @inline
-def add_wave(flow: Vec3, waves: Waves, n: int, place: Vec3, radius: Floats, average: Floats, walls: Walls) -> Vec3:
-    """Add the n-th wave at blobs over which that share of it is left."""
+def add_wave(flow: Vec3, waves: Waves, n: int, position: Vec3, radius: Floats, average: Floats, walls: Walls) -> Vec3:
+    """Add the n-th wave at sixteen blobs. `average` is the fraction of it that is left after averaging over each."""
     k, amplitude = column(waves.vector, n), column(waves.amplitude, n)
-    turns = (place.x * k.x + place.y * k.y) * (1 / math.tau) + waves.phase[n]
-    flow += amplitude * (cos_turns(turns + place.z * (k.z / math.tau)) * average)
+    turns = (position.x * k.x + position.y * k.y) * (1 / math.tau) + waves.phase[n]
+    flow += amplitude * (cos_turns(turns + position.z * (k.z / math.tau)) * average)
     if walls is not None:
-        flow -= wave_from_wall(k, amplitude, turns, place.z, radius)
+        flow -= wave_from_wall(k, amplitude, turns, position.z, radius)
     return flow
 
 
@@ -97,7 +97,7 @@ def add_thermal_flow(blobs: Blobs, waves: Waves, stream: Array, variance: float,
     _draw_waves(blobs, waves, stream, variance)
     for start in range(0, blobs.position.shape[1], WIDTH):
         average, radius = waves.average[int(start >= blobs.first_marker)], blob_radius(blobs, start)
-        place, flow = load3(blobs.position, start), load3(blobs.target, start)
+        position, flow = load3(blobs.position, start), load3(blobs.target, start)
         for n in range(WIDTH):
-            flow = add_wave(flow, waves, n, place, radius, average[n], walls)
+            flow = add_wave(flow, waves, n, position, radius, average[n], walls)
         store3(blobs.target, start, flow)

@@ -16,5 +16,5 @@ class StokesParameters(NamedTuple):
     short_substeps: int  # of the cell per step, if the steps were short
     stiffest_hook: float  # its bending rigidity under the full torque
     polymorph_rates: tuple[float, float]  # see `longest_stable_step`
-    keeps_tally: bool
+    accumulates: bool
     planes: tuple[float, ...]  # the z of the flat floor and lid of curved solids

@@ -14,7 +14,7 @@ import numpy as np
 from tumblelab.fluids.stokes.ambient import add_ambient_flow
 from tumblelab.fluids.stokes.coupling import measure_from_nearest_wall
 from tumblelab.fluids.stokes.fluid import StokesFluid
-from tumblelab.fluids.stokes.pulling import Frozen, solve_pull
+from tumblelab.fluids.stokes.reciprocal import FrozenCell, solve_reciprocal_problem
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros
 from tumblelab.simulation.sampling import Sample
 
@@ -29,13 +29,13 @@ class BudgetProbe:
     def __init__(self, fluid: StokesFluid, sample: Sample) -> None:
         self._fluid, self._blobs = fluid, fluid.spare_blobs()
         shape, markers = self._blobs.position.shape, fluid.coupling.markers.shape[1]
-        shares = fluid.langevin.share[fluid.coupling.slots]
-        per_share = np.divide(1, shares, out=np.zeros_like(shares), where=shares > 0)
+        weights = fluid.langevin.weight[fluid.coupling.slots]
+        per_weight = np.divide(1, weights, out=np.zeros_like(weights), where=weights > 0)
         across, along = (
-            aligned_copy(np.append(per_share / friction, np.full(markers, 1 / fluid.coupling.marker_friction)))
+            aligned_copy(np.append(per_weight / friction, np.full(markers, 1 / fluid.coupling.marker_friction)))
             for friction in fluid.langevin.friction
         )
-        self._frozen = Frozen(aligned_zeros((6, *shape)), across, along, aligned_zeros(shape), aligned_zeros(shape))
+        self._frozen = FrozenCell(aligned_zeros((6, *shape)), across, along, aligned_zeros(shape), aligned_zeros(shape))
         self._velocity = aligned_zeros(shape)
         self.centre, self.arms = np.zeros(3), np.zeros(shape)
         self.forces = aligned_zeros((2, *shape))  # w at the wall, and in unbounded fluid
@@ -73,8 +73,8 @@ class BudgetProbe:
         # The last answer is the first guess, once its force and torque are those of the pull again.
         flat = self.forces.reshape(2, -1)
         flat += (_PULL - flat @ motions.T) @ unmixing.T @ basis
-        solve_pull(frozen, blobs, None, self.forces[1], self._velocity)
-        solve_pull(frozen, blobs, True, self.forces[0], self._velocity)
+        solve_reciprocal_problem(frozen, blobs, None, self.forces[1], self._velocity)
+        solve_reciprocal_problem(frozen, blobs, True, self.forces[0], self._velocity)
         self.motion[:] = unmixing.T @ (basis @ self._velocity.ravel())
 
         self._velocity[:] = 0

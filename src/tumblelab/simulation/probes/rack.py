@@ -55,7 +55,7 @@ class Rack:
         elapsed = now - self.totals["time"]
         growth = {"time": elapsed} | (self._budget.take(sample, elapsed) if self._budget else {})
         if "dipole" in self.totals:
-            growth["dipole"] = dipole_strength(self._fluid.tallies()["moment"], sample.orientation)
+            growth["dipole"] = dipole_strength(self._fluid.accumulators()["moment"], sample.orientation)
         if self.flow and running:
             self.flow.take(sample, elapsed)
         for name, value in growth.items():
@@ -90,11 +90,11 @@ class Rack:
         return {name: total - self._marks[mark][name] for name, total in self.totals.items()}
 
     def _clear_tallies(self) -> None:
-        for array in self._fluid.tallies().values():
+        for array in self._fluid.accumulators().values():
             array[...] = 0
 
     def state(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        arrays = {f"tally_{name}": array for name, array in self._fluid.tallies().items()}
+        arrays = {f"tally_{name}": array for name, array in self._fluid.accumulators().items()}
         arrays |= {"flow_sums": self.flow.sums, "flow_time": self.flow.time} if self.flow else {}
         arrays |= self._budget.state() if self._budget else {}
         return {"totals": self.totals, "of_runs": self._of_runs, "marks": self._marks}, arrays

@@ -1,4 +1,7 @@
-"""Questions about scattered points, each of shape (3, n). A k-d tree would take longer to build than these to run."""
+"""Distances, nearest neighbours and Poisson-disc thinning of points of shape (3, n), by brute force.
+
+A k-d tree would take longer to build than these take to run.
+"""
 
 import numpy as np
 

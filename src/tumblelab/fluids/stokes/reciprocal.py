@@ -1,6 +1,6 @@
-"""The forces that the blobs of a frozen cell put on the fluid when the cell is pulled.
+"""The reciprocal problem: the forces that the blobs of a frozen cell put on the fluid when the cell is towed.
 
-They have the least dissipation w·M w among all w with the pull's force and torque, where M = G + 1/γ.
+They have the least dissipation w·M w among all w with the towing force and torque, where M = G + 1/γ.
 Conjugate gradients find them in the space at right angles to the rigid motions.
 """
 
@@ -17,7 +17,7 @@ _TOLERANCE = 1e-3  # of the velocity that is not rigid, against the whole
 _MOST_STEPS = 100
 
 
-class Frozen(NamedTuple):
+class FrozenCell(NamedTuple):
     """Arrays with a column per blob."""
 
     rigid: Array  # (6, 3, n): an orthonormal basis of the rigid motions
@@ -42,13 +42,13 @@ def _combine(result: Array, own: float, other: Array, theirs: float) -> None:
 
 
 @inline
-def _remove_rigid_part(frozen: Frozen, vector: Array) -> None:
+def _remove_rigid_part(frozen: FrozenCell, vector: Array) -> None:
     for motion in range(6):
         _combine(vector, 1.0, frozen.rigid[motion], -_product(frozen.rigid[motion], vector))
 
 
 @inline
-def _apply_mobility(frozen: Frozen, blobs: Blobs, walls: Walls) -> None:
+def _apply_mobility(frozen: FrozenCell, blobs: Blobs, walls: Walls) -> None:
     """target = M force."""
     induce_flow(blobs, walls)
     for blob in range(0, blobs.force.shape[1], WIDTH):
@@ -58,7 +58,7 @@ def _apply_mobility(frozen: Frozen, blobs: Blobs, walls: Walls) -> None:
 
 
 @kernel
-def solve_pull(frozen: Frozen, blobs: Blobs, walls: Walls, forces: Array, velocity: Array) -> None:
+def solve_reciprocal_problem(frozen: FrozenCell, blobs: Blobs, walls: Walls, forces: Array, velocity: Array) -> None:
     """Improve `forces`, keeping their sum and their torque, until their `velocity` is a rigid motion."""
     residual, direction = frozen.residual, blobs.force
     _combine(direction, 0.0, forces, 1.0)

@@ -1,4 +1,7 @@
-"""What a no-slip plane at z = 0 adds to the Stokes fluid. Heights are signed: the fluid may lie on either side."""
+"""The image system of a no-slip plane at z = 0 (Blake; Swan and Brady).
+
+Heights are signed, so the fluid may lie on either side of the plane.
+"""
 
 import math
 from typing import NamedTuple

@@ -11,24 +11,24 @@ from tumblelab.simd.memory import Array, add3, add_outer, aligned_zeros, load3
 from tumblelab.simd.vec3 import Vec3
 
 
-class Tally(NamedTuple):
+class Accumulators(NamedTuple):
     wanted: bool
     impulse: Array  # (3, n)
-    arm: Array  # (3, n): the integral of the place, from the body's centre
+    arm: Array  # (3, n): the integral of the position, from the body's centre
     moment: Array  # (3, 3): that of Σ arm ⊗ force
     time: Array
 
 
-def make_tally(blobs: Blobs, wanted: bool) -> Tally:
+def make_accumulators(blobs: Blobs, wanted: bool) -> Accumulators:
     shape = blobs.position.shape
-    return Tally(wanted, aligned_zeros(shape), aligned_zeros(shape), np.zeros((3, 3)), np.zeros(1))
+    return Accumulators(wanted, aligned_zeros(shape), aligned_zeros(shape), np.zeros((3, 3)), np.zeros(1))
 
 
 @inline
-def tally_forces(tally: Tally, blobs: Blobs, centre: Vec3, step: float) -> None:
+def accumulate_forces(accumulators: Accumulators, blobs: Blobs, centre: Vec3, step: float) -> None:
     for blob in range(0, blobs.position.shape[1], WIDTH):
         arm, impulse = load3(blobs.position, blob) - centre, load3(blobs.force, blob) * step
-        add3(tally.impulse, blob, impulse)
-        add3(tally.arm, blob, arm * step)
-        add_outer(tally.moment, arm, impulse)
-    tally.time[0] += step
+        add3(accumulators.impulse, blob, impulse)
+        add3(accumulators.arm, blob, arm * step)
+        add_outer(accumulators.moment, arm, impulse)
+    accumulators.time[0] += step
