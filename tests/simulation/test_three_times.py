@@ -8,6 +8,7 @@ import pytest
 
 import tumblelab
 from cells import REAL, SMALL
+from tumblelab.report.movie import snapshot_frames
 from tumblelab.report.wording import headline
 from tumblelab.simulation.columns import median_times
 from tumblelab.simulation.reorientation import reorientation_time
@@ -85,6 +86,10 @@ def test_a_real_bundle_is_narrow_when_it_is_said_to_have_closed(tmp_path):
     assert event["reversal_time_s"] == pytest.approx(0.2, abs=1e-3)
     assert series["dispersion"][since.between(0.2, closed)].max() > 1.5
     assert series["dispersion"][since.between(closed, closed + 0.015)].max() < 1.55
+    assert result.summary["rebundling_time_s"] == pytest.approx(closed)
+    assert snapshot_frames(result).time_tau0[-1] * result.summary["tau0_s"] == pytest.approx(
+        event["start_s"] + closed, abs=0.002
+    )
     words = " ".join(headline(result))
     assert "rebundled" not in words and f"the bundle had closed after {closed:.3g} s" in words
 

@@ -40,8 +40,8 @@ def snapshot_frames(result: Result) -> Trajectory:
         start, end = event["start_tau0"], event["end_tau0"]
         back = min(start + event["tumble_time_tau_b"] * result.tau_b, end)
         wanted = np.append(start + (back - start) * np.array([0, 1 / 6, 1 / 2, 1]), [(back + end) / 2, end])
-        if result.settings.protocol.tumble_end == "swimming":  # it may end as soon as its motors return
-            wanted = np.linspace(start, end, SNAPSHOTS)
+        if result.settings.protocol.tumble_end == "swimming":  # it may end before its bundle has closed
+            wanted = np.linspace(start, np.fmax(end, start + event.get("rebundling_time_tau0", np.nan)), SNAPSHOTS)
     return result.frames(np.unique(abs(times - wanted[:, None]).argmin(axis=1)))
 
 

@@ -260,6 +260,8 @@ def _caveats(result: Result) -> list[str]:
         caveats.append("The flagella had formed no bundle within protocol.bundling_limit.")
     if plugins := summary.get("plugins"):
         caveats.append(f"Plug-ins took part: {', '.join(plugin['name'] for plugin in plugins)}.")
+        changed = (plugin["name"] for plugin in plugins if plugin.get("accepted_changes"))
+        caveats += [f"The plug-in {name} was changed on the way, so this may mix its versions." for name in changed]
     if settings.stokes.viscosity != MATCHED_VISCOSITY or "stokes.viscosity" in result.swept:
         caveats.append(
             "stokes.viscosity was changed, but it is not the medium: it only changes the simulation's units. "

@@ -52,7 +52,8 @@ def details(event: Event, settings: Settings, cell: Cell) -> dict[str, Any]:
 
 def median_times(events: Sequence[Event], scales: Scales) -> dict[str, float]:
     """A run's three times in τ0 and in seconds, each over the tumbles that ended and have it."""
-    ended, figures = [event for event in events if event.status == REBUNDLED], {}
+    ended = [event for event in events if event.status == REBUNDLED]
+    figures: dict[str, float] = {}
     for stage in STAGES:
         times = [time for event in ended if not math.isnan(time := getattr(event, f"{stage}_tau0"))]
         median = statistics.median(times or [math.nan])

@@ -24,6 +24,7 @@ from tumblelab.studies.catalogue import COMPANIONS, OF_THE_PAPER, STUDIES, TABLE
 from tumblelab.studies.course import follow_tumble
 from tumblelab.studies.overlooked import watch_tumble
 from tumblelab.studies.wavy_floor import cross_floor
+from tumblelab.version import code_identity
 
 _MOST_STORED_ROWS = 1600
 
@@ -153,7 +154,8 @@ def _tabulate(
 
 def _store_table(folder: Path, plan: Plan, rows: dict[Any, list[dict[Any, Any]]]) -> None:
     if len(table := pd.DataFrame([row for name in sorted(rows) for row in rows[name]])):
-        files.write_text(folder / files.CONFIG, settings_to_toml(plan.base))
+        origin = f"# Last written by tumblelab {code_identity()}\n"
+        files.write_text(folder / files.CONFIG, origin + settings_to_toml(plan.base))
         files.write_text(folder / TABLE, table.to_csv(index=False, float_format="%.4g", lineterminator="\n"))
 
 
