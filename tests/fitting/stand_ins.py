@@ -107,7 +107,7 @@ def holds_truth(truth, found):
 
 
 def ideal_width(stand_in, truth):
-    """Of the first setting's 95% range, if the formula were known and every event were spent on the truth."""
+    """Of the first parameter's 95% range, if the formula were known and every event were spent on the truth."""
     (value, *others), events = truth.values(), stand_in.events * (stand_in.candidates + 9)
     slopes = np.log(np.divide(stand_in.formula(value * 1.0001, *others), stand_in.formula(value, *others))) / 1e-4
     relative = stand_in.tolerance + 1.96 * np.hypot(NOISE / np.sqrt(events), stand_in.error)

@@ -11,7 +11,7 @@ import tumblelab
 from cells import SMALL, wait_until
 from tumblelab import Simulation, load_settings
 from tumblelab.fitting import driver
-from tumblelab.fitting.axes import read_axis
+from tumblelab.fitting.parameters import read_parameter
 from tumblelab.fitting.targets import Target
 from tumblelab.settings.loading import convert_setting
 from tumblelab.simulation.events import Event
@@ -121,9 +121,7 @@ def test_the_search_tells_what_is_determined_what_is_not_and_what_was_lost(toy, 
     assert found.fits and found.plausible["numerics.strain"] == ["logarithm"]
     assert list(map(number, found.plausible["motor.torque"])) == pytest.approx([860, 940], abs=25)
     low, high = map(number, found.plausible["flagella.length"])
-    assert (
-        66 - 7.5 < low <= 66 and 74 <= high < 74 + 7.5
-    )  # all that meets the target, and under 3 errors of a candidate
+    assert 66 - 7.5 < low <= 66 and 74 <= high < 74 + 7.5  # all that fits, and under 3 errors of a candidate more
     assert "flagella.initial_splay" in found.summary["undetermined"]
     assert list(found.targets["verdict"] == "missed") == [False, False, True]
     assert set(found.events.loc[found.events["condition"] == 1, "candidate"]) == {len(found.candidates) - 1}
@@ -220,11 +218,15 @@ def test_a_bad_fit_file_exits_with_2_and_names_the_key(cli, tmp_path, old, new, 
 
 
 @given(st.floats(0, 1), st.sampled_from([["0 kT", "3390 pN*nm"], ["1 kT", "5000 kT"], ["8.2e2kT", "821 kT"]]))
-def test_a_value_lies_in_its_range_and_near_its_place(place, ends):
-    axis = read_axis("motor.torque", ends, "")
-    low, value, high = (convert_setting("motor.torque", each, "") for each in (ends[0], axis.value(place), ends[1]))
-    assert low <= value <= high and axis.place(axis.value(place)) == pytest.approx(place, abs=2e-3)
-    assert read_axis("motor.torque", axis.as_written(), "") == axis
+def test_a_value_lies_in_its_range_and_near_its_coordinate(coordinate, ends):
+    parameter = read_parameter("motor.torque", ends, "")
+    low, value, high = (
+        convert_setting("motor.torque", each, "") for each in (ends[0], parameter.value(coordinate), ends[1])
+    )
+    assert low <= value <= high and parameter.coordinate(parameter.value(coordinate)) == pytest.approx(
+        coordinate, abs=2e-3
+    )
+    assert read_parameter("motor.torque", parameter.as_written(), "") == parameter
 
 
 @pytest.mark.parametrize(("statistic", "below"), [("mean", np.inf), ("median", np.inf), ("sd", np.inf), ("share", 50)])

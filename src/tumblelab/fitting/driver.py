@@ -1,10 +1,9 @@
-"""A fit into its folder, round by round: an even design, searching waves, fresh events for the best."""
+"""Runs a fit into its folder, round by round: a Sobol design, waves of search, and fresh events for the best."""
 
 import itertools
 import math
 import time
 from collections.abc import Iterator
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -27,14 +26,15 @@ from tumblelab.results.tables import EVENT_COLUMNS, append_row, read_events, wri
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.columns import added_columns
+from tumblelab.version import code_identity
 
-_SHARE_OF_THE_DESIGN, _WAVES = 0.4, 6
+_DESIGN_FRACTION, _WAVES = 0.4, 6
 
 
 def first_trials(problem: Problem) -> list[Trial]:
-    """The design. If the settings' checks refuse all of it, the fit file is at fault."""
-    count = max(round(_SHARE_OF_THE_DESIGN * problem.candidates), min(len(problem.axes) + 2, problem.candidates))
-    points = search.spread_evenly(count, len(problem.axes), _random(problem, 0))
+    """The candidates of the Sobol design. If the settings' checks refuse them all, the fit file is at fault."""
+    count = max(round(_DESIGN_FRACTION * problem.candidates), min(len(problem.parameters) + 2, problem.candidates))
+    points = search.sobol_points(count, len(problem.parameters), _random(problem, 0))
     trials = [_trial(problem, number, DESIGN, point) for number, point in enumerate(points)]
     if all(trial.refusal for trial in trials):
         raise InputError(f"every one of the first {count} candidates is refused, such as this: {trials[0].refusal}")
@@ -49,7 +49,8 @@ def _random(problem: Problem, trials_so_far: int) -> np.random.Generator:
 
 
 def _trial(problem: Problem, number: int, stage: str, point: Array) -> Trial:
-    trial = Trial(number, stage, {axis.key: axis.value(place) for axis, place in zip(problem.axes, point, strict=True)})
+    values = {each.key: each.value(coordinate) for each, coordinate in zip(problem.parameters, point, strict=True)}
+    trial = Trial(number, stage, values)
     try:
         for condition in {}, *problem.conditions:
             problem.settings_of(trial.values, condition)
@@ -59,18 +60,22 @@ def _trial(problem: Problem, number: int, stage: str, point: Array) -> Trial:
 
 
 def _columns(record: Record) -> list[str]:
-    """Of events.csv."""
+    """The columns of events.csv."""
     problem, values = record.problem, next(trial.values for trial in record.trials if not trial.refusal)
     cells = [problem.settings_of(values, condition) for condition in problem.conditions]
     kinds = [cell.protocol.kind for cell in cells]
-    kinds += [kind for axis in problem.axes if axis.key == "protocol.kind" for kind in axis.as_written()["choices"]]
+    varied = [parameter for parameter in problem.parameters if parameter.key == "protocol.kind"]
+    kinds += [kind for parameter in varied for kind in parameter.as_written()["choices"]]
     added = [*itertools.chain(*map(added_columns, cells)), *LONG_RUN_COLUMNS * any(kind in LONG_RUNS for kind in kinds)]
     filmed = list(FILMED_COLUMNS.values()) if problem.camera else []
     return list(dict.fromkeys(["candidate", "condition", *EVENT_COLUMNS, *added, *filmed]))
 
 
 class FitDriver:
-    """The caller holds the folder's lock. No decision depends on the workers, or on where the fit was stopped."""
+    """Simulates a fit's missing events and chooses its next candidates, until it is finished.
+
+    The caller holds the folder's lock. No decision depends on the workers, or on where the fit was stopped.
+    """
 
     def __init__(self, record: Record) -> None:
         self._record, self._problem, self._path = record, record.problem, record.folder / files.EVENTS
@@ -107,9 +112,9 @@ class FitDriver:
         last, count = record.trials[-1].stage, len(record.trials)
         random = _random(problem, count)
         if (left := problem.candidates - len(record.searched)) > 0:
-            size = min(max(math.ceil(problem.candidates * (1 - _SHARE_OF_THE_DESIGN) / _WAVES), 2), left)
-            emulator, stage = record.emulator(), SEARCH
-            points = search.propose(emulator, size, random) if emulator else random.random((size, len(problem.axes)))
+            size = min(max(math.ceil(problem.candidates * (1 - _DESIGN_FRACTION) / _WAVES), 2), left)
+            emulator, stage, shape = record.emulator(), SEARCH, (size, len(problem.parameters))
+            points = search.propose(emulator, size, random) if emulator else random.random(shape)
         elif last in (DESIGN, SEARCH):
             worked = [trial for trial in record.trials if math.isfinite(record.misfit(trial))]
             emulator, stage = record.emulator(), CONFIRMATION
@@ -127,7 +132,7 @@ class FitDriver:
         return self._problem.events if stage in (DESIGN, SEARCH) else self._problem.fresh_events
 
     def _missing(self) -> Iterator[tuple[Trial, int, list[int]]]:
-        """Each trial has event numbers of its own, so that its noise is independent of the others'."""
+        """The events still to simulate. Each trial has event numbers of its own, and so independent noise."""
         for trial in self._record.trials:
             for condition in [] if trial.refusal else self._conditions(trial.stage):
                 stored, first = self._record.events(trial, condition), trial.number * MOST_EVENTS
@@ -136,7 +141,7 @@ class FitDriver:
                     yield trial, condition, sorted(missing)
 
     def _tasks(self) -> Iterator[Task]:
-        problem, version = self._problem, metadata.version("tumblelab")
+        problem, version = self._problem, code_identity()
         for trial, condition, events in self._missing():
             changes = problem.conditions[condition]
             settings = problem.settings_of(trial.values, changes)
@@ -148,7 +153,7 @@ class FitDriver:
 
     def _simulate(self, pool: Pool, progress: ProgressCallback | None, signals: list[int]) -> None:
         self._sort_table()
-        done, total, note = self._standing()
+        done, total, note = self._progress()
         outcome: Any
         for outcome in outcomes(pool, self._tasks()):
             if outcome is not None:
@@ -164,8 +169,8 @@ class FitDriver:
                 progress(Progress("fitting", done, total, note if pool.capacity() else "waiting for a worker"))
         self._sort_table()
 
-    def _standing(self) -> tuple[int, int, str]:
-        """The events that are done, those of the whole fit, and a note on this round."""
+    def _progress(self) -> tuple[int, int, str]:
+        """How many events are done, how many the whole fit has, and a note on this round."""
         record, problem = self._record, self._problem
         stages, stage = [trial.stage for trial in record.trials], record.trials[-1].stage
         to_come = [SEARCH] * (problem.candidates - len(record.searched))
@@ -178,7 +183,7 @@ class FitDriver:
         return begun - sum(len(events) for _, _, events in self._missing()), begun + later, note
 
     def _sort_table(self) -> None:
-        """This also drops what a kill left unfinished: a last row, or tumbles without the row of their run."""
+        """Sort events.csv, and drop what a kill left unfinished: a last row, or tumbles without their run."""
         rows: Any = read_events(self._path, as_text=True).to_dict("records") if self._path.exists() else []
         whole = {(row["condition"], row["event"]) for row in rows if not row.get("tumble")}
         rows = [row for row in rows if (row["condition"], row["event"]) in whole]

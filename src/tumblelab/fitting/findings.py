@@ -10,7 +10,7 @@ from tumblelab.fitting.emulator import CONFIDENCE
 from tumblelab.fitting.plausible import plausible_points
 from tumblelab.fitting.problem import Problem
 from tumblelab.fitting.record import HELD_OUT, Record
-from tumblelab.fitting.search import spread_evenly
+from tumblelab.fitting.search import sobol_points
 from tumblelab.fitting.targets import Estimate, Target
 from tumblelab.results import verdicts
 from tumblelab.settings.listing import label
@@ -23,7 +23,7 @@ _UNSEARCHED = 256  # points, which reach both ends of every range and every choi
 
 
 def findings(record: Record, random: np.random.Generator) -> dict[str, Any]:
-    """The top of fit.json, which docs/fitting.md describes."""
+    """The best candidate, its verdicts, the plausible ranges and the warnings, under their keys in fit.json."""
     problem, best, emulator = record.problem, record.best(), record.emulator()
     last = record.trials[-1]
     judged = [
@@ -31,20 +31,20 @@ def findings(record: Record, random: np.random.Generator) -> dict[str, Any]:
         for target in problem.targets
     ]
     fits = all(verdict["verdict"] != MISSED for verdict in judged if not verdict["held_out"])
-    confirmed = record.points([best]) if fits and best else np.empty((0, len(problem.axes)))
+    confirmed = record.points([best]) if fits and best else np.empty((0, len(problem.parameters)))
     if emulator:
         points = plausible_points(emulator, confirmed, random)
     else:  # one result rules nothing out
-        points = spread_evenly(_UNSEARCHED, len(problem.axes), random).round(2) if len(confirmed) else confirmed
-    columns = list(zip(problem.axes, points.T, strict=True))
+        points = sobol_points(_UNSEARCHED, len(problem.parameters), random).round(2) if len(confirmed) else confirmed
+    columns = list(zip(problem.parameters, points.T, strict=True))
     return {
         "fits": fits,
         "best": best.values if best else None,
         "best_candidate": best.number if best else None,
         "misfit": record.misfit(best) if best else None,
-        "plausible": {axis.key: axis.allowed(places) if len(places) else None for axis, places in columns},
+        "plausible": {each.key: each.allowed(column) if len(points) else None for each, column in columns},
         "undetermined": [
-            axis.key for axis, places in columns if len(places) and axis.coverage(places) >= _UNDETERMINED_FROM
+            each.key for each, column in columns if len(points) and each.fraction_spanned(column) >= _UNDETERMINED_FROM
         ],
         "targets": judged,
         "warnings": measured_warnings(problem, best.values) if best else [],
@@ -66,7 +66,10 @@ def measured_warnings(problem: Problem, best: dict[str, Any]) -> list[str]:
 
 
 def judge_target(target: Target, estimate: Estimate) -> dict[str, Any]:
-    """The target is the range of its tolerance. A value with too few events for an interval is taken as it is."""
+    """A target's row in fit.json, with the verdict on `estimate` by the common rule for a range.
+
+    The interval is Student's. A value with too few events for one is judged as if it were exact.
+    """
     value, error, events = estimate
     margin = float(special.stdtrit(events - 1, (1 + CONFIDENCE) / 2)) * error
     interval = (value - margin, value + margin) if math.isfinite(margin) else None

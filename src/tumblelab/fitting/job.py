@@ -37,10 +37,37 @@ def fit(
     overwrite: bool = False,
     progress: ProgressOption = None,
 ) -> Fit:
-    """Vary settings until simulated events meet the targets of a fit file, or of a dictionary like one.
+    """Vary settings until simulated events meet the targets of a fit file.
 
-    `tracks` takes the place of the file that it names under [tracks].
     If `out` holds the same fit already, it goes on. More `candidates` than before extend it.
+
+    Parameters
+    ----------
+    file : str, Path or dict
+        A fit file, or a dictionary like one.
+    out : str or Path
+        The folder for the results.
+    tracks : str, Path or Tracks, optional
+        Replaces the file that is named under [tracks].
+    candidates, events, seed : int, optional
+        Replace the file's: how many settings to try, the events of each, and the random seed.
+    workers : int, optional
+        How many processes simulate on this machine.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers simulate instead.
+    overwrite : bool
+        Whether to replace a result that `out` holds.
+    progress : bool or callable, optional
+        True prints the progress. A function is called with it.
+
+    Returns
+    -------
+    Fit
+        The best values, their plausible ranges, the verdicts and any warnings.
+
+    Examples
+    --------
+    >>> fit("examples/fits/hidden-cell.toml", "hidden").plausible  # doctest: +SKIP
     """
     table, source = (file, "the fit") if isinstance(file, Mapping) else (read_toml(Path(file)), str(file))
     problem = read_problem(table, source, {"candidates": candidates, "events": events, "seed": seed}, tracks)
@@ -87,7 +114,7 @@ def _run(
 
 
 def _continued(folder: Path, problem: Problem) -> Record:
-    """Asking for fewer candidates than there are loses none. More may come with other weights."""
+    """The stored fit, if `problem` is the same. Fewer candidates lose none; more may bring other tolerances."""
     record = Record.open(folder)
     if record.problem.picture != problem.picture:
         raise InputError(f"{folder} holds a fit with another picture. Add --overwrite, or start in a new folder.")

@@ -1,7 +1,7 @@
-"""The values that the targets allow: a confidence region, by history matching on the emulator.
+"""The values that the targets allow: a confidence region, by history matching (Vernon, Goldstein and Bower 2010).
 
-A point is ruled out if some target misses its tolerance by more than the uncertainty explains. That uncertainty stays
-when the tolerance shrinks, and so does the region. docs/fitting.md gives its measured coverage.
+A point is ruled out if the emulator puts some statistic further outside its tolerance than chance explains. That margin
+stays when the tolerance shrinks, and so does the region. docs/fitting.md gives its measured coverage.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from tumblelab.fitting.emulator import Emulator
-from tumblelab.fitting.search import STEPS, around, implausibility, scan, spread_evenly
+from tumblelab.fitting.search import STEPS, implausibility, perturbed, scan, sobol_points
 from tumblelab.simd.memory import Array
 
 _STARTS, _ENDS, _NEWTON_STEPS = 256, 4, 5
@@ -17,13 +17,13 @@ _DIFFERENCE, _LONGEST_STEP = 1e-5, 0.3  # of a range
 
 
 def plausible_points(emulator: Emulator, confirmed: Array, random: np.random.Generator) -> Array:
-    """Points that reach the region's ends along each axis, and the `confirmed` ones, which fresh events have passed.
+    """Points that reach the region's ends along each parameter, and the `confirmed` ones, which fresh events passed.
 
     There are none if nothing is confirmed and every point is ruled out.
     """
     ranked = scan(emulator, implausibility, random)
-    starts = _projected(emulator, np.vstack([ranked[:_ENDS], spread_evenly(_STARTS, ranked.shape[1], random)]), 0.5)
-    starts = np.vstack([ranked, starts[emulator.seems_to_work(starts)]])
+    starts = _projected(emulator, np.vstack([ranked[:_ENDS], sobol_points(_STARTS, ranked.shape[1], random)]), 0.5)
+    starts = np.vstack([ranked, starts[emulator.is_feasible(starts)]])
     sizes = implausibility(emulator, starts)
     if sizes.min() > 1 and not len(confirmed):
         return confirmed
@@ -32,16 +32,19 @@ def plausible_points(emulator: Emulator, confirmed: Array, random: np.random.Gen
     limit = math.hypot(1, sizes.min())
     points = starts[sizes <= limit]
     for step in np.repeat((*STEPS, STEPS[-1] / 5), 2):
-        order = points.argsort(axis=0)  # the region grows from its ends along each axis
-        more = around(points[np.append(order[:_ENDS], order[-_ENDS:])], step, random)
+        order = points.argsort(axis=0)  # the region grows from its ends along each parameter
+        more = perturbed(points[np.append(order[:_ENDS], order[-_ENDS:])], step, random)
         more[: _STARTS // 2] = _projected(emulator, more[: _STARTS // 2], limit)
-        points = np.vstack([points, more[(implausibility(emulator, more) <= limit) & emulator.seems_to_work(more)]])
+        points = np.vstack([points, more[(implausibility(emulator, more) <= limit) & emulator.is_feasible(more)]])
     return np.vstack([points, confirmed])
 
 
 def _projected(emulator: Emulator, points: Array, limit: float) -> Array:
     """The points after Gauss–Newton steps towards the region, which can be a ridge too thin to be hit by chance."""
-    points, free = points.copy(), np.eye(points.shape[1])[[axis.is_continuous for axis in emulator.axes]]
+    points, free = (
+        points.copy(),
+        np.eye(points.shape[1])[[parameter.is_continuous for parameter in emulator.parameters]],
+    )
     moving = np.arange(len(points))
     for _ in range(_NEWTON_STEPS if len(free) else 0):
         residuals = emulator.implausibilities(points[moving])

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any, cast
 
 from tumblelab.errors import BadValue, InputError
-from tumblelab.fitting.axes import Axis, read_axis
 from tumblelab.fitting.camera import TRACKS_KEYS, Camera, read_camera
+from tumblelab.fitting.parameters import Parameter, read_parameter
 from tumblelab.fitting.targets import (
     FILMED,
     STATISTICS,
@@ -29,7 +29,7 @@ from tumblelab.tracks.measures import MEASURES, measure
 from tumblelab.tracks.spots import Tracks
 
 MOST_EVENTS = 10_000
-_MOST_AXES, _MOST_TARGETS = 20, 50
+_MOST_PARAMETERS, _MOST_TARGETS = 20, 50
 _EFFORT = {
     "candidates": Whole(2, 1000),
     "events": Whole(1, MOST_EVENTS),
@@ -42,9 +42,11 @@ _SET_BY_THE_FIT = ("event", "seed", "format_version")
 
 @dataclass(frozen=True)
 class Problem:
+    """A fit file, checked: the fixed settings, the parameters, the targets and the effort to spend."""
+
     preset: str
     settings: dict[str, Any]
-    axes: list[Axis]
+    parameters: list[Parameter]
     targets: list[Target]
     candidates: int
     events: int  # of each candidate under each condition
@@ -55,6 +57,10 @@ class Problem:
     picture: OwnPicture | None = None  # of a mask, which is read once
 
     @property
+    def axes(self) -> list[Parameter]:
+        return self.parameters
+
+    @property
     def fitted(self) -> list[Target]:
         return self.targets_of(held_out=False)
 
@@ -62,11 +68,12 @@ class Problem:
         return [target for target in self.targets if target.held_out == held_out]
 
     def conditions_of(self, held_out: bool) -> list[int]:
-        """The numbers of those under which these targets are measured."""
+        """The numbers of the conditions under which the held-out targets, or the fitted ones, are measured."""
         return sorted(set(map(self.condition_of, self.targets_of(held_out))))
 
     @property
     def conditions(self) -> list[Mapping[str, Any]]:
+        """The distinct `settings` of the targets. Targets with the same ones use the same events."""
         every = [target.settings for target in self.targets]
         return [each for number, each in enumerate(every) if each not in every[:number]]
 
@@ -74,19 +81,19 @@ class Problem:
         return self.conditions.index(target.settings)
 
     def camera_for(self, condition: int) -> Camera | None:
-        """If a target needs the cells of this condition filmed."""
+        """The camera, if a target needs the cells of this condition filmed."""
         films = any(isinstance(each, TrackTarget) and self.condition_of(each) == condition for each in self.targets)
         return self.camera if films else None
 
     def settings_of(self, values: Mapping[str, Any], condition: Mapping[str, Any] | None = None) -> Settings:
-        """Raises InputError for a candidate that cannot be simulated."""
+        """A candidate's full settings. Raises InputError if it cannot be simulated."""
         # Else a candidate that happens to have the default medium would be on another clock than the rest.
         units = {"output.units": "laboratory"} if any(key.startswith("medium.") for key in values) else {}
         overrides = {**units, **self.settings, **values, **(condition or {}), "seed": self.seed}
         return load_with_picture(self.preset, overrides, self.picture)
 
     def check_targets(self, values: Mapping[str, Any]) -> None:
-        """That each can be measured on this candidate."""
+        """Raise InputError unless every target can be measured on this candidate."""
         for number, target in enumerate(self.targets, 1):
             settings = self.settings_of(values, target.settings)
             if isinstance(target, TrackTarget) and self.camera:
@@ -98,9 +105,9 @@ class Problem:
                 )
 
     def as_table(self) -> dict[str, Any]:
-        """What `read_problem` takes, in plain values."""
+        """The problem in plain values, as `read_problem` takes it."""
         return {name: getattr(self, name) for name in ("preset", "settings", *_EFFORT)} | {
-            "vary": {axis.key: axis.as_written() for axis in self.axes},
+            "vary": {parameter.key: parameter.as_written() for parameter in self.parameters},
             "target": [target.as_table() for target in self.targets],
             "tracks": self.camera.as_table() if self.camera else {},
         }
@@ -112,7 +119,7 @@ def read_problem(
     effort: Mapping[str, int | None] | None = None,
     tracks: str | Path | Tracks | None = None,
 ) -> Problem:
-    """`effort` and `tracks` were given beside the file, and win over it."""
+    """Check a fit file's table. `effort` and `tracks` were given beside the file, and win over it."""
     table = _known(table, ("preset", "settings", "vary", "tracks", "target", *_EFFORT), source)
     given = {name: value for name, value in (effort or {}).items() if value is not None}
     fixed = dotted_settings(_section(table, "settings", source), f"[settings] of {source}")
@@ -123,13 +130,13 @@ def read_problem(
 
     where = f"[vary] of {source}"
     vary = dotted_settings(_section(table, "vary", source), where)
-    if not 1 <= len(vary) <= _MOST_AXES:
+    if not 1 <= len(vary) <= _MOST_PARAMETERS:
         raise InputError(
-            f'vary needs 1 to {_MOST_AXES} settings ({source}), like "motor.torque" = ["500 kT", "900 kT"].'
+            f'vary needs 1 to {_MOST_PARAMETERS} settings ({source}), like "motor.torque" = ["500 kT", "900 kT"].'
         )
     for key in vary.keys() & {*fixed, *_SET_BY_THE_FIT}:
         raise InputError(f"{key} is fixed, by [settings] or by the fit itself, and cannot also vary ({where}).")
-    axes = [read_axis(key, written, where) for key, written in vary.items()]
+    parameters = [read_parameter(key, written, where) for key, written in vary.items()]
 
     listed = table.get("target")
     if not isinstance(listed, list | tuple) or not 1 <= len(listed) <= _MOST_TARGETS:
@@ -147,8 +154,8 @@ def read_problem(
     events = sizes.setdefault("events", 8)
     if events < 2 and any(target.statistic == "sd" for target in targets):
         raise InputError('events = 1 is too few for the statistic "sd". Use at least 2, and better 8.')
-    usual = {"candidates": 12 * (len(axes) + 1), "fresh_events": min(3 * events, MOST_EVENTS), "finalists": 3}
-    return Problem(str(table.get("preset", "paper")), fixed, axes, targets, camera=camera, **(usual | sizes))
+    usual = {"candidates": 12 * (len(parameters) + 1), "fresh_events": min(3 * events, MOST_EVENTS), "finalists": 3}
+    return Problem(str(table.get("preset", "paper")), fixed, parameters, targets, camera=camera, **(usual | sizes))
 
 
 def _target(table: Any, source: str, varied: Collection[str], experiment: Detection | None) -> Target:

@@ -46,7 +46,7 @@ def _lines(values: Mapping[str, Any]) -> list[str]:
 
 
 def _condition(settings: Settings, camera: Camera, seconds: int) -> dict[str, str]:
-    """A target's film is as short as will do, while the best settings keep the simulation's own duration."""
+    """The settings of a target: as short a film as will do. The best settings keep the simulation's own duration."""
     seconds = max(seconds, round(_FEWEST_FRAMES * frame_interval_in_s(camera.frame_interval)))
     periods = round(seconds / BIOLOGICAL_BUNDLE_PERIOD_IN_S)
     kind = {"protocol.kind": "run_and_tumble"} if settings.protocol.kind == "tumble" else {}
@@ -54,7 +54,7 @@ def _condition(settings: Settings, camera: Camera, seconds: int) -> dict[str, st
 
 
 def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], noise: str | None) -> str:
-    """As TOML. It holds the experiment's figures, and so needs neither the tracks nor the run."""
+    """A fit file, as TOML. It holds the experiment's figures, and so needs neither the tracks nor the run."""
     settings, measured = comparison.specimen.settings, comparison[EXPERIMENT]
     preset, fixed = from_nearest_preset(settings)
     camera, vary = Camera.of(measured.tracks, measured.rule, noise), {each.key: each.ends for each in suggested}
@@ -67,7 +67,7 @@ def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], no
         *_lines({"preset": preset, "seed": settings.seed, **effort}),
         "\n[settings]",
         *_lines({key: value for key, value in fixed.items() if key not in vary}),
-        "\n# First guesses. Any other setting can vary in their place.\n[vary]",
+        "\n# First guesses. Any other setting can vary in their coordinate.\n[vary]",
         *_lines(vary),
         "\n# Simulated cells are filmed as the tracks were.\n[tracks]",
         *_lines(camera.as_table()),

@@ -48,6 +48,8 @@ class Trial:
 
 
 class Record:
+    """A fit's problem, trials and events, as its folder holds them."""
+
     def __init__(self, folder: Path, problem: Problem) -> None:
         self.folder, self.problem = folder, problem
         self.trials: list[Trial] = []
@@ -71,7 +73,13 @@ class Record:
         return record
 
     def save(self, status: str, findings: Mapping[str, Any]) -> None:
-        self.summary = {"format_version": FIT_VERSION, "kind": "fit", "status": status, **findings, **provenance()}
+        self.summary = {
+            "format_version": FIT_VERSION,
+            "kind": "fit",
+            "status": status,
+            **findings,
+        }
+        self.summary |= provenance(self.folder / FIT)
         self.summary |= {"problem": self.problem.as_table(), "trials": list(map(dataclasses.asdict, self.trials))}
         self.summary |= picture_checksum(self.problem.picture)
         if not (self.folder / SOLIDS).exists():
@@ -80,7 +88,7 @@ class Record:
         files.write_text(self.folder / CANDIDATES, as_csv(self.table(), digits=5))
 
     def read_events(self) -> None:
-        """Every decision rests on the stored digits, so that a resumed fit takes the same ones."""
+        """Read events.csv. Every decision rests on its digits, so that a resumed fit takes the same ones."""
         if (self.folder / files.EVENTS).exists():
             table = read_events(self.folder / files.EVENTS, swept=["candidate", "condition"])
             groups = table.sort_values("event", kind="stable").groupby(["candidate", "condition"])
@@ -97,28 +105,31 @@ class Record:
         return self.problem.targets_of(held_out=trial.stage == HELD_OUT)
 
     def estimate(self, trial: Trial | None, target: Target) -> Estimate:
-        """NaN if there is no trial, or it has no events for the target."""
+        """A target's statistic from a trial's events. It is NaN if there is no trial, or it has no such events."""
         condition = self.problem.condition_of(target)
         events = self.events(trial, condition) if trial and target in self.targets(trial) else None
         return Estimate(math.nan, math.nan, 0) if events is None else target.estimate(events)
 
     def misfit(self, trial: Trial) -> float:
-        return float(misfit([target.miss(self.estimate(trial, target).value) for target in self.problem.fitted]))
+        return float(misfit([target.residual(self.estimate(trial, target).value) for target in self.problem.fitted]))
 
     def points(self, trials: list[Trial] | None = None) -> Array:
-        axes, trials = self.problem.axes, self.trials if trials is None else trials
-        return np.array([[axis.place(trial.values[axis.key]) for axis in axes] for trial in trials])
+        """The coordinates of these trials, or of all, as (trials, parameters)."""
+        parameters, trials = self.problem.parameters, self.trials if trials is None else trials
+        return np.array(
+            [[parameter.coordinate(trial.values[parameter.key]) for parameter in parameters] for trial in trials]
+        )
 
     def emulator(self) -> Emulator | None:
-        """None until two candidates have given a result. Held-out events never reach it."""
+        """The emulator of all trials but the held-out one, or None until two have given a result."""
         trials, targets = [trial for trial in self.trials if trial.stage != HELD_OUT], self.problem.fitted
         found = np.array([[self.estimate(trial, target) for target in targets] for trial in trials])
         if np.isfinite(found[..., 0]).all(axis=1).sum() < 2:
             return None
-        return Emulator(self.problem.axes, targets, self.points(trials), found)
+        return Emulator(self.problem.parameters, targets, self.points(trials), found)
 
     def best(self) -> Trial | None:
-        """Of the last finalists, by their fresh events alone."""
+        """The one of the latest finalists whose fresh events have the least misfit."""
         last = [trial for trial in self.trials[self.searched[-1].number :] if trial.stage == CONFIRMATION]
         return min((trial for trial in last if math.isfinite(self.misfit(trial))), key=self.misfit, default=None)
 

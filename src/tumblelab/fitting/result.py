@@ -55,7 +55,7 @@ class Fit:
 
     @functools.cached_property
     def settings(self) -> Settings:
-        """Those of the best candidate."""
+        """The full settings of the best candidate."""
         return load_settings(self.folder / files.BEST)
 
     @functools.cached_property
@@ -65,12 +65,15 @@ class Fit:
 
     @functools.cached_property
     def targets(self) -> pd.DataFrame:
+        """A row for each target: what was wanted and found, the 95% interval, and the verdict."""
         return pd.DataFrame(self.summary.get("targets", []))
 
     @functools.cached_property
     def candidates(self) -> pd.DataFrame:
+        """A row for each candidate, as in candidates.csv."""
         return self.record.table()
 
     @functools.cached_property
     def events(self) -> pd.DataFrame:
+        """Every simulated event, as in events.csv."""
         return read_events(self.folder / files.EVENTS)

@@ -1,4 +1,7 @@
-"""Which points to try, and which to confirm."""
+"""Which points to simulate next: Bayesian optimisation by Thompson sampling (Russo et al. 2018) of the emulator.
+
+A point is a row of coordinates from 0 to 1, one for each parameter.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +13,7 @@ from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.targets import misfit
 from tumblelab.simd.memory import Array
 
-_POINTS_PER_SCAN, _KEPT, _DRAWN_AT_ONCE = 2048, 64, 600
+_POINTS_PER_SCAN, _KEPT, _POINTS_PER_SAMPLE = 2048, 64, 600
 STEPS = (0.2, 0.1, 0.05, 0.02, 0.01, 0.003)
 _NORMAL_QUANTILES = stats.norm.ppf((np.arange(7) + 0.5) / 7)
 _APART = 0.1  # two finalists differ by this much of some range, if they can
@@ -19,57 +22,59 @@ _REPEAT = 0.03  # of every range: a point so near to a tried one repeats it
 _Cost = Callable[[Emulator, Array], Array]
 
 
-def spread_evenly(count: int, dimensions: int, random: np.random.Generator) -> Array:
+def sobol_points(count: int, dimensions: int, random: np.random.Generator) -> Array:
+    """The first points of a scrambled Sobol sequence, which fill the unit cube evenly."""
     return stats.qmc.Sobol(dimensions, seed=random).random_base2(math.ceil(math.log2(count)))[:count]
 
 
 def expected_misfit(emulator: Emulator, points: Array) -> Array:
-    """What is uncertain counts against a point."""
+    """The misfit at each point, averaged over the emulator's posterior. Uncertainty counts against a point."""
     return misfit(emulator.quantiles(points, _NORMAL_QUANTILES)).mean(axis=0)
 
 
-def _hoped_misfit(emulator: Emulator, points: Array) -> Array:
-    """What is uncertain counts for a point: each miss is the smallest within a standard deviation."""
+def _optimistic_misfit(emulator: Emulator, points: Array) -> Array:
+    """The misfit at each point if every residual is the smallest within one standard deviation."""
     low, high = emulator.quantiles(points, (-1, 1))
     return misfit(np.maximum(np.maximum(low, -high), 0))
 
 
 def implausibility(emulator: Emulator, points: Array) -> Array:
-    """Above 1 at a point that some target rules out."""
+    """The largest implausibility of any target at each point. Above 1, the point is ruled out."""
     return np.asarray(abs(emulator.implausibilities(points)).max(axis=1))
 
 
-def around(centres: Array, step: float, random: np.random.Generator) -> Array:
+def perturbed(centres: Array, step: float, random: np.random.Generator) -> Array:
+    """Random points near the centres, at Gaussian steps of the size `step`."""
     chosen = centres[random.integers(len(centres), size=_POINTS_PER_SCAN // 4)]
     return np.clip(chosen + random.normal(0, step, chosen.shape), 0, 1)
 
 
 def scan(emulator: Emulator, cost: _Cost, random: np.random.Generator) -> Array:
-    """Points that seem to work, ever denser where the cost is low. The best come first."""
-    even = spread_evenly(_POINTS_PER_SCAN, emulator.tried.shape[1], random)
-    points = np.vstack([emulator.tried[emulator.worked], even[emulator.seems_to_work(even)]])
+    """Feasible points in order of rising cost, from a random search that grows denser where the cost is low."""
+    even = sobol_points(_POINTS_PER_SCAN, emulator.tried.shape[1], random)
+    points = np.vstack([emulator.tried[emulator.feasible], even[emulator.is_feasible(even)]])
     costs = cost(emulator, points)
     for step in STEPS:
-        more = around(points[costs.argsort()[:_KEPT]], step, random)
-        if len(more := more[emulator.seems_to_work(more)]):
+        more = perturbed(points[costs.argsort()[:_KEPT]], step, random)
+        if len(more := more[emulator.is_feasible(more)]):
             points, costs = np.vstack([points, more]), np.append(costs, cost(emulator, more))
     return points[costs.argsort(kind="stable")]
 
 
 def propose(emulator: Emulator, count: int, random: np.random.Generator) -> Array:
-    """Thompson sampling: each point is the best of one world that agrees with the events so far."""
-    ranked = [scan(emulator, cost, random) for cost in (expected_misfit, _hoped_misfit)]
-    picked = [each[(random.random(_DRAWN_AT_ONCE // 2) ** 2 * len(each)).astype(int)] for each in ranked]
+    """The next points to simulate. Each has the least misfit in one posterior sample."""
+    ranked = [scan(emulator, cost, random) for cost in (expected_misfit, _optimistic_misfit)]
+    picked = [each[(random.random(_POINTS_PER_SAMPLE // 2) ** 2 * len(each)).astype(int)] for each in ranked]
     points = np.unique(np.vstack(picked), axis=0)
     chosen: list[int] = []
-    for world in misfit(emulator.draw(points, count, random)):
-        world[chosen] = np.inf
-        chosen.append(int(world.argmin()))
+    for sample in misfit(emulator.posterior_samples(points, count, random)):
+        sample[chosen] = np.inf
+        chosen.append(int(sample.argmin()))
     return _without_repeats(emulator, points[chosen], random)
 
 
 def _without_repeats(emulator: Emulator, points: Array, random: np.random.Generator) -> Array:
-    """A point that has all but been tried gives way to the least explored one that is not ruled out.
+    """Replace each point that has all but been tried by the least explored one that is not ruled out.
 
     Else a search that has converged would leave the plausible ranges as wide as its first candidates left them.
     """
@@ -86,8 +91,8 @@ def _without_repeats(emulator: Emulator, points: Array, random: np.random.Genera
 
 
 def finalists(emulator: Emulator, count: int, random: np.random.Generator) -> Array:
-    """The emulator's best point, and the best of those that were tried."""
-    tried = emulator.tried[emulator.worked]
+    """The points to confirm with fresh events: the emulator's best, and the best of those that were tried."""
+    tried = emulator.tried[emulator.feasible]
     ranked = list(tried[expected_misfit(emulator, tried).argsort(kind="stable")][: 2 * count])
     chosen = [scan(emulator, expected_misfit, random)[0]]
     while ranked and len(chosen) < count:

@@ -47,7 +47,7 @@ _DERIVED: dict[str, Callable[[pd.DataFrame], Any]] = {
 
 
 def observables(settings: Settings) -> list[str]:
-    """Those that have a value under these settings."""
+    """The names that a target can observe under these settings."""
     at_a_wall = settings.geometry.kind != "bulk"
     of_a_tumble = (
         _OF_A_TUMBLE
@@ -62,12 +62,12 @@ def observables(settings: Settings) -> list[str]:
 
 
 def usual_tolerance(measured: Reading) -> float:
-    """Two standard errors of the experiment, or a twentieth of its value if that is more."""
+    """The default tolerance: two standard errors of the experiment, or 5% of its value if that is more."""
     return float(np.fmax(2 * measured.error, _LEAST_TOLERANCE * measured.value))
 
 
 def experimental_error(measured: Reading) -> float:
-    """The standard error, enlarged by Student's factor where tracks are few. A single track tells none."""
+    """The experiment's standard error, enlarged by Student's factor where tracks are few. One track gives 0."""
     return float(np.nan_to_num(measured.error * special.stdtrit(measured.freedom, 0.975) / special.ndtri(0.975)))
 
 
@@ -79,6 +79,8 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Target:
+    """A wanted value of one statistic of the events, with its tolerance and the settings under which it holds."""
+
     observable: str
     statistic: str
     value: float
@@ -104,7 +106,7 @@ class Target:
         return dict(item for item in dataclasses.asdict(self).items() if item not in unset)
 
     def estimate(self, events: pd.DataFrame) -> Estimate:
-        """As in an ensemble's summary, what is measured at rebundling counts only for the events that rebundled."""
+        """The statistic of these events. What is measured at rebundling counts only for those that rebundled."""
         if "tumble" in events:
             of_a_run = self.observable in (*_OF_A_RUN, *RUN_IN_LABORATORY_UNITS, "height_a0", "tumbles_per_s")
             events = events[events["tumble" if of_a_run else "recorded_s"].isna()]
@@ -118,11 +120,11 @@ class Target:
         if "tumble" not in events or math.isnan(found.error):
             return found
         return found._replace(
-            error=found.error * self._crowding(values, events.loc[column.notna(), "event"].to_numpy())
+            error=found.error * self._clustering_factor(values, events.loc[column.notna(), "event"].to_numpy())
         )
 
-    def _crowding(self, values: Array, cells: Array) -> float:
-        """The factor by which an error grows because the tumbles of one cell are alike. One cell tells nothing."""
+    def _clustering_factor(self, values: Array, cells: Array) -> float:
+        """The factor by which an error grows because one cell's tumbles are alike: the root of the design effect."""
         numbers, cell = np.unique(cells, return_inverse=True)
         if len(numbers) < 2:
             return math.nan
@@ -143,8 +145,8 @@ class Target:
             return Estimate(math.nan, math.nan, count)
         if self.statistic == "share":
             inside = float(((values > self.above) & (values < self.below)).sum())
-            hedged = (inside + 1) / (count + 2)  # so that none and all have an error too
-            return Estimate(inside / count, math.sqrt(hedged * (1 - hedged) / count), count)
+            smoothed = (inside + 1) / (count + 2)  # Laplace's rule, so that none and all have an error too
+            return Estimate(inside / count, math.sqrt(smoothed * (1 - smoothed) / count), count)
         spread = float(values.std(ddof=1)) if count > 1 else math.nan
         if self.statistic == "sd":
             kurtosis = max(float(((values - values.mean()) ** 4).mean() / (values.var() ** 2 or 1)), 3.0)
@@ -153,14 +155,14 @@ class Target:
             return Estimate(float(np.median(values)), spread * math.sqrt(math.pi / 2 / count), count)
         return Estimate(float(values.mean()), spread / math.sqrt(count), count)
 
-    def miss(self, value: Any) -> Any:
-        """In tolerances."""
+    def residual(self, value: Any) -> Any:
+        """The distance of a value from the target, in tolerances."""
         return (value - self.value) / self.tolerance
 
 
 @dataclass(frozen=True)
 class TrackTarget(Target):
-    """Its observable is a measure of tracks, which is taken from the films of the simulated cells."""
+    """A target whose observable is a measure of tracks, taken from films of the simulated cells."""
 
     @property
     def title(self) -> str:
@@ -176,6 +178,9 @@ class TrackTarget(Target):
         return Estimate(value, error, cells)
 
 
-def misfit(misses: Any) -> Any:
-    """Σ over the last axis of z² for a small miss z, and of 2|z| for a large one, which so cannot outvote the rest."""
-    return (2 * np.sqrt(1 + np.square(misses)) - 2).sum(axis=-1)
+def misfit(residuals: Any) -> Any:
+    """The pseudo-Huber loss of residuals z, summed over the last axis.
+
+    It is z² for a small residual and 2|z| for a large one, so that no target outvotes the rest.
+    """
+    return (2 * np.sqrt(1 + np.square(residuals)) - 2).sum(axis=-1)

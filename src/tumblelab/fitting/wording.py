@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from tumblelab.fitting.axes import Choices
 from tumblelab.fitting.findings import MISSED, NEAR
+from tumblelab.fitting.parameters import Choices
 from tumblelab.fitting.problem import Problem
 from tumblelab.fitting.result import Fit
 from tumblelab.fitting.targets import TrackTarget
@@ -80,12 +80,14 @@ def _span(values: Any, joint: str) -> str:
 
 def ranges_table(fit: Fit) -> pd.DataFrame:
     rows = []
-    for axis in fit.record.problem.axes if fit.best else ():
-        joint, searched = (" or ", axis.options) if isinstance(axis, Choices) else (" to ", axis.as_written())
-        note = " (undetermined)" if axis.key in fit.summary["undetermined"] else ""
-        plausible = _span(fit.plausible[axis.key], joint) + note
-        rows.append([axis.key, label(fit.summary["best"][axis.key]), plausible, _span(searched, joint)])
-    return pd.DataFrame(rows, columns=["setting", "best", "plausible", "searched"])
+    for parameter in fit.record.problem.parameters if fit.best else ():
+        joint, searched = (
+            (" or ", parameter.options) if isinstance(parameter, Choices) else (" to ", parameter.as_written())
+        )
+        note = " (undetermined)" if parameter.key in fit.summary["undetermined"] else ""
+        plausible = _span(fit.plausible[parameter.key], joint) + note
+        rows.append([parameter.key, label(fit.summary["best"][parameter.key]), plausible, _span(searched, joint)])
+    return pd.DataFrame(rows, columns=["parameter", "best", "plausible", "searched"])
 
 
 def targets_table(fit: Fit) -> pd.DataFrame:

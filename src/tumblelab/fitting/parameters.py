@@ -1,4 +1,7 @@
-"""The settings that a fit varies. Each maps a place from 0 to 1 to a value as a settings file gives it, and back."""
+"""The parameters of a fit: the settings that it varies, each over a range or a set of choices.
+
+The search works in coordinates from 0 to 1. A parameter maps its coordinate to a value as a settings file gives it.
+"""
 
 import math
 import re
@@ -16,11 +19,13 @@ from tumblelab.simd.memory import Array
 
 _MOST_CHOICES = 20
 _LOGARITHMIC_FROM = 5  # the ratio of a range's ends
-_FORMS = 'Give a range like ["500 kT", "1200 kT"], or { choices = [...] }.'
+_SYNTAX = 'Give a range like ["500 kT", "1200 kT"], or { choices = [...] }.'
 
 
 @dataclass(frozen=True)
 class Range:
+    """A quantity or a whole number between two ends. The scale is logarithmic if they differ fivefold or more."""
+
     key: str
     low: float  # in `unit`
     high: float
@@ -30,42 +35,46 @@ class Range:
     def is_logarithmic(self) -> bool:
         return self.low > 0 and self.high >= _LOGARITHMIC_FROM * self.low
 
-    def number(self, place: Any) -> Any:
+    def number(self, coordinate: Any) -> Any:
+        """The number in `unit` at a coordinate, or at an array of them."""
         if self.is_logarithmic:
-            return self.low * (self.high / self.low) ** place
-        return self.low + (self.high - self.low) * place
+            return self.low * (self.high / self.low) ** coordinate
+        return self.low + (self.high - self.low) * coordinate
 
     @property
     def is_continuous(self) -> bool:
         return bool(self.unit)
 
-    def value(self, place: float, rounding: Callable[[float], int] = round) -> Any:
-        """With a thousandth of the range as its last digit, or of the value itself if the scale is logarithmic."""
-        number = float(self.number(place))
+    def value(self, coordinate: float, rounding: Callable[[float], int] = round) -> Any:
+        """The value at a coordinate, as a settings file gives it.
+
+        Its last digit is about a thousandth of the range, or of the value itself if the scale is logarithmic.
+        """
+        number = float(self.number(coordinate))
         if not self.unit:
             return round(number)
         digits = 3 - math.floor(math.log10(number if self.is_logarithmic else 3 * (self.high - self.low)))
         rounded = rounding(round(number * 10.0**digits, 9)) / 10.0**digits
         return f"{min(max(rounded, self.low), self.high):.12g} {self.unit}"
 
-    def place(self, value: Any) -> float:
-        return float(self._place_of(float(value.split()[0]) if self.unit else value))
+    def coordinate(self, value: Any) -> float:
+        return float(self._coordinate_of(float(value.split()[0]) if self.unit else value))
 
-    def _place_of(self, number: Any) -> Any:
+    def _coordinate_of(self, number: Any) -> Any:
         if self.is_logarithmic:
             return np.log(number / self.low) / math.log(self.high / self.low)
         return (number - self.low) / (self.high - self.low)
 
-    def features(self, places: Array) -> Array:
-        """A whole number counts as the one that would be simulated."""
-        return (places if self.unit else self._place_of(np.round(self.number(places))))[:, None]
+    def features(self, coordinates: Array) -> Array:
+        """The emulator's input, as one column. A whole number is rounded, as it would be for a simulation."""
+        return (coordinates if self.unit else self._coordinate_of(np.round(self.number(coordinates))))[:, None]
 
-    def allowed(self, places: Array) -> list[Any]:
-        """The ends are rounded outwards, so that rounding loses no value."""
-        return [self.value(places.min(), math.floor), self.value(places.max(), math.ceil)]
+    def allowed(self, coordinates: Array) -> list[Any]:
+        """The lowest and highest value at these coordinates, rounded outwards so that no value is lost."""
+        return [self.value(coordinates.min(), math.floor), self.value(coordinates.max(), math.ceil)]
 
-    def coverage(self, places: Array) -> float:
-        return float(np.ptp(self.features(places)))
+    def fraction_spanned(self, coordinates: Array) -> float:
+        return float(np.ptp(self.features(coordinates)))
 
     def as_written(self) -> Any:
         return [f"{end:.12g} {self.unit}" if self.unit else end for end in (self.low, self.high)]
@@ -73,46 +82,49 @@ class Range:
 
 @dataclass(frozen=True)
 class Choices:
+    """A setting with a few options, each of which takes an equal part of the coordinate."""
+
     key: str
     options: tuple[Any, ...]
     is_continuous = False
 
-    def number(self, place: Any) -> Any:
-        return np.minimum(np.multiply(place, len(self.options)).astype(int), len(self.options) - 1)
+    def number(self, coordinate: Any) -> Any:
+        return np.minimum(np.multiply(coordinate, len(self.options)).astype(int), len(self.options) - 1)
 
-    def value(self, place: float) -> Any:
-        return self.options[self.number(place)]
+    def value(self, coordinate: float) -> Any:
+        return self.options[self.number(coordinate)]
 
-    def place(self, value: Any) -> float:
+    def coordinate(self, value: Any) -> float:
         return (self.options.index(value) + 0.5) / len(self.options)
 
-    def features(self, places: Array) -> Array:
-        """A column for each option. Two need only one."""
-        return np.eye(len(self.options))[self.number(places), int(len(self.options) == 2) :]
+    def features(self, coordinates: Array) -> Array:
+        """The emulator's input, one-hot: a column for each option. Two options need only one column."""
+        return np.eye(len(self.options))[self.number(coordinates), int(len(self.options) == 2) :]
 
-    def allowed(self, places: Array) -> list[Any]:
-        return [self.options[number] for number in np.unique(self.number(places))]
+    def allowed(self, coordinates: Array) -> list[Any]:
+        return [self.options[number] for number in np.unique(self.number(coordinates))]
 
-    def coverage(self, places: Array) -> float:
-        return len(self.allowed(places)) / len(self.options)
+    def fraction_spanned(self, coordinates: Array) -> float:
+        return len(self.allowed(coordinates)) / len(self.options)
 
     def as_written(self) -> Any:
         return {"choices": list(self.options)}
 
 
-Axis = Range | Choices
+Parameter = Range | Choices
 
 
-def read_axis(key: str, written: Any, source: str) -> Axis:
+def read_parameter(key: str, written: Any, source: str) -> Parameter:
+    """The parameter that one line under [vary] describes."""
     if isinstance(written, dict) and [name.strip().lower() for name in written] == ["choices"]:
         return _choices(key, next(iter(written.values())), source)
     if not isinstance(written, list | tuple) or len(written) != 2:
-        raise InputError(f"{key} is neither a range nor a set of choices ({source}). {_FORMS}")
+        raise InputError(f"{key} is neither a range nor a set of choices ({source}). {_SYNTAX}")
     low, high = (convert_setting(key, end, source) for end in written)
     if type(low) is not type(high) or isinstance(low, bool) or not isinstance(low, int | Quantity):
-        raise InputError(f"{key} has no range from {label(low)} to {label(high)} ({source}). {_FORMS}")
+        raise InputError(f"{key} has no range from {label(low)} to {label(high)} ({source}). {_SYNTAX}")
     if not low < high:
-        raise InputError(f"{key} has a range whose first end is not below its second ({source}). {_FORMS}")
+        raise InputError(f"{key} has a range whose first end is not below its second ({source}). {_SYNTAX}")
     if isinstance(low, int):
         return Range(key, low, high, "")
     (first, unit), (second, other_unit) = _number_and_unit(low.text), _number_and_unit(high.text)
