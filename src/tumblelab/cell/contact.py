@@ -1,4 +1,4 @@
-"""Repulsion among segments, the body and the solids: the Weeks–Chandler–Andersen potential of their closest distance.
+"""Repulsion among segments and the body: the Weeks–Chandler–Andersen potential of their closest distance.
 
 Neighbours are kept in a Verlet list. Filaments in a bundle run side by side, so it holds runs of sixteen pairs
 (i + n, j + n). A run needs no gather or scatter, and the list has room for every run there is, so it cannot overflow.
@@ -7,23 +7,19 @@ Neighbours are kept in a Verlet list. Filaments in a bundle run side by side, so
 import math
 
 from tumblelab.cell.body import long_axis, sphere_offset
-from tumblelab.cell.state import Body, Cell, Contacts, Filaments, Loads, slot_vectors
-from tumblelab.geometry import Shape, surface
+from tumblelab.cell.state import Body, Contacts, Filaments, Loads, slot_vectors
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.functions import clamp
 from tumblelab.simd.lanes import (
     WIDTH,
     Floats,
-    Mask,
     any_lane,
     lane_min,
-    lane_numbers,
     maximum,
     minimum,
     rsqrt,
     select,
     splat,
-    to_floats,
 )
 from tumblelab.simd.memory import add3, get3, load, load3, set3, store3
 from tumblelab.simd.vec3 import Vec3, cross, dot, lane_sum3, zero3
@@ -72,7 +68,7 @@ def push_segments(filaments: Filaments, loads: Loads, k: int, force: Vec3, from_
 
 
 @inline
-def _note_tightness(contacts: Contacts, square: Floats, diameter: float) -> None:
+def note_tightness(contacts: Contacts, square: Floats, diameter: float) -> None:
     contacts.tightest[0] = min(contacts.tightest[0], lane_min(square) / diameter**2)
 
 
@@ -117,7 +113,7 @@ def filament_contacts(filaments: Filaments, contacts: Contacts, loads: Loads) ->
             push_segments(filaments, loads, i, force, from_head_i)
             push_segments(filaments, loads, j, -force, from_head_j)
     contacts.closest[0] = min(contacts.closest[0], math.sqrt(lane_min(closest)))
-    _note_tightness(contacts, closest, contacts.diameter)
+    note_tightness(contacts, closest, contacts.diameter)
 
 
 @inline
@@ -126,7 +122,7 @@ def _sphere_force(outwards: Vec3, square: Floats, radius: float, contacts: Conta
     energy, sigma, inverse = contacts.energy, contacts.diameter, rsqrt(square)
     if not contacts.soft_body:
         separation = outwards * (1.0 - radius * inverse)
-        _note_tightness(contacts, dot(separation, separation), sigma)
+        note_tightness(contacts, dot(separation, separation), sigma)
         return wca_force(separation, dot(separation, separation), energy, sigma)
     gap, normal = square * inverse - radius, outwards * inverse
     if lane_min(gap) < -_DEEPEST_DENT:
@@ -160,40 +156,3 @@ def body_contacts(filaments: Filaments, body: Body, contacts: Contacts, loads: L
                 torque -= cross(centre, force)
     set3(loads.body_force, lane_sum3(on_body))
     set3(loads.body_torque, lane_sum3(torque))
-
-
-@inline
-def _wall_force(solids: Shape, point: Vec3, radius: float, real: Mask, contacts: Contacts) -> Vec3:
-    distance, normal = surface(solids, point)
-    gap = select(real, maximum(distance - radius, 1e-2), _FAR)
-    if not any_lane(gap < CUTOFF * contacts.wall_range):
-        return zero3()
-    _note_tightness(contacts, gap * gap, contacts.wall_range)
-    return wca_force(normal * gap, gap * gap, contacts.energy, contacts.wall_range)
-
-
-@inline
-def wall_contacts(cell: Cell, solids: Shape) -> None:
-    """The solids repel each bead and each sphere of the body. No solid is sharp enough to fit between two beads."""
-    filaments, body, loads = cell.filaments, cell.body, cell.loads
-    on_flagella, flagellar_torque, on_body, torque = zero3(), zero3(), zero3(), zero3()
-    for k in slot_vectors(filaments):
-        point = load3(filaments.position, k) + get3(cell.origin)
-        force = _wall_force(solids, point, 0.0, load(filaments.is_free, k) > 0.0, cell.contacts)
-        add3(loads.head_force, k, force)
-        if any_lane(dot(force, force) > 0.0):
-            on_flagella += force
-            flagellar_torque += cross(load3(filaments.position, k) - get3(body.position), force)
-    for first in range(0, body.spheres, WIDTH):
-        sphere = lane_numbers() + first
-        arm = long_axis(body) * sphere_offset(body, to_floats(sphere))
-        centre = arm + (get3(cell.origin) + get3(body.position))
-        force = _wall_force(solids, centre, body.radius, sphere < body.spheres, cell.contacts)
-        on_body += force
-        torque += cross(arm, force)
-    set3(loads.wall_loads[0, 0], lane_sum3(on_body))
-    set3(loads.wall_loads[0, 1], lane_sum3(torque))
-    set3(loads.wall_loads[1, 0], lane_sum3(on_flagella))
-    set3(loads.wall_loads[1, 1], lane_sum3(flagellar_torque))
-    set3(loads.body_force, get3(loads.body_force) + lane_sum3(on_body))
-    set3(loads.body_torque, get3(loads.body_torque) + lane_sum3(torque))

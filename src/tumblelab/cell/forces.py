@@ -1,11 +1,12 @@
 """All the cell's forces and torques at its present positions."""
 
 from tumblelab.cell.body import push_body
-from tumblelab.cell.contact import body_contacts, filament_contacts, wall_contacts
+from tumblelab.cell.contact import body_contacts, filament_contacts
 from tumblelab.cell.filament import joint_torques, segment_forces
 from tumblelab.cell.hook import hook_rigidity, hook_torque
 from tumblelab.cell.motor import delivered_torque, motor_loads
 from tumblelab.cell.state import Cell
+from tumblelab.cell.wall_contact import wall_contacts
 from tumblelab.geometry import Shape
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.lanes import Floats
