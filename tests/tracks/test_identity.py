@@ -67,3 +67,8 @@ def test_a_track_that_splits_is_cut_and_the_others_are_read(read):
 def test_a_thousands_separator_does_not_merge_tracks():
     tracks = read_tracks(SPOTS.assign(track=SPOTS["track"].map({1: "1", 2: "999", 3: "1,000"})))
     assert list(tracks.spots["track"].unique()) == [1, 999, 1000]
+
+
+def test_a_spreadsheets_row_of_totals_is_no_track(read):
+    tracks = read(exports.plain(SPOTS) + "Total,4.2,3800,2600\n")
+    assert list(tracks.spots["track"].unique()) == [1, 2, 3] and "1 rows" in tracks.notes[-1]

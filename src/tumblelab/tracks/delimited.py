@@ -23,7 +23,7 @@ _HEADER_WITHIN = 200_000  # characters
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _NUMERIC = ("frame", "t", "x", "y", "z")
 _SAMPLE = 200  # lines
-_NO_TRACK = (*MISSING, "ø", "#div/0!", "#value!", "#ref!", "#num!", "#name?")
+_NO_TRACK = (*MISSING, "ø", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "total", "sum", "mean", "average")
 _OPENS_BLOCK = "track #"  # in Icy's sheets, with the track's number to its right
 
 

@@ -4,6 +4,8 @@ The films' column is told by what it does, whatever its name: it stays the same 
 where a track has two spots at once or leaps across the field.
 """
 
+import functools
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -59,7 +61,7 @@ class _Paths:
 def _film_columns(paths: _Paths, others: pd.DataFrame) -> list[str]:
     """The fewest and coarsest columns that mend as many breaks as all do that keep the paths whole."""
     links, codes, cut = paths.links(), {}, {}
-    for name in others:
+    for name in others.columns:
         column, values = pd.factorize(others[name], use_na_sentinel=False)
         if 1 < len(values) <= len(column) / 2 and heading(name).name not in _SAME_CELL:
             cut[name] = links - paths.links(column)
@@ -81,8 +83,8 @@ def separate_films(table: Table, clock: str) -> None:
         return
     others = table.other_columns().reindex(rows["line"]).set_axis(rows.index)
     if names := _film_columns(paths, others[is_distinct]):
-        films, *more = (others[name].astype(str).fillna("").str.removesuffix(".0") for name in names)
-        films = films.str.cat(more, sep="/") if more else films
+        parts = (others[name].astype(str).fillna("").str.removesuffix(".0") for name in names)
+        films = functools.reduce(lambda left, right: left + "/" + right, parts)
         table.rows = rows.assign(track=films + "/" + rows["track"].astype(str))
         table.notes.append(
             f"The tracks' labels start again with each {' + '.join(names):.100}, so a cell is told by both. "

@@ -35,9 +35,10 @@ def numbered(track: pd.Series) -> pd.Series:
 def _never_meet(rows: pd.DataFrame, clock: str) -> bool:
     """Whether in most tracks with two spots at once these stay far apart, as they do not at a split or a merger."""
     steps = rows.groupby("track", sort=False)[[clock, "x", "y"]].diff()
-    closest = np.hypot(steps["x"], steps["y"])[steps[clock] == 0].groupby(rows["track"]).min()
+    lengths = pd.Series(np.hypot(steps["x"], steps["y"]))
+    closest = lengths[steps[clock] == 0].groupby(rows["track"]).min()
     field = np.hypot(np.ptp(rows["x"]), np.ptp(rows["y"]))
-    step = np.hypot(steps["x"], steps["y"])[steps[clock] > 0].quantile(0.1)
+    step = lengths[steps[clock] > 0].quantile(0.1)
     return len(closest) > 1 and bool(closest.median() > max(0.1 * field, 20 * step))
 
 

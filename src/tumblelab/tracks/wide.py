@@ -124,7 +124,7 @@ def unpaired(header: Header) -> list[str]:
 
 def _move_together(first: pd.DataFrame, second: pd.DataFrame) -> bool:
     """Whether two points stay close, and at one distance, compared with how far they travel."""
-    distance = np.hypot(first["x"] - second["x"], first["y"] - second["y"])
+    distance = pd.Series(np.hypot(first["x"] - second["x"], first["y"] - second["y"]))
     spread = np.hypot(first["x"].std(), first["y"].std())
     return bool(distance.quantile(0.9) - distance.quantile(0.1) < 0.3 * spread and distance.median() < 2 * spread)
 
