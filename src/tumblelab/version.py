@@ -64,7 +64,7 @@ def code_identity() -> str:
 
 def require_same_code(identity: str) -> None:
     """On a worker. The same source passes under any version, which differs on a node without git, for one."""
-    if source_checksum() not in identity and identity not in (code_version(), metadata.version("tumblelab")):
+    if source_checksum() not in identity and identity != code_version():
         raise InputError(
             f"a worker has tumblelab {code_identity()}, not {identity}. Install the same. If you have edited or "
             "updated tumblelab since this process started, start it again."

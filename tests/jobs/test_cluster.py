@@ -8,6 +8,8 @@ import pytest
 
 from tumblelab.jobs.pools import DaskPool, LocalPool, WorkerLost, outcomes
 
+pytestmark = pytest.mark.slow
+
 
 def dying(starts, times):
     """A task that notes each start in a file, and kills its worker at the first so many."""

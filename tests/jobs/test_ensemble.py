@@ -85,6 +85,7 @@ def test_two_workers_write_the_same_table_though_one_is_killed_and_then_all(refe
     assert table(tmp_path) == table(reference.folder)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_writes_the_same_table_though_a_worker_is_killed(reference, tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": str(tmp_path / "dask")}
@@ -99,6 +100,7 @@ def test_a_dask_cluster_writes_the_same_table_though_a_worker_is_killed(referenc
     assert not victims and table(tmp_path / "out") == table(reference.folder)
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_reported(cli, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(pools, "_CONNECT_SECONDS", 0.5)

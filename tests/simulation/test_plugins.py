@@ -189,6 +189,7 @@ def test_state_that_cannot_be_saved_is_named(tmp_path, caplog):
         tumblelab.resume(tmp_path, plugins=[Odd()])
 
 
+@pytest.mark.slow
 def test_an_ensemble_gives_each_event_a_fresh_plugin_on_workers_and_on_dask(tmp_path, caplog):
     distributed = pytest.importorskip("distributed")
     settings = load_settings(overrides=SMALL | {"output.report": True})

@@ -1,7 +1,7 @@
 """The regions into which a chip's fluid falls. Pixels are joined along their sides, not at their corners."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import label
@@ -36,7 +36,7 @@ def fluid_regions(plan: Plan) -> Regions:
         return Regions(np.zeros(0), np.zeros(0))
     bottoms, tops, lefts, rights = zip(*outlines, strict=True)
     left, right = np.concatenate(lefts), np.concatenate(rights)
-    seams = [np.zeros((2, 0), int), *zip(tops, bottoms[1:], strict=False)]
+    seams: list[Any] = [np.zeros((2, 0), int), *zip(tops, bottoms[1:], strict=False)]
     seams += [(left, right), (tops[-1], bottoms[0])] if plan.is_repeated else []
     pairs = np.hstack(seams)
     pairs = pairs[:, (pairs >= 0).all(axis=0)]

@@ -207,7 +207,8 @@ class _Colouring:
         opacity = None if self._alpha is None else self._alpha[top:bottom] / self._full
         if self._kind == _PALETTE:
             return _simplest(self._palette[:, stored[0].astype(np.intp)], opacity)
-        colours = stored.astype(np.float32 if stored.itemsize <= 2 else np.float64, order="C") / self._full
+        colours: Array = stored.astype(np.float32 if stored.itemsize <= 2 else np.float64, order="C")
+        colours /= self._full
         if self._is_premultiplied and opacity is not None:
             colours = colours / np.where(opacity > 0, opacity, 1)
         if self._kind == _CMYK:

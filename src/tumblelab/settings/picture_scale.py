@@ -20,8 +20,9 @@ _COARSEST_RESOLUTION = 45.0  # µm: a coarser pixel counts only if a microscopy 
 def png_calibration(info: Mapping[Any, Any]) -> Calibration | None:
     """From Pillow's account of the file."""
     if "dpi" in info:
-        return _calibration(*(_INCH / each if each else 0 for each in info["dpi"]), _COARSEST_RESOLUTION)
-    return _calibration(*info["aspect"][::-1], 0) if "aspect" in info else None
+        width, height = (_INCH / each if each else 0 for each in info["dpi"])
+        return _calibration(width, height, _COARSEST_RESOLUTION)
+    return _calibration(info["aspect"][1], info["aspect"][0], 0) if "aspect" in info else None
 
 
 def tiff_calibration(page: Any) -> Calibration | None:
