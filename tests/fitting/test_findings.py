@@ -13,7 +13,7 @@ from tumblelab.fitting.record import FIT_VERSION
 from tumblelab.fitting.targets import Estimate, Target
 from tumblelab.fitting.wording import headline, targets_table
 from tumblelab.settings.measured import MEASURED, beyond_measured
-from tumblelab.tracks.comparison import ALIKE, HIGHER, IN_RANGE, LOWER, TOO_FEW, UNSURE, Judgement
+from tumblelab.tracks.comparison import ALIKE, HIGHER, LOWER, TOO_FEW, UNSURE, Judgement
 from tumblelab.tracks.measures import MEASURES, Reading
 from tumblelab.tracks.suggested_parameters import cautions, suggested_parameters
 
@@ -67,7 +67,7 @@ def comparison(experiments_speed, speed, rest=TOO_FEW):
     return SimpleNamespace(specimen=SimpleNamespace(settings=E_COLI), judgements=judgements)
 
 
-@pytest.mark.parametrize("verdict", [UNSURE, TOO_FEW, IN_RANGE])
+@pytest.mark.parametrize("verdict", [UNSURE, TOO_FEW])
 def test_no_fit_is_proposed_for_what_a_comparison_cannot_tell(verdict):
     assert suggested_parameters(unsure := comparison(30, verdict, verdict)) == [] and "No fit" in cautions(unsure)[0]
     assert [each.measure for each in suggested_parameters(comparison(30, verdict, LOWER))] == [

@@ -24,7 +24,7 @@ from tumblelab.jobs import ensemble
 from tumblelab.report.track_plots import gallery_figure
 from tumblelab.settings.listing import differences
 from tumblelab.tracks.export import as_csv
-from walks import save, walks
+from walks import padded, save, spoiled, swims, walks
 
 # In so thick a medium, a second is only 2,100 τ0. With one flagellum at the pole, the speed follows the torque.
 CELL = SMALL | {
@@ -105,6 +105,18 @@ def test_a_fit_films_and_measures_a_cell_as_a_comparison_does(cell):
     assert row["filmed_speed_um_per_s"] == pytest.approx(compared.measures["simulation"]["speed"], rel=0.01)
     assert read_problem(json.loads(json.dumps(problem.as_table())), "") == problem
     assert "swims more slowly" in compared._repr_html_()
+
+
+def test_a_comparison_and_its_fit_give_the_simulation_the_defects_of_the_tracks(cell):
+    compared = tumblelab.compare(cell, padded(spoiled(swims(rate=0, fps=20)[0], grid=0.25), 25), out="out")
+    simulated, page = compared["simulation"], Path("out/report.html").read_text("utf-8")
+    steps = np.diff(simulated.tracks.positions, axis=0) / 0.25
+    assert steps == pytest.approx(steps.round()) and simulated.real_frames.frame_interval_s == pytest.approx(0.05, 0.01)
+    assert "whole pixels of 0.25 µm" in page and "`" not in page.split("<body")[1].split("<script")[0]
+    camera = read_problem(tomllib.loads(Path("out/fit.toml").read_text("utf-8")), "").camera
+    assert camera.defects == compared["experiment"].defects
+    (row,) = simulate_candidate(cell.settings, None, tumblelab.__version__, camera)
+    assert row["filmed_speed_um_per_s"] == pytest.approx(compared.measures["simulation"]["speed"], rel=0.03)
 
 
 def test_names_stay_text_in_pages_and_in_tables(cli):

@@ -69,7 +69,22 @@ def test_a_difference_is_seldom_invented_and_a_large_one_is_found(count):
     measured = swimmers(random, 100)
     same, slow = ([judge(swimmers(random, count, v), measured, "speed").verdict for _ in range(60)] for v in (20, 6))
     assert sum(verdict in ("lower", "higher") for verdict in same) <= 6 and slow.count("lower") > 52
-    assert ("in range" if count == 1 else "alike") in same
+    assert ("unsure" if count == 1 else "alike") in same
+
+
+def test_a_verdict_can_be_checked_from_the_printed_figures():
+    random = np.random.default_rng(3)
+    measured, seen = swimmers(random, 60), set()
+    for speed in np.linspace(13, 27, 40):
+        judged = judge(swimmers(random, random.choice([2, 6, 40]), speed), measured, "speed")
+        ours, theirs, low, high = (float(f"{x:.3g}") for x in (judged[0].value, judged[1].value, *judged.interval))
+        if abs(ours - theirs) <= 0.1 * theirs:
+            expected = "alike" if low >= 0.7 * theirs and high <= 1.3 * theirs else "unsure"
+        else:
+            expected = "lower" if high < theirs else "higher" if low > theirs else "unsure"
+        assert judged.verdict == expected
+        seen.add(expected)
+    assert len(seen) == 4
 
 
 def test_a_few_tumbles_decide_nothing_but_none_in_a_long_time_do():

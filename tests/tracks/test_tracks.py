@@ -185,7 +185,7 @@ def test_a_film_too_short_for_a_run_gives_no_verdict(paper_tumble):
 def test_a_run_compared_with_its_own_track_gives_the_same_figures(paper_tumble, cli, tmp_path):
     assert cli("microscope", paper_tumble.folder, "--frame-interval", "20 ms", "--out", tmp_path / "own.csv")[0] == 0
     assert cli("microscope", paper_tumble.folder, "--out", tmp_path / "own.csv")[0] == 2
-    status, output, _ = cli("compare", paper_tumble.folder, tmp_path / "own.csv", "--json")
+    status, output, _ = cli("compare", paper_tumble.folder, tmp_path / "own.csv", "--noise", "30 nm", "--json")
     sides = json.loads(output)
     assert status == 0 and sides["experiment"]["spots"] > 20
     for name, value in sides["experiment"].items():

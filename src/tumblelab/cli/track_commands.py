@@ -14,6 +14,9 @@ from tumblelab.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from tumblelab.tracks.comparison import Comparison
+    from tumblelab.tracks.detection import Detection
+
 File = Annotated[Path, Argument(metavar="FILE", help="A tracker's table, XML file or .xlsx workbook of spots.")]
 PixelSize = Annotated[
     str | None, Option(metavar="Q", help='Like "0.656 um" for positions in pixels, or "1 m" for metres.')
@@ -42,6 +45,14 @@ def _print_tables(*tables: "pd.DataFrame") -> None:
     for table in tables:
         say("")
         print_table(list(table.columns), table.to_numpy().tolist())
+
+
+def _print_summary(found: "Detection | Comparison") -> None:
+    from tumblelab.cli.display import print_json, remark
+
+    for warning in found.warnings:
+        remark(warning)
+    print_json(found.summary())
 
 
 def _named_columns(options: list[str]) -> dict[str, str]:
@@ -92,7 +103,7 @@ def tracks(
     figures: Figures = None,
 ) -> None:
     """Find the runs and tumbles in tracks from a microscope."""
-    from tumblelab.cli.display import print_json, say
+    from tumblelab.cli.display import say
     from tumblelab.results.folder import REPORT
     from tumblelab.tracks.wording import detection_headline, facts_table, measures_table
 
@@ -121,7 +132,7 @@ def tracks(
     page = None if report is None else write_detection_report(found, report)
     save_figures(found, report, figures)
     if as_json:
-        return print_json(found.summary())
+        return _print_summary(found)
     for sentence in detection_headline(found):
         say(sentence)
     _print_tables(measures_table({"measured [95%]": found}), facts_table({"measured": found}))
@@ -163,7 +174,9 @@ def compare(
     columns: Columns = None,
     sheet: Sheet = None,
     rule: Rule = "berg-brown",
-    noise: Noise = "0.03 um",
+    noise: Annotated[
+        str | None, Option(metavar="Q", help="The simulation's localisation error, in place of the tracks' own.")
+    ] = None,
     point: Point = None,
     as_json: Json = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="A folder for report.html, and a fit file.")] = None,
@@ -171,7 +184,7 @@ def compare(
     figures: Figures = None,
 ) -> None:
     """Tell whether a run or an ensemble swims like your tracks, and what to change."""
-    from tumblelab.cli.display import print_json, say
+    from tumblelab.cli.display import say
     from tumblelab.results.folder import REPORT
     from tumblelab.tracks import wording
 
@@ -189,7 +202,7 @@ def compare(
     found = tumblelab.compare(result, read, rule=rule, noise=noise, point=point, out=out, overwrite=overwrite)
     save_figures(found, out, figures)
     if as_json:
-        return print_json(found.summary())
+        return _print_summary(found)
     for sentence in wording.comparison_headline(found):
         say(sentence)
     _print_tables(wording.measures_table(found), wording.facts_table(found))

@@ -1,6 +1,5 @@
 """The [tracks] of a fit file: the experiment that gives targets their values, and how simulated cells are filmed."""
 
-import dataclasses
 import logging
 import re
 from collections.abc import Mapping
@@ -16,7 +15,8 @@ from tumblelab.settings.listing import excerpt
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, in_tau0
 from tumblelab.simd.random import RandomKey
-from tumblelab.tracks.detection import Detection, check_rule, detect_tumbles
+from tumblelab.tracks.defects import Defects, allowing_for, estimate_defects, read_defects
+from tumblelab.tracks.detection import Detection, check_rule, detect_tumbles, detect_with
 from tumblelab.tracks.measures import SWIMMER_COLUMNS
 from tumblelab.tracks.microscope import FRAME_SLACK, USUAL_NOISE, film, noise_in_um, slow_motion
 from tumblelab.tracks.quantities import frame_interval_in_s
@@ -24,7 +24,7 @@ from tumblelab.tracks.reading import read_tracks
 from tumblelab.tracks.spots import Tracks
 
 _OF_READING = ("pixel_size", "frame_interval", "z_spacing", "file_pixel_size", "columns", "sheet")
-TRACKS_KEYS = ("file", *_OF_READING, "dimensions", "rule", "noise")
+TRACKS_KEYS = ("file", *_OF_READING, "dimensions", "rule", "noise", "defects")
 _OPTION = re.compile(f"--({'|'.join(TRACKS_KEYS).replace('_', '-')})")  # which a fit file has as a key
 FILMED_COLUMNS = {name: f"filmed_{name}" for name in SWIMMER_COLUMNS}
 _FEWEST_FRAMES, _SHORTEST_FILM = 10, 0.5  # s
@@ -35,23 +35,39 @@ class Camera:
     frame_interval: str
     dimensions: int
     rule: str
-    noise: str
+    noise: str | None  # in place of that of the defects
+    defects: Defects | None = None  # of the experiment's film. Without them, tracks are not filtered
 
     @classmethod
-    def of(cls, tracks: Tracks, rule: str, noise: str) -> "Camera":
-        return cls(f"{tracks.frame_interval_s:.9g} s", tracks.positions.shape[1], rule, noise)
+    def of(cls, tracks: Tracks, rule: str, noise: str | None) -> "Camera":
+        defects = estimate_defects(tracks)[0]
+        return cls(f"{tracks.frame_interval_s:.9g} s", tracks.positions.shape[1], rule, noise, defects)
 
     def as_table(self) -> dict[str, Any]:
-        return dataclasses.asdict(self)
+        table = vars(self) | {"defects": self.defects and self.defects.as_table()}
+        return {key: value for key, value in table.items() if value is not None}
+
+    def without_defects(self) -> "Camera":
+        """As fits had it that were stored before defects were estimated."""
+        return Camera(self.frame_interval, self.dimensions, self.rule, self.noise or USUAL_NOISE)
+
+    @property
+    def noise_um(self) -> float | None:
+        return None if self.noise is None else noise_in_um(self.noise)
 
     @property
     def description(self) -> str:
-        rate, noise = 1 / frame_interval_in_s(self.frame_interval), 1000 * noise_in_um(self.noise)
-        return f"in {self.dimensions}D at {rate:.3g} frames a second, with {noise:.3g} nm of noise, by {self.rule}"
+        rate, parts = 1 / frame_interval_in_s(self.frame_interval), []
+        if self.noise_um is not None:
+            parts.append(f"{1000 * self.noise_um:.3g} nm of noise")
+        if self.defects:
+            parts.append(f"the tracks' {'other ' * len(parts)}defects ({self.defects.description})")
+        return f"in {self.dimensions}D at {rate:.3g} frames a second, with {' and '.join(parts)}, by {self.rule}"
 
     def check(self, settings: Settings) -> None:
         """That a cell with these settings gives a film. A τ_b that has yet to be measured is guessed."""
         protocol, interval = settings.protocol, frame_interval_in_s(self.frame_interval)
+        interval = self.defects.real_interval(interval) if self.defects else interval
         if protocol.kind == "tumble":
             raise InputError(
                 'protocol.kind = "tumble" gives no track to match. Use "switching", "run_and_tumble" or "run".'
@@ -71,9 +87,10 @@ class Camera:
         """What the rule finds in one cell's film. It is nothing if the cell does not count as a swimmer."""
         if not (stretch := slow_motion(settings, measured_period)) > 0 or len(path.time_s) < 2:
             return {}
-        optics = frame_interval_in_s(self.frame_interval), noise_in_um(self.noise), self.dimensions
-        filmed = film(stretch * path.time_s, path.position_um, *optics, RandomKey(settings.seed, settings.event))
-        found = detect_tumbles(filmed, self.rule).swimmers
+        optics = frame_interval_in_s(self.frame_interval), self.noise_um, self.dimensions
+        key = RandomKey(settings.seed, settings.event)
+        filmed = film(stretch * path.time_s, path.position_um, *optics, key, self.defects)
+        found = detect_with(filmed, self.rule, self.defects and allowing_for(self.defects, self.noise_um)).swimmers
         return {} if found.empty else {column: float(found[name].iloc[0]) for name, column in FILMED_COLUMNS.items()}
 
 
@@ -92,30 +109,36 @@ def read_camera(
         raise InputError(f"in [tracks] of {source}: {message}") from None
     for note in experiment.tracks.notes if experiment and not isinstance(given, Tracks) else ():
         logging.getLogger(__name__).warning("note: %s", note)
+    for warning in experiment.warnings if experiment else ():
+        logging.getLogger(__name__).warning("%s", warning)
     return camera, experiment
 
 
 def _read(table: Mapping[str, Any], folder: Path, given: str | Path | Tracks | None) -> tuple[Camera, Detection | None]:
     for key, value in table.items():
-        if not isinstance(value, {"columns": Mapping, "dimensions": int, "file": str | Path}.get(key, str)):
+        if not isinstance(
+            value, {"columns": Mapping, "defects": Mapping, "dimensions": int, "file": str | Path}.get(key, str)
+        ):
             raise InputError(f'{key} = {excerpt(value)} cannot be used. Text needs quotes, and a unit like "50 ms".')
-    rule, noise = table.get("rule", "berg-brown"), table.get("noise", USUAL_NOISE)
+    rule, noise = table.get("rule", "berg-brown"), table.get("noise")
     check_rule(rule)
-    noise_in_um(noise)
+    if noise is not None:
+        noise_in_um(noise)
     if given is None and "file" not in table:
         return _without_a_file(table, rule, noise), None
-    if "dimensions" in table:
-        raise InputError(
-            "dimensions is for targets that have their values already. With a file of tracks, leave it out."
-        )
+    for key in ("dimensions", "defects"):
+        if key in table:
+            raise InputError(
+                f"{key} is for targets that have their values already. With a file of tracks, leave it out."
+            )
     if not isinstance(given, Tracks):
         options = {key: table[key] for key in _OF_READING if key in table}
         given = read_tracks(folder / table["file"] if given is None else given, **options)
     return Camera.of(given, rule, noise), detect_tumbles(given, rule)
 
 
-def _without_a_file(table: Mapping[str, Any], rule: str, noise: str) -> Camera:
-    if table.keys() - {"rule", "noise"} != {"frame_interval", "dimensions"}:
+def _without_a_file(table: Mapping[str, Any], rule: str, noise: str | None) -> Camera:
+    if table.keys() - {"rule", "noise", "defects"} != {"frame_interval", "dimensions"}:
         raise InputError(
             'a target with match needs tracks. Give --tracks, or file = "tracks.csv". Targets that have their values '
             "already need just frame_interval and dimensions."
@@ -123,4 +146,7 @@ def _without_a_file(table: Mapping[str, Any], rule: str, noise: str) -> Camera:
     frame_interval_in_s(table["frame_interval"])
     if table["dimensions"] not in (2, 3):
         raise InputError(f"dimensions = {excerpt(table['dimensions'])} is not a choice. Use 2 or 3.")
-    return Camera(table["frame_interval"], table["dimensions"], rule, noise)
+    defects = read_defects(table["defects"], table["dimensions"]) if "defects" in table else None
+    return Camera(
+        table["frame_interval"], table["dimensions"], rule, noise if defects else noise or USUAL_NOISE, defects
+    )

@@ -10,7 +10,7 @@ from tumblelab.results.result import Result
 from tumblelab.results.summary import write_shape
 from tumblelab.tracks.comparison import Comparison
 from tumblelab.tracks.levers import levers
-from tumblelab.tracks.microscope import USUAL_NOISE, noise_in_um
+from tumblelab.tracks.microscope import noise_in_um
 from tumblelab.tracks.specimen import specimen_of
 from tumblelab.tracks.spots import Tracks
 
@@ -22,18 +22,42 @@ def compare(
     tracks: Tracks,
     *,
     rule: str = "berg-brown",
-    noise: str = USUAL_NOISE,
+    noise: str | None = None,
     point: int | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Comparison:
-    """The "simulation", filmed at the experiment's frame rate and in its dimensions, and the "experiment".
+    """Film a simulation as the tracks were filmed, measure both in the same way, and judge the differences.
 
-    Of a sweep, `point` chooses one point. The folder `out` gets report.html, and a fit.toml that `fit` takes.
+    Parameters
+    ----------
+    result : Result
+        A run, or an ensemble of long runs.
+    tracks : Tracks
+        The simulation gets their frame rate, dimensions, noise, pixel grid, repeated frames and smoothing.
+    rule : {"berg-brown", "speed-drop"}
+        How tumbles are found.
+    noise : str, optional
+        The simulation's localisation error along each axis, like "30 nm", in place of the tracks' own.
+    point : int, optional
+        Which point of a sweep, counted from 0.
+    out : str or Path, optional
+        A folder for report.html, and for a fit.toml that `fit` takes.
+    overwrite : bool
+        Whether to replace those files.
+
+    Returns
+    -------
+    Comparison
+        With the detections "simulation" and "experiment", and their `measures` side by side.
+
+    Examples
+    --------
+    >>> compare(load("cells"), read_tracks("cells.csv")).measures  # doctest: +SKIP
     """
     if out is not None:
         require_room(Path(out), [files.REPORT, FIT_FILE], "--out", overwrite)
-    comparison = Comparison(specimen_of(result, point), tracks, rule, noise_in_um(noise))
+    comparison = Comparison(specimen_of(result, point), tracks, rule, None if noise is None else noise_in_um(noise))
     if out is not None:
         with writing_to(folder := Path(out)):
             if found := levers(comparison):

@@ -61,6 +61,8 @@ def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], no
     is_speed_alone = all(each.measure == SPEED for each in suggested)
     condition = _condition(settings, camera, _SECONDS_FOR_SPEED if is_speed_alone else _SECONDS_FOR_TUMBLES)
     effort = {"candidates": 4 + 8 * len(suggested), "events": 4, "finalists": 2, "fresh_events": 12}
+    optics = camera.as_table()
+    defects = optics.pop("defects")
     lines = [
         "# From the settings of a simulation to the figures of the tracks that it was compared with.",
         *(f"# {line}" for caution in cautions(comparison) for line in textwrap.wrap(caution, 118)),
@@ -70,7 +72,9 @@ def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], no
         "\n# First guesses. Any other setting can vary in their coordinate.\n[vary]",
         *_lines(vary),
         "\n# Simulated cells are filmed as the tracks were.\n[tracks]",
-        *_lines(camera.as_table()),
+        *_lines(optics),
+        "\n[tracks.defects]",
+        *_lines(defects),
     ]
     for name, judged in comparison.judgements.items():
         if (theirs := judged.experiment).value > 0:

@@ -43,7 +43,7 @@ def _evenly(items: Any, most: int) -> Any:
 
 def _chosen(found: Detection) -> "pd.Index[Any]":
     """Swimmers from the longer half, evenly through the file. If none swims, any tracks."""
-    lengths = found.tracks.spots.groupby("track", sort=False).size()
+    lengths = found.real_frames.spots.groupby("track", sort=False).size()
     lengths = lengths[found.swimmers.index] if len(found.swimmers) else lengths
     least = lengths.nlargest(max(_SHOWN_TRACKS, len(lengths) // 2)).min()
     return _evenly(lengths.index[lengths >= least], _SHOWN_TRACKS)
@@ -51,8 +51,8 @@ def _chosen(found: Detection) -> "pd.Index[Any]":
 
 def _draw_track(axes: Any, found: Detection, name: Any, colour: str, seconds: float = math.inf) -> None:
     """From the origin and seen along z. It is broken at gaps, and marked in the middle of each tumble and stop."""
-    spots = found.tracks.spots[found.tracks.spots["track"] == name]
-    frames, interval = spots["frame"].to_numpy(), found.tracks.frame_interval_s
+    spots = found.real_frames.spots[found.real_frames.spots["track"] == name]
+    frames, interval = spots["frame"].to_numpy(), found.real_frames.frame_interval_s
     frames = frames[(frames - frames[0]) * interval <= seconds]
     places = spots[["x_um", "y_um"]].to_numpy()[: len(frames)]
     places, times = places - places[0], frames * interval

@@ -12,7 +12,7 @@ import pandas as pd
 from tumblelab.results.result import Result
 from tumblelab.simd.memory import Array
 from tumblelab.studies.estimates import Row, judged_row, with_bounds
-from tumblelab.tracks.detection import Detection, detect_tumbles
+from tumblelab.tracks.detection import Detection, detect_with
 from tumblelab.tracks.microscope import observe
 
 _THEIR_FRAMES = "66.6667 ms"  # of the real tracks
@@ -53,4 +53,5 @@ def ratio_of(above: str, below: str) -> _Statistic:
 
 @functools.lru_cache(maxsize=4)
 def filmed(result: Result, frame_interval: str = _THEIR_FRAMES) -> Detection:
-    return detect_tumbles(observe(result, frame_interval=frame_interval, dimensions=3))
+    # Unfiltered, as the real tracks are to which it is compared.
+    return detect_with(observe(result, frame_interval=frame_interval, dimensions=3))

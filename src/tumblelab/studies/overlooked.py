@@ -13,7 +13,7 @@ from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.events import FAILED
 from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.stepping import Simulation
-from tumblelab.tracks.detection import RULES, detect_tumbles
+from tumblelab.tracks.detection import RULES, detect_with
 from tumblelab.tracks.microscope import film
 
 FRAME_RATES = (10, 20, 50, 100)
@@ -46,7 +46,7 @@ def watch_tumble(settings: Settings) -> list[dict[str, Any]]:
     second = event.tau_b_tau0 / BIOLOGICAL_BUNDLE_PERIOD_IN_S
     for rule, dimensions, rate in _VIEWS:
         key = RandomKey(settings.seed, settings.event)
-        found = detect_tumbles(
+        found = detect_with(
             film(np.array(times) / second, np.array(path) * A0_IN_UM, 1 / rate, _NOISE, dimensions, key), rule
         ).tumbles
         start, end = found["start_s"] + times[0] / second, found["start_s"] + found["duration_s"] + times[0] / second

@@ -20,7 +20,7 @@ from tumblelab.studies.circling import wall_rows, wall_zone
 from tumblelab.studies.estimates import Row, estimate, judged_row, with_bounds
 from tumblelab.studies.judging import Columns, Rows, filmed, judged, mean_of
 from tumblelab.studies.stored import Stored
-from tumblelab.tracks.detection import Detection, detect_tumbles
+from tumblelab.tracks.detection import Detection, detect_with
 from tumblelab.tracks.measures import MEASURES, measure
 from tumblelab.tracks.spots import Tracks
 
@@ -78,7 +78,7 @@ def _smoothed(result: Result) -> Detection:
     spots = tracks.spots.copy()
     by_track = spots.groupby("track")[places]
     spots[places] = spots[places] / 2 + (by_track.shift(1) + by_track.shift(-1)) / 4
-    return detect_tumbles(Tracks(spots.dropna(), tracks.frame_interval_s))
+    return detect_with(Tracks(spots.dropna(), tracks.frame_interval_s))
 
 
 def _ways_of_reversals(events: pd.DataFrame) -> pd.DataFrame:

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy import stats
 
-from tumblelab.tracks.detection import Detection, detect_tumbles
-from tumblelab.tracks.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, measure, usual_range
+from tumblelab.results import verdicts
+from tumblelab.tracks.defects import allowing_for
+from tumblelab.tracks.detection import Detection, detect_tumbles, detect_with
+from tumblelab.tracks.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, figure, measure, usual_range
 from tumblelab.tracks.microscope import film_specimen
 from tumblelab.tracks.specimen import Specimen
 from tumblelab.tracks.spots import Tracks
 
 SIMULATION, EXPERIMENT = SIDES = ("simulation", "experiment")
-LOWER, HIGHER, ALIKE, IN_RANGE, UNSURE, TOO_FEW = "lower", "higher", "alike", "in range", "unsure", "too few"
+# The first two are "differs", with its sign; "alike" is "agrees"; and "too few" is "unsure" for want of an interval.
+LOWER, HIGHER, ALIKE, UNSURE, TOO_FEW = "lower", "higher", "alike", verdicts.UNSURE, "too few"
 FEWEST_TUMBLES = 10
-_NEGLIGIBLE, _NEAR = 0.1, 0.3  # of the experiment's value
 _TRACKS_FOR_A_RANGE = 20
 
 
@@ -24,26 +26,26 @@ class Judgement(NamedTuple):
     simulation: Reading
     experiment: Reading
     verdict: str
-    usual: list[float] | None = None  # the range of as few tracks of the one side as the other has
+    interval: list[float] | None = None  # of 95%, around the simulation's value and with the errors of both sides
 
 
 def judge(simulated: pd.DataFrame, measured: pd.DataFrame, name: str) -> Judgement:
-    """Of two tables of swimmers. A difference counts if chance does not explain it, and it exceeds a tenth."""
+    """Of two tables of swimmers, by the rule of `results.verdicts` and on the figures as they are printed."""
     ours, theirs = measure(simulated, name), measure(measured, name)
-    gap = ours.value - theirs.value
-    if math.isnan(gap) or _tumbles_at_hand(simulated, measured, name) < FEWEST_TUMBLES:
+    if math.isnan(ours.value - theirs.value) or _tumbles_at_hand(simulated, measured, name) < FEWEST_TUMBLES:
         return Judgement(ours, theirs, TOO_FEW)
-    matters, side = abs(gap) > _NEGLIGIBLE * theirs.value, LOWER if gap < 0 else HIGHER
     if ours.interval and theirs.interval:
         margin = _margin_of_difference(ours, theirs)
-        is_near = abs(gap) + margin <= _NEAR * theirs.value
-        return Judgement(ours, theirs, side if matters and abs(gap) > margin else ALIKE if is_near else UNSURE)
-    # A few cells do not show their own scatter. If both sides were alike, it would be that of the side with many.
-    few, many, table = (ours, theirs, measured) if ours.tracks < FEWEST_TRACKS else (theirs, ours, simulated)
-    usual = usual_range(table, name, few.tracks) if many.tracks >= _TRACKS_FOR_A_RANGE else None
-    if usual is None:
-        return Judgement(ours, theirs, TOO_FEW)
-    return Judgement(ours, theirs, side if matters and not usual[0] <= few.value <= usual[1] else IN_RANGE, usual)
+        ends = [ours.value - margin, ours.value + margin]
+    else:
+        # A few cells do not show their own scatter. If both sides were alike, it would be that of the side with many.
+        few, many, table = (ours, theirs, measured) if ours.tracks < FEWEST_TRACKS else (theirs, ours, simulated)
+        if many.tracks < _TRACKS_FOR_A_RANGE or not (usual := usual_range(table, name, few.tracks)):
+            return Judgement(ours, theirs, TOO_FEW)
+        ends = sorted(ours.value + (many.value - end) * (1 if few is ours else -1) for end in usual)
+    value, reference, *interval = (float(figure(max(float(each), 0.0))) for each in (ours.value, theirs.value, *ends))
+    words = {verdicts.AGREES: ALIKE, verdicts.DIFFERS: LOWER if value < reference else HIGHER}
+    return Judgement(ours, theirs, words.get(verdicts.verdict(value, reference, interval), UNSURE), interval)
 
 
 def _tumbles_at_hand(simulated: pd.DataFrame, measured: pd.DataFrame, name: str) -> float:
@@ -65,9 +67,11 @@ def _margin_of_difference(a: Reading, b: Reading) -> float:
 class Comparison(dict[str, Detection]):
     """The detections of the "simulation" and the "experiment". `measures` sets them side by side."""
 
-    def __init__(self, specimen: Specimen, tracks: Tracks, rule: str, noise_um: float) -> None:
-        filmed = film_specimen(specimen, tracks.frame_interval_s, noise_um, tracks.positions.shape[1])
-        super().__init__({SIMULATION: detect_tumbles(filmed, rule), EXPERIMENT: detect_tumbles(tracks, rule)})
+    def __init__(self, specimen: Specimen, tracks: Tracks, rule: str, noise_um: float | None) -> None:
+        measured = detect_tumbles(tracks, rule)
+        filmed = film_specimen(specimen, tracks.frame_interval_s, noise_um, tracks.positions.shape[1], measured.defects)
+        simulated = detect_with(filmed, rule, allowing_for(measured.defects, noise_um))
+        super().__init__({SIMULATION: simulated, EXPERIMENT: measured})
         self.specimen, self.noise_um = specimen, noise_um
         self.next_step = ""  # the command that starts its fit, once it has a fit file
 
@@ -81,7 +85,15 @@ class Comparison(dict[str, Detection]):
 
     @functools.cached_property
     def judgements(self) -> dict[str, Judgement]:
-        return {name: judge(self[SIMULATION].swimmers, self[EXPERIMENT].swimmers, name) for name in MEASURES}
+        judged = {name: judge(self[SIMULATION].swimmers, self[EXPERIMENT].swimmers, name) for name in MEASURES}
+        if self[EXPERIMENT].warnings:  # its tumbles have an error that no interval holds
+            judged |= {name: Judgement(*each[:2], UNSURE) for name, each in judged.items() if name != SPEED}
+        return judged
+
+    @property
+    def warnings(self) -> list[str]:
+        """That the experiment's film cannot give tumbles, and why."""
+        return self[EXPERIMENT].warnings
 
     @property
     def measures(self) -> pd.DataFrame:
@@ -95,5 +107,7 @@ class Comparison(dict[str, Detection]):
     def summary(self) -> dict[str, Any]:
         return {side: self[side].summary() for side in SIDES} | {
             "motor_reversals": self.specimen.reversals,
+            "warnings": self.warnings,
+            "judged_intervals": {name: each.interval for name, each in self.judgements.items()},
             "verdicts": {name: each.verdict for name, each in self.judgements.items()},
         }

@@ -21,7 +21,7 @@ def _over_lags(found: Detection, values: Array, first: int, of_a_pair: Callable[
 
     It ends where too few tracks are that long. `low` and `high` are its 95% interval, from whole tracks.
     """
-    tracks, rows = found.tracks, []
+    tracks, rows = found.real_frames, []
     track, stretch = found.swimmers.index.get_indexer(pd.Index(tracks.spots["track"])), tracks.stretch
     longest = min(np.bincount(stretch).max(), _LONGEST_LAG / tracks.frame_interval_s)
     for lag in np.unique(np.geomspace(first, max(longest, first), _LAGS).round().astype(int)):
@@ -38,12 +38,12 @@ def _over_lags(found: Detection, values: Array, first: int, of_a_pair: Callable[
 
 def mean_squared_displacement(found: Detection) -> pd.DataFrame:
     """In µm², in as many dimensions as the tracks have."""
-    return _over_lags(found, found.tracks.positions, 1, lambda early, late: ((late - early) ** 2).sum(axis=1))
+    return _over_lags(found, found.real_frames.positions, 1, lambda early, late: ((late - early) ** 2).sum(axis=1))
 
 
 def direction_correlation(found: Detection) -> pd.DataFrame:
     """⟨cos θ⟩ between two steps of about 0.1 s."""
-    tracks = found.tracks
+    tracks = found.real_frames
     size, positions, stretch = max(round(_HEADING_STEP / tracks.frame_interval_s), 1), tracks.positions, tracks.stretch
     steps = np.full_like(positions, math.nan)
     steps[:-size] = np.where((stretch[size:] == stretch[:-size])[:, None], positions[size:] - positions[:-size], np.nan)

@@ -1,5 +1,6 @@
 """Runs, tumbles and stops of swimmers, by two rules. A tumble counts only between two runs, with no gap in between."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,8 +9,13 @@ import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.measures import MEASURES, SWIMMER_COLUMNS, measure
-from tumblelab.tracks.motility import LEAST_RUN_SPEED, NON_SWIMMER, SWIMMER, TOO_SHORT, classify, resting
+from tumblelab.tracks.defects import Defects, estimate_defects, plain_defects
+from tumblelab.tracks.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, measure
+from tumblelab.tracks.motility import LEAST_RUN_SPEED, NON_SWIMMER, SWIMMER, TOO_SHORT, classify, resting, usual_speeds
+from tumblelab.tracks.noise import block_means, denoised
+from tumblelab.tracks.probe import probe_tracks
+from tumblelab.tracks.repeats import Repeats, scheduled_repeats, without_repeats
+from tumblelab.tracks.smoothing import NONE, TREND_FILTER
 from tumblelab.tracks.spots import Tracks
 
 # The seconds over which each rule looks. Berg and Brown recorded 12.6 points per second.
@@ -21,6 +27,9 @@ _SLOW, _RECOVERED = 0.5, 0.7  # of the track's run speed
 _RUN_SPEED_QUANTILE = 0.7
 _LONGEST_TUMBLE = 2.0  # s, some fourteen times E. coli's mean: a longer pause is a stop
 _MARGIN = 3
+_MOST_BIAS, _MOST_INVENTED = 0.15, 0.03  # of the tumble rate, and per second
+_PROBED = 5e-4, 0.5  # s between frames: a faster film takes too much memory, and a slower one shows no runs
+_HARMLESS_JITTER = 9.0  # degrees: the r.m.s. turn that noise may give a track which is not filtered
 
 
 class _Steps(NamedTuple):
@@ -33,6 +42,13 @@ class _Steps(NamedTuple):
     stretch: Array
     resting: Array
     seconds: float  # of each step
+    usual_speed: Array  # of the track
+    filtered: Array
+
+
+class Reliability(NamedTuple):
+    kept: float  # the tumble rate with the film's noise and rounding, over that without
+    invented: float  # tumbles per second, in cells that have none
 
 
 @dataclass(frozen=True)
@@ -47,11 +63,49 @@ class Detection:
     step_s: float  # the time between the points that the rule looks at
     runs: pd.DataFrame  # after each tumble: duration_s, and whether it `ended` before the track did
     swimmers: pd.DataFrame  # by track, what the measures are pooled from
+    defects: Defects
+    real_frames: Tracks  # the tracks without their repeated frames
+    steps: _Steps
 
     def _repr_html_(self) -> str:
         from tumblelab.report.track_pages import detection_html
 
         return detection_html(self)
+
+    @property
+    def filtered_swimmers(self) -> int:
+        """How many were so slow for the film's noise that their tracks were filtered."""
+        return len(pd.unique(self.steps.track[self.steps.filtered]))
+
+    @functools.cached_property
+    def reliability(self) -> Reliability | None:
+        """From synthetic cells with these swimmers' speeds. None if no track had to be filtered."""
+        steps, interval = self.steps, self.real_frames.frame_interval_s
+        if not steps.filtered.any() or not _PROBED[0] <= interval <= _PROBED[1]:
+            return None
+        speeds = steps.usual_speed[~np.isnan(steps.speed) | steps.filtered]
+        defects = self.defects._replace(repeated_fraction=0.0)
+        if defects.smoothing == TREND_FILTER:  # what noise it left is in the estimate already
+            defects = defects._replace(smoothing=NONE)
+        exact = plain_defects(0, len(defects.noise_um))
+        clean, noisy, straight = (
+            measure(detect_with(probe_tracks(speeds, interval, each, tumbling), self.rule, each).swimmers, TUMBLE_RATE)
+            for each, tumbling in ((exact, True), (defects, True), (defects, False))
+        )
+        invented = float(np.nan_to_num(straight.value))
+        return Reliability(float(np.nan_to_num(noisy.value)) / clean.value if clean.value > 0 else 0.0, invented)
+
+    @property
+    def warnings(self) -> list[str]:
+        """That this film cannot give tumbles, and why."""
+        if not (found := self.reliability) or (abs(found.kept - 1) <= _MOST_BIAS and found.invented <= _MOST_INVENTED):
+            return []
+        return [
+            f"Warning: this film cannot give tumbles: its {self.defects.main_error} is too large for steps of "
+            f"{np.median(self.steps.usual_speed[self.steps.filtered]) * self.step_s:.2g} µm. Synthetic cells that "
+            f"are filmed alike show {found.kept:.0%} of their tumble rate, and {found.invented:.2f} tumbles a second "
+            f"if they have none. {self.defects.remedy}"
+        ]
 
     @property
     def measures(self) -> pd.DataFrame:
@@ -62,7 +116,9 @@ class Detection:
 
     def summary(self) -> dict[str, Any]:
         """What is unknown is None."""
-        speeds, tumbles = self.tracks.speeds(), self.tumbles
+        steps, tumbles = self.steps, self.tumbles
+        is_noisy = steps.filtered.mean() > 0.5 if len(steps.filtered) else False  # so that single steps are too long
+        speeds = steps.speed if is_noisy else self.real_frames.speeds()
         figures = {
             "median_speed_um_per_s": pd.Series(speeds).median(),
             "median_run_speed_um_per_s": pd.Series(self.run_speeds).median(),
@@ -85,6 +141,11 @@ class Detection:
             "spots": len(self.tracks.spots),
             "dimensions": self.tracks.positions.shape[1],
             "frame_interval_s": self.tracks.frame_interval_s,
+            "real_frame_interval_s": self.real_frames.frame_interval_s,
+            "defects": self.defects.as_table(),
+            "filtered_swimmers": self.filtered_swimmers,
+            "reliability": self.reliability and self.reliability._asdict(),
+            "warnings": self.warnings,
             "rule": self.rule,
             "tumbles": len(tumbles),
             "stops": len(self.stops),
@@ -93,19 +154,25 @@ class Detection:
         }
 
 
-def _steps(tracks: Tracks, swims: Array, span: float) -> _Steps:
-    """Fast recordings are averaged over blocks of frames, so that a rule's thresholds keep their meaning."""
+def _steps(tracks: Tracks, swims: Array, span: float, defects: Defects) -> _Steps:
+    """Fast recordings are averaged over blocks of frames, so that a rule's thresholds keep their meaning.
+
+    Swimmers that are too slow for the film's noise are then filtered.
+    """
     size = max(round(span / tracks.frame_interval_s), 1)
-    opens, stretch = np.append(True, ~tracks.adjacent), tracks.stretch
-    firsts = np.flatnonzero((np.arange(len(opens)) - np.flatnonzero(opens)[stretch]) % size == 0)
-    whole = np.diff(firsts, append=len(opens)) == size
-    points, firsts = np.add.reduceat(tracks.positions, firsts)[whole] / size, firsts[whole]
+    stretch = tracks.stretch
+    points, firsts = block_means(tracks.positions, stretch, size)
+    seconds, track = size * tracks.frame_interval_s, tracks.spots["track"].to_numpy()[firsts]
+    usual = usual_speeds(tracks, defects.error)[firsts]
+    jitter = np.degrees(defects.bend_error(size) / (usual * seconds))
+    noisy = swims[firsts] & (jitter > _HARMLESS_JITTER)
+    errors = defects.errors / np.sqrt(size)
+    points[noisy] = denoised(points[noisy], stretch[firsts][noisy], errors, usual[noisy], seconds)
     vector = np.diff(points, axis=0, append=np.full((1, points.shape[1]), np.nan))
     vector[(np.diff(stretch[firsts], append=-1) != 0) | ~swims[firsts]] = np.nan
     time = (tracks.spots["frame"].to_numpy()[firsts] + (size - 1) / 2) * tracks.frame_interval_s
-    seconds, track = size * tracks.frame_interval_s, tracks.spots["track"].to_numpy()[firsts]
     speed = np.linalg.norm(vector, axis=1) / seconds
-    return _Steps(vector, speed, track, time, stretch[firsts], resting(tracks)[firsts], seconds)
+    return _Steps(vector, speed, track, time, stretch[firsts], resting(tracks)[firsts], seconds, usual, noisy)
 
 
 def _later(values: Array, by: int) -> Array:
@@ -179,11 +246,43 @@ def check_rule(rule: str) -> None:
 
 
 def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
-    """Tell the swimmers from the rest, and find their tumbles by the rule "berg-brown" or "speed-drop"."""
+    """Tell the swimmers from the rest, and find their runs and tumbles.
+
+    The film's noise, pixel grid and repeated frames are estimated from the tracks, and allowed for.
+
+    Parameters
+    ----------
+    tracks : Tracks
+        Of one film, or of several that were made in the same way.
+    rule : {"berg-brown", "speed-drop"}
+        Whether a tumble is a turn, or a drop in speed.
+
+    Returns
+    -------
+    Detection
+        Its `warnings` say if the film is too noisy to give tumbles.
+
+    Examples
+    --------
+    >>> detect_tumbles(read_tracks("cells.csv")).measures  # doctest: +SKIP
+    """
     check_rule(rule)
-    motility = classify(tracks)
+    return detect_with(tracks, rule, *estimate_defects(tracks))
+
+
+def detect_with(
+    filmed: Tracks, rule: str = "berg-brown", defects: Defects | None = None, repeats: Repeats | None = None
+) -> Detection:
+    """For a film whose defects are known. Without any, the rule sees the positions as they are.
+
+    By default the repeats lie where the virtual microscope puts them.
+    """
+    defects = defects or plain_defects(0, filmed.positions.shape[1])
+    repeats = repeats or scheduled_repeats(filmed.spots["frame"].to_numpy(), defects.repeated_fraction, defects.repeats)
+    tracks = without_repeats(filmed, repeats)
+    motility = classify(tracks, defects.error)
     swims = tracks.spots["track"].map(motility == SWIMMER).to_numpy(bool)
-    steps = _steps(tracks, swims, RULES[rule])
+    steps = _steps(tracks, swims, RULES[rule], defects)
     starts, ends = (_berg_brown if rule == "berg-brown" else _speed_drop)(steps)
     # 1 in a run, −1 out of it, and 0 until a stretch has shown which.
     signal = np.select([np.isnan(steps.speed), ends, starts], [0, -1, 1], np.nan)
@@ -219,4 +318,6 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
     swimmers = _by_swimmer(steps, rule, state == 1, brief, stops).reindex(motility.index[motility == SWIMMER])
     swimmers = swimmers.fillna({"running_s": 0, "watched_s": 0, "tumbles": 0})
     speeds, runs = steps.speed[state == 1], runs[~is_stop]
-    return Detection(tracks, rule, brief, speeds, stops, motility, swimming, steps.seconds, runs, swimmers)
+    return Detection(
+        filmed, rule, brief, speeds, stops, motility, swimming, steps.seconds, runs, swimmers, defects, tracks, steps
+    )

@@ -11,7 +11,11 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
+from tumblelab.tracks.defects import Defects, plain_defects, spoiled
+from tumblelab.tracks.noise import localisation_noise
 from tumblelab.tracks.quantities import frame_interval_in_s, option_value
+from tumblelab.tracks.repeats import with_repeats
+from tumblelab.tracks.smoothing import NONE, TREND_FILTER, smoothed
 from tumblelab.tracks.specimen import Specimen, specimen_of
 from tumblelab.tracks.spots import Tracks
 
@@ -23,14 +27,33 @@ def noise_in_um(text: str) -> float:
     return option_value("--noise", text, "um", USUAL_NOISE, 0, 10)
 
 
-def film(seconds: Array, path: Array, interval: float, noise: float, dimensions: int, key: RandomKey) -> Tracks:
-    """The body's centre (n, 3) in µm at the camera's times, with Gaussian errors. In 2D it is seen along z."""
-    times = np.arange(math.floor((seconds[-1] - seconds[0]) / interval) + 1) * interval + seconds[0]
-    errors = key.generator(Purpose.MICROSCOPE).normal(0, noise, (3, len(times)))
-    places = {
-        f"{axis}_um": np.interp(times, seconds, path[:, n]) + errors[n] for n, axis in enumerate("xyz"[:dimensions])
-    }
-    return Tracks(pd.DataFrame({"track": 0, "frame": np.arange(len(times)), **places}), interval)
+def film(
+    seconds: Array,
+    path: Array,
+    interval: float,
+    noise: float | None,
+    dimensions: int,
+    key: RandomKey,
+    like: Defects | None = None,
+) -> Tracks:
+    """The body's centre (n, 3) in µm at the camera's times, with Gaussian errors. In 2D it is seen along z.
+
+    It gets the defects of the film that it is to be `like`. Without a `noise` in µm, it gets as much as brings it up
+    to that film's, whose estimate includes the wobble that this cell has too.
+    """
+    defects = like or plain_defects(0, dimensions)
+    step = defects.real_interval(interval)
+    times = np.arange(math.floor((seconds[-1] - seconds[0]) / step) + 1) * step + seconds[0]
+    exact = np.transpose([np.interp(times, seconds, each) for each in path.T[:dimensions]])
+    if defects.smoothing == TREND_FILTER:  # it leaves no noise of its own, so the film's came after it
+        exact, defects = smoothed(exact, TREND_FILTER, defects.smoothing_width), defects._replace(smoothing=NONE)
+    errors = np.full(dimensions, noise)
+    if noise is None:
+        errors = np.sqrt((np.square(defects.noise_um) - localisation_noise(exact, np.zeros(len(exact))) ** 2).clip(0))
+    positions = spoiled(exact, defects._replace(noise_um=tuple(errors)), key.generator(Purpose.MICROSCOPE))
+    positions = with_repeats(positions, defects.repeated_fraction, defects.repeats)
+    columns = dict(zip(("x_um", "y_um", "z_um"), positions.T, strict=False))
+    return Tracks(pd.DataFrame({"track": 0, "frame": np.arange(len(positions)), **columns}), interval)
 
 
 def slow_motion(settings: Settings, measured_period: float) -> float:
@@ -61,7 +84,9 @@ def observe(
     return film_specimen(specimen_of(result, point), interval, error, dimensions)
 
 
-def film_specimen(specimen: Specimen, interval: float, noise: float, dimensions: int) -> Tracks:
+def film_specimen(
+    specimen: Specimen, interval: float, noise: float | None, dimensions: int, like: Defects | None = None
+) -> Tracks:
     result, settings, spots = specimen.result, specimen.settings, []
     for cell in specimen.cells:
         seconds, path = result.path(cell.row)
@@ -69,13 +94,15 @@ def film_specimen(specimen: Specimen, interval: float, noise: float, dimensions:
             continue
         if math.isnan(stretch := slow_motion(settings, cell.period)):
             raise InputError(f"{result.folder} has no turning bundle, and so no biological clock.")
-        if (step := stretch * float(np.median(np.diff(seconds)))) > FRAME_SLACK * interval:
+        if (step := stretch * float(np.median(np.diff(seconds)))) > FRAME_SLACK * (
+            like.real_interval(interval) if like else interval
+        ):
             raise InputError(
                 f"{result.folder} has a frame only every {1000 * step:.3g} ms, but the microscope takes "
                 f"one every {1000 * interval:.3g} ms. Simulate with a shorter output.frame_interval."
             )
         key = RandomKey(settings.seed, cell.event)
-        spots.append(film(stretch * seconds, path, interval, noise, dimensions, key).spots.assign(track=cell.row))
+        spots.append(film(stretch * seconds, path, interval, noise, dimensions, key, like).spots.assign(track=cell.row))
     if not spots:
         raise InputError(" ".join([f"{result.folder} has no recorded path to film.", *specimen.notes]))
     return Tracks(pd.concat(spots, ignore_index=True), interval, specimen.notes, result.folder.resolve().name)

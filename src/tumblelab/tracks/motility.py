@@ -9,6 +9,7 @@ from tumblelab.tracks.spots import Tracks
 SWIMMER, NON_SWIMMER, TOO_SHORT = "swimmer", "non-swimmer", "too short"
 LEAST_RUN_SPEED = 3.0  # µm/s: slower cells are stuck, or drift
 _STEP = 0.1  # s: long against the localisation error, and short against a run
+_CLEAR_OF_NOISE = 2.0  # µm/s: a step lasts until this speed has covered the noise
 _PERSISTENT, _STRAIGHT = 0.5, 0.85
 _STRAIGHT_STEPS = 10
 _BEYOND_THERMAL = 10.0  # µm²/s, some thirty times a cell's diffusion coefficient
@@ -20,14 +21,14 @@ def _ahead(values: Array, stretch: Array, by: int) -> Array:
     return pd.DataFrame(values).groupby(stretch).shift(-by).to_numpy()
 
 
-def classify(tracks: Tracks) -> pd.Series:
+def classify(tracks: Tracks, noise: float = 0.0) -> pd.Series:
     """For each track, whether it is a swimmer, a non-swimmer or too short to tell.
 
     The persistence of successive steps a and b is 2 Σ a·b / Σ (a² + b²). It is 1 in a straight run, 0 in diffusion
     and −1/2 for a stuck cell, with a scatter of about 1/√(2n) over n steps. Long steps weigh most, so a cell that
-    swims and then sticks still counts.
+    swims and then sticks still counts. `noise` is the r.m.s. error of a position in µm, and lengthens the steps.
     """
-    lag = max(round(_STEP / tracks.frame_interval_s), 1)
+    lag = max(round(max(_STEP, noise / _CLEAR_OF_NOISE) / tracks.frame_interval_s), 1)
     seconds, positions, stretch = lag * tracks.frame_interval_s, tracks.positions, tracks.stretch
     a = _ahead(positions, stretch, lag) - positions
     b = _ahead(a, stretch, lag)
@@ -58,3 +59,12 @@ def resting(tracks: Tracks) -> Array:
     is_slow = distance < LEAST_RUN_SPEED * 2 * half * tracks.frame_interval_s
     spell = np.cumsum(np.diff(is_slow, prepend=False))
     return is_slow & (np.bincount(spell)[spell] * tracks.frame_interval_s >= _LEAST_REST)
+
+
+def usual_speeds(tracks: Tracks, noise: float) -> Array:
+    """For each spot, its track's speed in runs in µm/s, from steps so long that the noise can be taken out of them."""
+    lag = max(round(max(_STEP, noise / _CLEAR_OF_NOISE) / tracks.frame_interval_s), 1)
+    squares = pd.Series(((_ahead(tracks.positions, tracks.stretch, lag) - tracks.positions) ** 2).sum(axis=1))
+    usual = squares.mask(resting(tracks)).groupby(tracks.spots["track"].to_numpy()).transform("median").fillna(0)
+    speeds = np.sqrt((usual.to_numpy() - 2 * noise**2).clip(0)) / (lag * tracks.frame_interval_s)
+    return np.asarray(np.maximum(speeds, LEAST_RUN_SPEED))

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
-from tumblelab.phrasing import either, for_caller
+from tumblelab.phrasing import either
 from tumblelab.settings.schema import Settings
 from tumblelab.tracks.comparison import (
     ALIKE,
     EXPERIMENT,
     HIGHER,
-    IN_RANGE,
     LOWER,
     SIMULATION,
     TOO_FEW,
@@ -21,10 +19,14 @@ from tumblelab.tracks.comparison import (
     Judgement,
 )
 from tumblelab.tracks.detection import Detection
-from tumblelab.tracks.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, measure
+from tumblelab.tracks.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, figure, measure
+from tumblelab.tracks.noise import localisation_noise
+from tumblelab.tracks.repeats import FROZEN
+from tumblelab.tracks.smoothing import describe_smoothing
 from tumblelab.tracks.suggested_parameters import cautions, suggested_parameters
 
 _ENOUGH_TRACKS, _ENOUGH_TUMBLES, _ENOUGH_FRAMES = 10, 30, 30
+_LEAST_WOBBLE = 0.15  # µm
 _FACTS = {
     "tracks": "tracks",
     "swimmers": "swimmers",
@@ -43,12 +45,6 @@ _FACTS = {
 }
 
 
-def figure(value: Any) -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    return str(value) if not isinstance(value, float) else f"{value:.3g}" if value < 999 else f"{value:.0f}"
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
@@ -57,16 +53,28 @@ def _joined(phrases: Sequence[str]) -> str:
     return " and ".join([", ".join(phrases[:-1]), phrases[-1]] if len(phrases) > 1 else phrases)
 
 
+def _bracketed(ends: list[float] | None) -> str:
+    return f"[{figure(ends[0])}, {figure(ends[1])}]" if ends else ""
+
+
 def _with_interval(reading: Reading) -> str:
-    ends = reading.interval
-    return figure(reading.value) + (f" [{figure(ends[0])}, {figure(ends[1])}]" if ends else "")
+    return f"{figure(reading.value)} {_bracketed(reading.interval)}".strip()
+
+
+def _facts(found: Detection) -> dict[str, str]:
+    summary, defects = found.summary(), found.defects
+    repeats = f"{defects.repeated_fraction:.1%}, {defects.repeats}" if defects.repeated_fraction else "none"
+    return {label: figure(summary[key]) for key, label in _FACTS.items()} | {
+        "noise by axis (µm)": ", ".join(f"{round(each, 3):g}" for each in defects.noise_um),
+        "pixel grid by axis (µm)": ", ".join(map(figure, defects.grid_um)) if any(defects.grid_um) else "none",
+        "repeated frames": repeats,
+        "smoothing": describe_smoothing(defects.smoothing, defects.smoothing_width),
+        "swimmers filtered for noise": figure(summary["filtered_swimmers"]),
+    }
 
 
 def facts_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
-    summaries = {side: found.summary() for side, found in sides.items()}
-    return pd.DataFrame(
-        {"": _FACTS.values()} | {side: [figure(each[key]) for key in _FACTS] for side, each in summaries.items()}
-    )
+    return pd.DataFrame({side: _facts(found) for side, found in sides.items()}).reset_index(names="")
 
 
 def measures_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
@@ -75,6 +83,7 @@ def measures_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
     for side, found in sides.items():
         table[side] = [_with_interval(measure(found.swimmers, name)) for name in MEASURES]
     if isinstance(sides, Comparison):
+        table["with both errors"] = [_bracketed(each.interval) or "–" for each in sides.judgements.values()]
         table["verdict"] = [each.verdict for each in sides.judgements.values()]
     return table
 
@@ -92,18 +101,40 @@ def _scarcity(found: Detection, subject: str) -> str | None:
     )
 
 
+def _allowances(found: Detection) -> list[str]:
+    """What was done about the film's defects, or the warning that it was not enough."""
+    defects, sentences = found.defects, []
+    if defects.repeated_fraction:
+        share, rate = f"{defects.repeated_fraction:.1%} of the frames", 1 / found.real_frames.frame_interval_s
+        sentences.append(
+            f"{share} repeat the one before, since the camera froze. They were interpolated."
+            if defects.repeats == FROZEN
+            else f"{share} only pad the film, as repeats or by interpolation. Without them it has {rate:.3g} a second."
+        )
+    if found.reliability and not found.warnings:
+        sentences.append(
+            f"The {defects.main_error} would pass for tumbles, so {counted(found.filtered_swimmers, 'track')} had to "
+            f"be filtered. Synthetic cells that are filmed alike then show {found.reliability.kept:.0%} of their "
+            "tumble rate."
+        )
+    return sentences + found.warnings
+
+
 def detection_headline(found: Detection) -> list[str]:
     swim = f"The cells of {len(found.swimmers):,} of {counted(len(found.motility), 'track')} swim"
     speed, rate, angle = (measure(found.swimmers, name).value for name in (SPEED, TUMBLE_RATE, "angle"))
     if math.isnan(speed):
-        return [f"No run was found in {counted(len(found.motility), 'track')}. Check their units and frame interval."]
+        advice = f"Check their units and frame interval. They have {found.defects.description}."
+        return [f"No run was found in {counted(len(found.motility), 'track')}. {advice}", *found.warnings]
     tumbling = (
         f"They tumble {rate:.2g} times a second, by {angle:.0f}° on average."
         if len(found.tumbles)
         else "No tumble was found."
     )
+    if found.warnings:
+        return [f"{swim}, at {speed:.3g} µm/s. Their tumbles cannot be counted.", *_allowances(found)]
     warning = _scarcity(found, "this film")
-    return [f"{swim}, at {speed:.3g} µm/s. {tumbling}", *filter(None, [warning])]
+    return [f"{swim}, at {speed:.3g} µm/s. {tumbling}", *_allowances(found), *filter(None, [warning])]
 
 
 def _difference(name: str, judged: Judgement) -> str:
@@ -139,23 +170,32 @@ def _answer(comparison: Comparison) -> str:
 def comparison_headline(comparison: Comparison) -> list[str]:
     """The answer, and then what it rests on."""
     judged, sentences = comparison.judgements, [_answer(comparison)]
-    speed = judged[SPEED]
-    if speed.usual and speed.simulation.tracks == 1:
-        low, high = map(figure, speed.usual)
-        sentences.append(f"That rests on one simulated cell. Of your tracks, 95% swim at {low} to {high} µm/s.")
+    if judged[SPEED].interval and judged[SPEED].simulation.tracks == 1:
+        sentences.append("That rests on one simulated cell, which is taken to scatter as your tracks do.")
     for verdicts, opening in (
         ((ALIKE,), "Alike"),
-        ((IN_RANGE,), "Within the scatter between cells"),
         ((UNSURE, TOO_FEW), "Too little to tell"),
     ):
         if labels := [MEASURES[name].label for name, each in judged.items() if each.verdict in verdicts]:
             sentences.append(f"{opening}: {_joined(labels)}.")
     if warning := _scarcity(comparison[SIMULATION], "the simulation"):
         kind = ' and protocol.kind = "switching"' * (comparison.specimen.settings.protocol.kind == "tumble")
-        sentences.append(for_caller(f"{warning} Simulate more cells with `tumblelab ensemble`{kind}."))
+        command = either("tumblelab ensemble", "tumblelab.run_ensemble")
+        sentences.append(f"{warning} Simulate more cells with {command}{kind}.")
     sentences += filter(None, [_scarcity(comparison[EXPERIMENT], "the experiment")])
+    sentences += _allowances(comparison[EXPERIMENT]) + _wobble_caveats(comparison[SIMULATION])
     filmed = comparison[SIMULATION].tracks
     return sentences + projection_caveats(comparison.specimen.settings, filmed.positions.shape[1]) + filmed.notes
+
+
+def _wobble_caveats(simulated: Detection) -> list[str]:
+    filmed, allowed = simulated.real_frames, simulated.defects.error
+    seen = math.hypot(*localisation_noise(filmed.positions, filmed.stretch))
+    caveat = (
+        f"The simulated cells wobble: their positions scatter by {seen:.2g} µm, and yours by {allowed:.2g} µm. That "
+        "can add to their tumbles and lengthen them. Your tracker may have smoothed in a way that cannot be told."
+    )
+    return [caveat] if seen > math.hypot(1.1 * allowed, _LEAST_WOBBLE) else []
 
 
 def projection_caveats(settings: Settings, dimensions: int) -> list[str]:
@@ -170,9 +210,11 @@ def projection_caveats(settings: Settings, dimensions: int) -> list[str]:
 def how_it_was_filmed(comparison: Comparison) -> str:
     specimen, tracks = comparison.specimen, comparison[SIMULATION].tracks
     clock = "its medium's clock" if specimen.settings.in_laboratory_units else "the biological clock (τ_b = 10 ms)"
+    defects, noise = comparison[EXPERIMENT].defects, comparison.noise_um
+    own = "" if noise is None else f" Its noise was set to {1000 * noise:.3g} nm instead."
     return (
         f"The simulation was filmed on {clock}, in {tracks.positions.shape[1]}D, at {1 / tracks.frame_interval_s:.3g} "
-        f"frames a second and with {1000 * comparison.noise_um:.3g} nm of noise. Its motors began "
+        f"frames a second and with the defects of your tracks: {defects.description}.{own} Its motors began "
         f"{counted(specimen.reversals, 'tumble')}, and the rule found {len(comparison[SIMULATION].tumbles):,}."
     )
 
