@@ -9,10 +9,10 @@ from tumblelab.results import folder as files
 from tumblelab.results.result import Result
 from tumblelab.results.summary import write_shape
 from tumblelab.tracks.comparison import Comparison
-from tumblelab.tracks.levers import levers
 from tumblelab.tracks.microscope import noise_in_um
 from tumblelab.tracks.specimen import specimen_of
 from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.suggested_parameters import suggested_parameters
 
 FIT_FILE = "fit.toml"
 
@@ -60,7 +60,7 @@ def compare(
     comparison = Comparison(specimen_of(result, point), tracks, rule, None if noise is None else noise_in_um(noise))
     if out is not None:
         with writing_to(folder := Path(out)):
-            if found := levers(comparison):
+            if found := suggested_parameters(comparison):
                 files.write_text(folder / FIT_FILE, proposed_fit(comparison, found, noise))
                 if (settings := comparison.specimen.settings).geometry.has_picture:
                     write_shape(folder, settings.own_shape)
