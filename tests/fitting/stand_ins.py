@@ -1,6 +1,6 @@
 """Formulas with noise in place of the simulation, fitted by the real search, to see how often a range holds the truth.
 
-`python tests/fitting/stand_ins.py FITS [NAME ...]` prints the table of docs/fitting.md.
+`python tests/fitting/stand_ins.py FITS [NAME ...]` prints the figures of the table in docs/fitting.md.
 """
 
 import sys

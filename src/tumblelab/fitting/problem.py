@@ -57,10 +57,6 @@ class Problem:
     picture: OwnPicture | None = None  # of a mask, which is read once
 
     @property
-    def axes(self) -> list[Parameter]:
-        return self.parameters
-
-    @property
     def fitted(self) -> list[Target]:
         return self.targets_of(held_out=False)
 

@@ -73,12 +73,7 @@ class Record:
         return record
 
     def save(self, status: str, findings: Mapping[str, Any]) -> None:
-        self.summary = {
-            "format_version": FIT_VERSION,
-            "kind": "fit",
-            "status": status,
-            **findings,
-        }
+        self.summary = {"format_version": FIT_VERSION, "kind": "fit", "status": status, **findings}
         self.summary |= provenance(self.folder / FIT)
         self.summary |= {"problem": self.problem.as_table(), "trials": list(map(dataclasses.asdict, self.trials))}
         self.summary |= picture_checksum(self.problem.picture)

@@ -54,7 +54,7 @@ def _simulations(name: str, events: int | None, overrides: Mapping[str, Any]) ->
     if study.kind == "fit":
         problem = read_problem(fit_file(name, events, overrides), name)
         conditions = [problem.conditions[number] for number in problem.conditions_of(held_out=False)]
-        middle = {axis.key: axis.value(0.5) for axis in problem.axes}
+        middle = {each.key: each.value(0.5) for each in problem.parameters}
         count = problem.candidates * problem.events + problem.finalists * problem.fresh_events
         return count, [problem.settings_of(middle, condition) for condition in conditions]
     settings, count = study_settings(study, overrides), _events(study, events)
