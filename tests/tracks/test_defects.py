@@ -58,6 +58,15 @@ def test_resampled_noise_gives_no_tumble(real, stored):
     assert_runs_without_tumbles(resampled(straight(real, 7, 0.15), stored), 7)
 
 
+def test_smoothed_tracks_that_were_interpolated_to_a_multiple_of_their_frame_rate_give_the_same_tumbles():
+    noisy = spoiled(swims(8)[0], 0.1)
+    x, y = np.concatenate([smoothed(each, "trend filter", 0.7) for each in np.split(noisy.positions, 8)]).T
+    smooth = Tracks(noisy.spots.assign(x_um=x, y_um=y), 1 / 15)
+    found, expected = detect_tumbles(resampled(smooth, 45)).tumbles, detect_tumbles(smooth).tumbles
+    assert len(found) > 15
+    assert_allclose(found[["start_s", "angle_deg"]], expected[["start_s", "angle_deg"]], rtol=1e-3)
+
+
 def test_frames_in_which_the_camera_froze_keep_the_clock():
     spots = straight().spots
     spots.loc[spots["frame"] % 11 == 5, ["x_um", "y_um"]] = np.nan

@@ -57,7 +57,7 @@ def find_repeats(tracks: Tracks, noise: Array, grid: Array) -> Repeats:
     jitter = min(usual, float(np.nanquantile(length, 0.25)))  # many repeats pass for noise themselves
     near = _repeats_among(tracks, steps, length <= _NEARLY * stride, max(slowest, 5 * jitter), is_exact=False) or none
     found = near if near.fraction > max(1.5 * exact.fraction, _RAREST_NEAR) else exact
-    return found if found.fraction else _inserted(tracks) or none
+    return found if found.fraction else _subdivided(tracks) or _inserted(tracks) or none
 
 
 def _repeats_among(tracks: Tracks, steps: Array, still: Array, slowest: float, is_exact: bool) -> Repeats | None:
@@ -105,6 +105,22 @@ def _mean_by(group: Array, values: Array) -> Array:
     return np.asarray((np.bincount(group, values) / np.bincount(group))[group])
 
 
+def _subdivided(tracks: Tracks) -> Repeats | None:
+    """If tracks bend only in every nth frame, the others were interpolated. That shows even in smoothed tracks."""
+    stretch, frame = tracks.stretch, tracks.spots["frame"].to_numpy().astype(int)
+    bends = (abs(np.diff(tracks.positions, 2, axis=0)) > 5 * STRAIGHT_UM).any(axis=1) & (stretch[2:] == stretch[:-2])
+    bends = np.flatnonzero(bends) + 1
+    apart = np.diff(bends)[np.diff(stretch[bends]) == 0]
+    if len(apart) < 10 * _FEWEST:
+        return None
+    period = int(np.bincount(apart).argmax())
+    if period < 2 or period * tracks.frame_interval_s > _LONGEST or np.mean(apart % period == 0) < 0.95:
+        return None
+    phase = pd.Series(frame[bends] % period).groupby(stretch[bends]).median().reindex(stretch, fill_value=0)
+    between = frame % period != phase.to_numpy(int)
+    return Repeats(between, 1 - 1 / period, INTERPOLATED)
+
+
 def _inserted(tracks: Tracks) -> Repeats | None:
     """Frames that lie exactly midway between their neighbours, in a film whose other frames do so along no axis."""
     positions, stretch = tracks.positions, tracks.stretch
@@ -147,12 +163,11 @@ def without_repeats(tracks: Tracks, repeats: Repeats, fill: bool = True) -> Trac
         return (
             _filled(tracks, repeats.spots) if fill else dataclasses.replace(tracks, spots=tracks.spots[~repeats.spots])
         )
-    kept, frame = ~repeats.spots, tracks.spots["frame"].to_numpy()
-    track, real = pd.factorize(tracks.spots["track"])[0], 1 - repeats.fraction
-    advance = np.where(np.append(False, tracks.adjacent), 1, np.maximum(np.round(np.diff(frame, prepend=0) * real), 2))
+    spots, real = tracks.spots[~repeats.spots].reset_index(drop=True), 1 - repeats.fraction
+    track, frame, stretch = pd.factorize(spots["track"])[0], spots["frame"].to_numpy(), tracks.stretch[~repeats.spots]
+    advance = np.where(np.diff(stretch, prepend=-1) == 0, 1, np.maximum(np.round(np.diff(frame, prepend=0) * real), 2))
     advance = np.where(np.diff(track, prepend=-1) != 0, np.round(frame * real), advance)
-    frames = pd.Series(advance[kept]).groupby(track[kept]).cumsum().to_numpy(int)
-    spots = tracks.spots[kept].assign(frame=frames).reset_index(drop=True)
+    spots["frame"] = pd.Series(advance).groupby(track).cumsum().to_numpy(int)
     return dataclasses.replace(tracks, spots=spots, frame_interval_s=tracks.frame_interval_s / real)
 
 
