@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import tumblelab
 from cells import SMALL
 from tumblelab.fitting import driver
-from tumblelab.fitting.job import resume_fit
+from tumblelab.fitting.job import _continued, resume_fit
 from tumblelab.fitting.problem import read_problem
 from tumblelab.fitting.proposal import from_nearest_preset
 from tumblelab.fitting.targets import Target
@@ -163,6 +163,13 @@ def test_a_stored_fit_of_switching_cells_goes_on_from_a_kill_between_its_rows(fi
         not again.duplicated(["event", "tumble"]).any()
         and again["tumble"].isna().sum() == whole.events["tumble"].isna().sum()
     )
+
+
+def test_a_fit_that_was_stored_without_defects_goes_on_with_its_camera(fixtures):
+    folder = Path(shutil.copytree(fixtures / "format-2" / "switching-fit", "fit"))
+    stored = tumblelab.Fit(folder).record.problem
+    camera = dataclasses.replace(stored.camera, noise=None, defects=tumblelab.detect_tumbles(walks(3, 3)).defects)
+    assert _continued(folder, dataclasses.replace(stored, camera=camera)).problem.camera == stored.camera
 
 
 @pytest.mark.parametrize("statistic", ["mean", "sd"])
