@@ -14,13 +14,16 @@ from tumblelab.cell.integrator import refresh_cell
 from tumblelab.fluids.mpcd.grid import ONE, make_grid, motion_by_layer
 from tumblelab.fluids.mpcd.noise import noise_pair, noise_radius
 from tumblelab.fluids.mpcd.particles import NOISE_SCALE, POSITION_MASK, noise_of
+from tumblelab.fluids.mpcd.prefetching import MOST_CELLS, forecast
 from tumblelab.fluids.mpcd.schedule import make_schedule, share_sums
-from tumblelab.fluids.mpcd.tiles import CELL, MIDDLE, domains, make_tiles
+from tumblelab.fluids.mpcd.tiles import CELL, MIDDLE, domains, make_tiles, motion_keys, tile_at
 from tumblelab.geometry import Bulk, Slit
 from tumblelab.simd.compiler import kernel
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import load, store
 from tumblelab.simd.random import RandomKey
+from tumblelab.simd.tables import ROW_KEY
+from tumblelab.simd.vec3 import Vec3
 from tumblelab.simulation.assembly import new_mpcd
 from tumblelab.validation.particle_fluid import plain_fluid, snapshot
 
@@ -223,6 +226,27 @@ def test_a_fast_flow_is_sorted_before_it_carries_particles_to_the_edge_of_their_
         fluid.advance(1)
         furthest.append(max(abs(point[1]).max() for point, _ in in_tiles(fluid)))
     assert 13 < max(furthest) < 14.9
+
+
+@kernel
+def forecast_whole_tile(grid, tiles, number, stride, room):
+    tile = tile_at(tiles, number)
+    keys = motion_keys(grid, tile)
+    return round(forecast((tile, tile), (keys, keys), Vec3(0, 0, 0), stride, 1, room).pace)
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_the_prefetched_rows_follow_a_flow_and_cover_the_cells_of_a_tile(stride):
+    """No result would tell if they did not, and a step would take twice as long."""
+    fluid = plain_fluid((32, 30, 30), seed=0)
+    fluid.grid.motion[:, :3] += 2, -2, 3
+    fluid.advance(20)
+    x, y, z = on_grid(fluid)[0].astype(int)
+    rows, room = z * fluid.grid.layer + y * 32 + x, np.zeros(MOST_CELLS, np.int32)
+    for number, needed in enumerate(np.split(rows, fluid.packed.counts.cumsum()[:-1])):
+        listed = room[: forecast_whole_tile(fluid.grid, fluid.tiles, number, stride, room)] // ROW_KEY
+        assert np.isin(needed // stride, listed // stride).all()
+        assert stride * len(listed) < 2 * len(np.unique(needed))
 
 
 def test_sorting_sends_every_particle_to_its_domain_even_if_a_tile_must_grow():

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from tumblelab.simd.lanes import FLOATS, WIDTH, shuffle
+from tumblelab.simd.lanes import FLOATS, WIDTH, call_llvm, shuffle
 from tumblelab.simd.memory import address_of, indices_of, swap_bit
 
 # A table's row is named by its number times this, which the CPU's addressing can scale without an instruction.
@@ -34,26 +34,25 @@ def _part(builder: Any, vector: Any, first: int, count: int) -> Any:
 
 
 def _transpose(builder: Any, vectors: list[Any]) -> list[Any]:
-    """Transpose each square block of len(vectors) lanes."""
+    """Transpose each square block of 8 or 16 vectors' lanes: first its groups of four lanes, and then within them."""
     vectors = list(vectors)
-    bit = len(vectors) // 2
-    while bit:
+    for bit in (8, 4)[len(vectors) == 8 :]:
         for row in range(len(vectors)):
             if not row & bit:
                 vectors[row], vectors[row + bit] = swap_bit(builder, vectors[row], vectors[row + bit], bit)
-        bit //= 2
-    return vectors
+    return [each for at in range(0, len(vectors), 4) for each in _transpose_fours(builder, vectors[at : at + 4])]
 
 
 def _transpose_fours(builder: Any, vectors: list[Any]) -> list[Any]:
-    """Transpose each group of four lanes of four vectors of eight."""
+    """Transpose each group of four lanes of four vectors."""
+    a, b, c, d = vectors
+    count = a.type.count
 
     def mix(first: Any, second: Any, picks: tuple[int, ...]) -> Any:
-        return shuffle(builder, first, second, [group + pick for group in (0, 4) for pick in picks])
+        return shuffle(builder, first, second, [group + pick for group in range(0, count, 4) for pick in picks])
 
-    a, b, c, d = vectors
-    pairs = [(mix(a, b, picks), mix(c, d, picks)) for picks in ((0, 8, 1, 9), (2, 10, 3, 11))]
-    return [mix(*pair, picks) for pair in pairs for picks in ((0, 1, 8, 9), (2, 3, 10, 11))]
+    pairs = [(mix(a, b, picks), mix(c, d, picks)) for picks in ((0, count, 1, count + 1), (2, count + 2, 3, count + 3))]
+    return [mix(*pair, picks) for pair in pairs for picks in ((0, 1, count, count + 1), (2, 3, count + 2, count + 3))]
 
 
 def _eight_rows(builder: Any, columns: list[Any], first: int) -> list[Any]:
@@ -200,3 +199,23 @@ def add_to_leading_rows(typing: Any, table: Any, keys: Any, start: Any, columns:
         _add(context, builder, rows, cgutils.unpack_tuple(builder, values[3]), 0)
 
     return (types.void(table, keys, start, columns), lower) if len(columns) == WIDTH else None
+
+
+@intrinsic(prefer_literal=True)
+def prefetch_rows(typing: Any, table: Any, width: Any, keys: Any, start: Any, count: Any) -> Any:
+    """Ask the second-level cache for the rows with keys[start : start + count], which may lie outside the table.
+
+    The table's `width` in floats and `count` are constants.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        rows = _keyed_rows(
+            context, builder, types.void(table, keys, start), [values[0], *values[2:]], width.literal_value
+        )
+        read, second_level, data = (ir.IntType(32)(option) for option in (0, 2, 1))
+        for row in map(rows, range(count.literal_value)):
+            pointer = builder.bitcast(row, cgutils.voidptr_t)
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, read, second_level, data])
+
+    is_constant = all(isinstance(each, types.IntegerLiteral) for each in (width, count))
+    return (types.void(table, width, keys, start, count), lower) if is_constant else None

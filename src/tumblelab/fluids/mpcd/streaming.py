@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.fluids.mpcd.collision import collision_terms
-from tumblelab.fluids.mpcd.grid import ONE, Grid, rounded
+from tumblelab.fluids.mpcd.grid import ONE, Grid, floating, rounded
 from tumblelab.fluids.mpcd.noise import noise_pair, noise_radius
 from tumblelab.fluids.mpcd.particles import PAIR, Particles, particle_velocity, position_of, with_noise
+from tumblelab.fluids.mpcd.prefetching import MOST_CELLS, Forecast, forecast
 from tumblelab.fluids.mpcd.step import MovingBody, Step, solid_velocity, surface_velocity
 from tumblelab.fluids.mpcd.tiles import (
     CELL,
@@ -29,16 +30,28 @@ from tumblelab.fluids.mpcd.tiles import (
 from tumblelab.geometry import Shape, surface
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.functions import clamp
-from tumblelab.simd.lanes import WIDTH, Floats, Mask, any_lane, lane_numbers, maximum, select, splat
+from tumblelab.simd.lanes import (
+    WIDTH,
+    Floats,
+    Mask,
+    any_lane,
+    lane_min,
+    lane_numbers,
+    maximum,
+    minimum,
+    select,
+    splat,
+)
 from tumblelab.simd.memory import Array, add_outer, aligned_zeros, get3, load, load3, prefetch, set3, store
 from tumblelab.simd.random import close_stream, next_bits, open_stream
-from tumblelab.simd.tables import ROW_KEY, add_to_leading_rows, leading_rows, store_leading
+from tumblelab.simd.tables import ROW_KEY, add_to_leading_rows, leading_rows, prefetch_rows, store_leading
 from tumblelab.simd.vec3 import Vec3, cross, lane_sum3, select3, zero3
 
 SKIN = 1e-4  # particles keep this far from a solid, which is more than the rounding of their positions
 _BLOCK = 128  # particles, whose cells fit into a first-level cache of 32 kB together with their scratch
 _ROW = _BLOCK + WIDTH  # a vector may be read from any particle of a block on
-_FETCHES = 11  # for each vector of radii, which serves 32 / 3 particles
+
+_Box = tuple[Vec3, Vec3]  # in each lane, the least and the greatest position
 
 
 class Scratch(NamedTuple):
@@ -51,6 +64,8 @@ class Scratch(NamedTuple):
     position: Array
     velocity: Array
     normal: Array
+    coming_motion: Array
+    coming_sums: Array
 
 
 def make_scratch() -> Scratch:
@@ -62,6 +77,8 @@ def make_scratch() -> Scratch:
         position=aligned_zeros(3 * _ROW, np.int32),
         velocity=aligned_zeros(3 * _ROW),
         normal=aligned_zeros(8 * WIDTH),
+        coming_motion=aligned_zeros(MOST_CELLS, np.int32),
+        coming_sums=aligned_zeros(MOST_CELLS, np.int32),
     )
 
 
@@ -116,8 +133,14 @@ def _finish_collision(grid: Grid, block: _Block, scratch: Scratch) -> None:
 
 
 @inline
+def _reshift(step: Step) -> Vec3:
+    """What the new shift of the grid adds to a position in a tile."""
+    return (get3(step.shift) - get3(step.old_shift)) * (CELL / ONE)
+
+
+@inline
 def _stream(grid: Grid, tile: Tile, block: _Block, step: Step, solids: Shape, scratch: Scratch) -> None:
-    reshift = (get3(step.shift) - get3(step.old_shift)) * (CELL / ONE)
+    reshift = _reshift(step)
     for n in range(0, block.lanes, WIDTH):
         start, v = position_of(load3(block.words, block.first + n)), _get(scratch.velocity, n)
         move = v * (step.duration * CELL) + reshift
@@ -173,18 +196,22 @@ def _bounce_off_body(grid: Grid, tile: Tile, block: _Block, step: Step, impulses
 
 
 @inline
-def _find_new_cells(grid: Grid, tile: Tile, keys: Keys, block: _Block, scratch: Scratch) -> bool:
-    """True if a particle could leave the halo in the next step."""
-    needs_sort = False
+def _widened(box: _Box, least: Vec3, most: Vec3) -> _Box:
+    low, high = box
+    low = Vec3(minimum(low.x, least.x), minimum(low.y, least.y), minimum(low.z, least.z))
+    return low, Vec3(maximum(high.x, most.x), maximum(high.y, most.y), maximum(high.z, most.z))
+
+
+@inline
+def _find_new_cells(grid: Grid, keys: Keys, block: _Block, scratch: Scratch) -> _Box:
+    """Note the cell of each particle, and return their bounding box."""
+    box = _get(scratch.position, 0), _get(scratch.position, 0)
     for n in range(0, block.lanes, WIDTH):
         position = _get(scratch.position, n)
-        if any_near_edge(tile, position):
-            position = kept_in_halo(grid, tile, position)
-            _put(scratch.position, n, position)
-            needs_sort |= any_near_edge(tile, position)
+        box = _widened(box, position, position)
         store(scratch.cells, n, row_key(keys, position))
     scratch.cells[block.size : block.lanes] = (len(grid.sums) - 1) * ROW_KEY
-    return needs_sort
+    return box
 
 
 @inline
@@ -196,7 +223,7 @@ def _keep_noise(block: _Block, axis: int, n: int, noise: Floats, scratch: Scratc
 
 
 @inline
-def _draw_noise(grid: Grid, stream: Array, block: _Block, scratch: Scratch) -> None:
+def _draw_noise(stream: Array, block: _Block, scratch: Scratch) -> None:
     """Store each particle with a new w, and leave v − w in place of its velocity."""
     state, pairs = open_stream(stream), block.lanes // 2
     for n in range(0, 3 * pairs, WIDTH):
@@ -205,9 +232,6 @@ def _draw_noise(grid: Grid, stream: Array, block: _Block, scratch: Scratch) -> N
     close_stream(stream, state)
     for n in range(0, 3 * pairs, WIDTH):
         store(scratch.radius, n, noise_radius(load(scratch.bits, n)))
-        # This loop is all arithmetic, so the sums that the block needs are fetched meanwhile.
-        for lane in range(_FETCHES):
-            prefetch(grid.sums, (0, 2 * np.intp(scratch.cells[np.uintp(n // WIDTH * _FETCHES) + np.uintp(lane)])))
     for axis in range(3):
         for n in range(0, pairs, WIDTH):
             one, other = noise_pair(load(scratch.bits, axis * pairs + n), load(scratch.radius, axis * pairs + n))
@@ -216,27 +240,44 @@ def _draw_noise(grid: Grid, stream: Array, block: _Block, scratch: Scratch) -> N
 
 
 @inline
-def _start_collision(grid: Grid, block: _Block, scratch: Scratch) -> None:
+def _start_collision(grid: Grid, block: _Block, done: int, motion: Forecast, sums: Forecast, scratch: Scratch) -> None:
+    """Add the block to its cells' sums. Prefetches are spread over the loop, since a burst of them stalls the CPU."""
+    next_motion, next_sums = int(motion.pace * done), int(sums.pace * done)
     for n in range(0, block.size, leading_rows()):
         terms = collision_terms(splat(1.0), from_centre(_get(scratch.position, n)), _get(scratch.velocity, n))
         add_to_leading_rows(grid.sums, scratch.cells, n, terms)
-        # The next block's cells are fetched here, since one loop alone would have too many fetches under way.
-        for lane in range(leading_rows()):
-            prefetch(grid.motion, (0, scratch.old_cells[np.uintp(n) + np.uintp(lane)]))
+        for _ in range(leading_rows() // 8):
+            prefetch_rows(grid.motion, 8, motion.keys, next_motion, 1)
+            prefetch_rows(grid.sums, 16, sums.keys, next_sums, 2)
+            next_motion, next_sums = next_motion + 1, next_sums + 2
+    for n in range(next_motion, int(motion.pace * (done + block.size))):
+        prefetch_rows(grid.motion, 8, motion.keys, n, 1)
+    for n in range(next_sums, int(sums.pace * (done + block.size))):
+        prefetch_rows(grid.sums, 16, sums.keys, n, 1)
 
 
 @inline
 def sweep(
-    grid: Grid, particles: Particles, tile: Tile, step: Step, solids: Shape, impulses: Array, scratch: Scratch
+    grid: Grid,
+    particles: Particles,
+    tiles: tuple[Tile, Tile],
+    step: Step,
+    solids: Shape,
+    impulses: Array,
+    scratch: Scratch,
 ) -> bool:
     """Advance a tile's particles, in blocks that stay in the fastest cache and in loops that the CPU can overlap.
 
+    `tiles` are that tile and the one which this thread will sweep next.
     `impulses` gets five rows of what the body took: momentum, angular momentum, and Σ arm ⊗ impulse.
     The result is True if the particles must be sorted before the next step.
     """
-    impulses[:] = 0.0
+    (tile, following), impulses[:] = tiles, 0.0
     old, new, near_body = motion_keys(grid, tile), sum_keys(grid, tile), _may_touch(grid, tile, step.body)
-    count, needs_sort = particles.counts[tile.number], False
+    count, middle = particles.counts[tile.number], splat(MIDDLE * CELL)
+    motion = forecast(tiles, (old, motion_keys(grid, following)), Vec3(0, 0, 0), 2, count, scratch.coming_motion)
+    sums = forecast(tiles, (new, sum_keys(grid, following)), _reshift(step), 1, count, scratch.coming_sums)
+    box = Vec3(middle, middle, middle), Vec3(middle, middle, middle)
     _find_old_cells(old, particles.words, particles.first[tile.number], count, scratch)
     for done in range(0, count, _BLOCK):
         size = min(_BLOCK, count - done)
@@ -245,8 +286,16 @@ def sweep(
         _stream(grid, tile, block, step, solids, scratch)
         if near_body:
             _bounce_off_body(grid, tile, block, step, impulses, scratch)
-        needs_sort |= _find_new_cells(grid, tile, new, block, scratch)
+        least, most = _find_new_cells(grid, new, block, scratch)
+        if any_near_edge(tile, least, most):
+            for n in range(0, block.lanes, WIDTH):
+                _put(scratch.position, n, kept_in_halo(grid, tile, _get(scratch.position, n)))
+            least, most = _find_new_cells(grid, new, block, scratch)
+        box = _widened(box, least, most)
         _find_old_cells(old, block.words, block.first + _BLOCK, count - done - _BLOCK, scratch)
-        _draw_noise(grid, tile.stream, block, scratch)
-        _start_collision(grid, block, scratch)
-    return needs_sort
+        _draw_noise(tile.stream, block, scratch)
+        _start_collision(grid, block, done, motion, sums, scratch)
+    low, high = floating(box[0]), -floating(box[1])
+    set3(tile.bounds[0], Vec3(lane_min(low.x), lane_min(low.y), lane_min(low.z)))
+    set3(tile.bounds[1], -Vec3(lane_min(high.x), lane_min(high.y), lane_min(high.z)))
+    return any_near_edge(tile, box[0], box[1])

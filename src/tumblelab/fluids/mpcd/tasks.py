@@ -31,11 +31,13 @@ class Work(NamedTuple):
 
 
 @inline
-def run_task(work: Work, solids: Shape, task: int, scratch: Scratch) -> None:
+def run_task(work: Work, solids: Shape, task: int, following: int, scratch: Scratch) -> None:
+    """Sweep a tile or collide a layer. A sweep also prefetches for the `following` task, if that is a sweep."""
     step, layer = step_from_numbers(work.step), task - len(work.needs_sort)
     if layer < 0:
         tile = tile_at(work.tiles, task)
-        work.needs_sort[task] = sweep(work.grid, work.particles, tile, step, solids, work.impulses[task], scratch)
+        tiles = tile, tile_at(work.tiles, following if following < len(work.needs_sort) else task)
+        work.needs_sort[task] = sweep(work.grid, work.particles, tiles, step, solids, work.impulses[task], scratch)
         add_walls(work.grid, work.walls, tile, step, solids, scratch)
     else:
         for coupled in work.beads, work.virtual:
@@ -43,25 +45,41 @@ def run_task(work: Work, solids: Shape, task: int, scratch: Scratch) -> None:
         collide_layer(work.grid, layer, step.kick)
 
 
+@inline
+def _claim_ticket(counters: Array) -> int:
+    """The number of the next task since the first step, or −1 if none is on offer."""
+    while True:
+        ticket = read_counter(counters, TAKEN)
+        if ticket == read_counter(counters, OFFERED):
+            return -1
+        if claim_count(counters, TAKEN, ticket):
+            return ticket
+
+
 @kernel
 def take_tasks(work: Work, solids: Shape, schedule: Schedule, counters: Array, scratch: Scratch, leads: bool) -> None:
-    """The leader offers one step's tasks, and returns when they are done. The others stay for the steps to come."""
+    """The leader offers one step's tasks, and returns when they are done. The others stay for the steps to come.
+
+    A thread claims its next task before it runs one. It cannot deadlock: the earliest unfinished task is always first
+    in line for the thread that holds it.
+    """
     if leads:
         raise_counter(counters, OFFERED, len(schedule.order))
-    idle = 0
-    while leads or (idle < _IDLE_POLLS and not read_counter(counters, DISMISSED)):
-        ticket, offered = read_counter(counters, TAKEN), read_counter(counters, OFFERED)
-        if ticket == offered:
-            if leads and read_counter(counters, FINISHED) == offered:
+    idle, ticket = 0, -1
+    while leads or ticket >= 0 or (idle < _IDLE_POLLS and not read_counter(counters, DISMISSED)):
+        ticket = ticket if ticket >= 0 else _claim_ticket(counters)
+        if ticket < 0:
+            if leads and read_counter(counters, FINISHED) == read_counter(counters, OFFERED):
                 return
             idle += 1
             give_way()
-        elif claim_count(counters, TAKEN, ticket):
-            steps_before, turn = divmod(ticket, len(schedule.order))
-            task, idle = schedule.order[turn], 0
-            for other in schedule.earlier[schedule.first[task] : schedule.first[task + 1]]:
-                while read_counter(schedule.times_done, other) == steps_before:
-                    give_way()
-            run_task(work, solids, task, scratch)
-            raise_counter(schedule.times_done, task, 1)
-            raise_counter(counters, FINISHED, 1)
+            continue
+        steps_before, turn = divmod(ticket, len(schedule.order))
+        task, idle = schedule.order[turn], 0
+        for other in schedule.earlier[schedule.first[task] : schedule.first[task + 1]]:
+            while read_counter(schedule.times_done, other) == steps_before:
+                give_way()
+        ticket = _claim_ticket(counters)
+        run_task(work, solids, task, schedule.order[ticket % len(schedule.order)] if ticket >= 0 else task, scratch)
+        raise_counter(schedule.times_done, task, 1)
+        raise_counter(counters, FINISHED, 1)

@@ -40,6 +40,7 @@ class Tiles(NamedTuple):
     above: Array  # (tiles, 3): and after it
     neighbours: Array  # (tiles, 27): with x running fastest, so that the tile itself is the 14th
     streams: Array
+    bounds: Array  # (tiles, 2, 3): the least and the greatest position of its particles after its last sweep
     margin: int  # the most that a position changes in a step, by flight and by the shift of the grid
 
 
@@ -53,6 +54,7 @@ class Tile(NamedTuple):
     safe_from: Triple  # the positions from which a step cannot lead out of the halo
     safe_to: Triple
     stream: Array
+    bounds: Array
 
 
 class Keys(NamedTuple):
@@ -88,9 +90,8 @@ def make_tiles(size: Triple, time_step: float, key: RandomKey) -> Tiles:
     neighbours = np.ravel_multi_index(tuple(indices[::-1, :, None] + offsets[:, None]), counts[::-1], mode="wrap")
     streams = aligned_zeros((len(middle), 4, WIDTH), np.int32)
     seed_streams(streams, key)
-    return Tiles(
-        middle, below, above, np.ascontiguousarray(neighbours), streams, round((1 + _TOP_SPEED * time_step) * CELL)
-    )
+    bounds, margin = np.full((len(middle), 2, 3), MIDDLE * CELL), round((1 + _TOP_SPEED * time_step) * CELL)
+    return Tiles(middle, below, above, np.ascontiguousarray(neighbours), streams, bounds, margin)
 
 
 def seed_streams(streams: Array, key: RandomKey) -> None:
@@ -119,7 +120,16 @@ def tile_at(tiles: Tiles, number: int) -> Tile:
     up = _safe_reach(above[0], margin), _safe_reach(above[1], margin), _safe_reach(above[2], margin)
     safe_from = middle - down[0], middle - down[1], middle - down[2]
     safe_to = middle + up[0] - 1, middle + up[1] - 1, middle + up[2] - 1
-    return Tile(number, _row(tiles.middle, number), below, above, safe_from, safe_to, tiles.streams[number])
+    return Tile(
+        number,
+        _row(tiles.middle, number),
+        below,
+        above,
+        safe_from,
+        safe_to,
+        tiles.streams[number],
+        tiles.bounds[number],
+    )
 
 
 @inline
@@ -129,10 +139,11 @@ def domain_of(tile: Tile, axis: int) -> tuple[int, int]:
 
 
 @inline
-def any_near_edge(tile: Tile, position: Vec3) -> bool:
+def any_near_edge(tile: Tile, least: Vec3, most: Vec3) -> bool:
+    """Whether a particle with a position between these could leave the halo in the next step."""
     low, high = tile.safe_from, tile.safe_to
-    before = (position.x - low[0]) | (position.y - low[1]) | (position.z - low[2])
-    return any_lane((before | (high[0] - position.x) | (high[1] - position.y) | (high[2] - position.z)) < 0)
+    before = (least.x - low[0]) | (least.y - low[1]) | (least.z - low[2])
+    return any_lane((before | (high[0] - most.x) | (high[1] - most.y) | (high[2] - most.z)) < 0)
 
 
 @inline
