@@ -174,7 +174,6 @@ def _motors(design: Design, anchors: Anchors) -> Motors:
         sense=design.flagella.polymorphs[NORMAL].running_sense,
         curves=design.torque_curves,
         response_time=float(design.motor.response_time),
-        rotor=np.zeros((count, 4)),
         speed=np.zeros(count),
         torque_fraction=np.ones(count),
     )
@@ -247,6 +246,7 @@ def _contacts(design: Design, filaments: Filaments, motors: Motors) -> Contacts:
         touches_body=touches_body,
         runs=np.zeros((slots // WIDTH * slots, 2), np.int32),
         run_count=np.zeros(1, np.int64),
+        gaps=aligned_zeros((slots // WIDTH, slots)),
         listed_at=aligned_zeros((3, slots)),
         closest=np.array([CUTOFF * design.contact.diameter]),
         tightest=np.ones(1),

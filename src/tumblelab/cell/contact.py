@@ -6,6 +6,8 @@ Neighbours are kept in a Verlet list. Filaments in a bundle run side by side, so
 
 import math
 
+import numpy as np
+
 from tumblelab.cell.body import long_axis, sphere_offset
 from tumblelab.cell.state import Body, Contacts, Filaments, Loads, slot_vectors
 from tumblelab.simd.compiler import inline
@@ -14,19 +16,21 @@ from tumblelab.simd.lanes import (
     WIDTH,
     Floats,
     any_lane,
+    floor,
     lane_min,
     maximum,
     minimum,
     rsqrt,
     select,
     splat,
+    sqrt,
 )
-from tumblelab.simd.memory import add3, get3, load, load3, set3, store3
+from tumblelab.simd.memory import add3, get3, load, load3, set3, store, store3
 from tumblelab.simd.vec3 import Vec3, cross, dot, lane_sum3, zero3
 
 CUTOFF = 2 ** (1 / 6)  # in units of σ
 LONGEST_SEGMENT = 1.3  # in bead spacings: beyond this a filament counts as torn
-_SKIN = 0.4
+_SKIN = 0.6
 _FAR = 1e6
 _SLOPE = 456  # of the force at σ, in ε/σ²
 _DEEPEST_DENT = 0.5  # a0, in a soft body
@@ -73,36 +77,44 @@ def note_tightness(contacts: Contacts, square: Floats, diameter: float) -> None:
 
 
 @inline
-def _list_is_stale(filaments: Filaments, contacts: Contacts) -> bool:
+def _furthest_move(filaments: Filaments, contacts: Contacts) -> float:
+    """Of any bead, since the runs were listed."""
     furthest = splat(0.0)
     for k in slot_vectors(filaments):
         moved = load3(filaments.position, k) - load3(contacts.listed_at, k)
         furthest = maximum(furthest, dot(moved, moved))
-    return any_lane(furthest > (0.5 * _SKIN) ** 2)
+    return math.sqrt(-lane_min(-furthest))
 
 
 @inline
-def _list_neighbours(filaments: Filaments, contacts: Contacts) -> None:
-    reach = CUTOFF * contacts.diameter + _SKIN
-    count, longest = 0, LONGEST_SEGMENT * filaments.spacing
+def _list_neighbours(filaments: Filaments, contacts: Contacts, furthest_move: float) -> None:
+    """A run is measured again only once the beads have moved far enough to have closed its gap."""
+    reach, count, stop = CUTOFF * contacts.diameter + _SKIN, 0, filaments.spin.size - WIDTH
     for i in slot_vectors(filaments):
-        heads = load3(filaments.position, i)
-        store3(contacts.listed_at, i, heads)
-        middles = heads + load3(filaments.position, i - 1)
-        for j in range(i + 2, filaments.spin.size - WIDTH):
-            twice = middles - load3(filaments.position, j) - load3(filaments.position, j - 1)
-            if any_lane(dot(twice, twice) < (2.0 * (reach + longest)) ** 2) and any_lane(
-                closest_approach(filaments, i, j)[1] < reach**2
-            ):
-                contacts.runs[count, 0], contacts.runs[count, 1] = i, j
-                count += 1
+        store3(contacts.listed_at, i, load3(filaments.position, i))
+        gaps, due = contacts.gaps[i // WIDTH], count
+        for first in range(i, stop, WIDTH):
+            store(gaps, first, load(gaps, first) - 2.0 * furthest_move)
+            if any_lane(load(gaps, first) < reach):
+                # Every run is written down and only some are counted, which leaves the CPU no branch to guess.
+                for j in range(max(first, i + 2), first + WIDTH):
+                    contacts.runs[np.uintp(due), 1] = j
+                    due += gaps[np.uintp(j)] < reach
+        for run in range(count, due):
+            j = contacts.runs[run, 1]
+            gaps[j] = math.sqrt(lane_min(closest_approach(filaments, i, j)[1]))
+        for run in range(count, due):
+            j = contacts.runs[run, 1]
+            contacts.runs[count, 0], contacts.runs[count, 1] = i, j
+            count += gaps[j] < reach
     contacts.run_count[0] = count
 
 
 @inline
 def filament_contacts(filaments: Filaments, contacts: Contacts, loads: Loads) -> None:
-    if _list_is_stale(filaments, contacts):
-        _list_neighbours(filaments, contacts)
+    moved = _furthest_move(filaments, contacts)
+    if moved > 0.5 * _SKIN:
+        _list_neighbours(filaments, contacts, moved)
     closest = splat(_FAR)
     for run in range(contacts.run_count[0]):
         i, j = contacts.runs[run, 0], contacts.runs[run, 1]
@@ -132,6 +144,24 @@ def _sphere_force(outwards: Vec3, square: Floats, radius: float, contacts: Conta
 
 
 @inline
+def _spheres_in_reach(
+    body: Body, radial: Vec3, along: Floats, tangent: Vec3, slope: Floats, length: Floats, reach: float
+) -> tuple[Floats, Floats]:
+    """The first and the last sphere that each segment may touch.
+
+    The segment's head lies `along` the body's axis and `radial` off it. `slope` is its tangent's part along that axis.
+    """
+    inwards, across = dot(radial, tangent), maximum(1.0 - slope * slope, 1e-6)
+    from_head = clamp(inwards / across, 0.0, length)
+    room = reach**2 - dot(radial, radial) + from_head * (2.0 * inwards - from_head * across)
+    chord, tail = sqrt(maximum(room, 0.0)), along - slope * length
+    middle, scale = 0.5 * (body.spheres - 1), 1.0 / body.spacing
+    first = maximum(-floor((chord - minimum(along, tail)) * scale - middle), 0.0)
+    last = minimum(floor((maximum(along, tail) + chord) * scale + middle), 2.0 * middle)
+    return first, select(room > 0.0, last, -1.0)
+
+
+@inline
 def body_contacts(filaments: Filaments, body: Body, contacts: Contacts, loads: Loads) -> None:
     """Every sphere of the body repels every segment. This sets the body's force and torque."""
     axis, reach = long_axis(body), body.radius + CUTOFF * contacts.diameter
@@ -139,20 +169,21 @@ def body_contacts(filaments: Filaments, body: Body, contacts: Contacts, loads: L
     on_body, torque = zero3(), zero3()
     for k in slot_vectors(filaments):
         head = load3(filaments.position, k) - get3(body.position)
-        touches = load(contacts.touches_body, k) > 0.0
-        off_axis = head - axis * clamp(dot(head, axis), -half_span, half_span)
+        touches, along = load(contacts.touches_body, k) > 0.0, dot(head, axis)
+        off_axis = head - axis * clamp(along, -half_span, half_span)
         if not any_lane(touches & (dot(off_axis, off_axis) < (reach + longest) ** 2)):
             continue
         tangent, length = load3(filaments.tangent, k), load(filaments.length, k)
-        for sphere in range(body.spheres):
+        sphere, last = _spheres_in_reach(body, head - axis * along, along, tangent, dot(tangent, axis), length, reach)
+        while any_lane(touches & (sphere <= last)):
             centre = axis * sphere_offset(body, sphere)
             from_head = clamp(dot(head - centre, tangent), 0.0, length)
             outwards = head - centre - tangent * from_head
-            square = select(touches, dot(outwards, outwards), _FAR)
-            if any_lane(square < reach**2):
-                force = _sphere_force(outwards, square, body.radius, contacts)
-                push_segments(filaments, loads, k, force, from_head)
-                on_body -= force
-                torque -= cross(centre, force)
+            square = select(touches & (sphere <= last), dot(outwards, outwards), _FAR)
+            force = _sphere_force(outwards, square, body.radius, contacts)
+            push_segments(filaments, loads, k, force, from_head)
+            on_body -= force
+            torque -= cross(centre, force)
+            sphere += 1.0
     set3(loads.body_force, lane_sum3(on_body))
     set3(loads.body_torque, lane_sum3(torque))

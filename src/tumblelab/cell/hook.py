@@ -12,13 +12,27 @@ The "axial" form has no energy. Its twist acts about the motor's axis alone, as 
 
 import math
 
+import numpy as np
+
 from tumblelab.cell.filament import frame_at
 from tumblelab.cell.state import Filaments, Hook
 from tumblelab.simd.compiler import inline
+from tumblelab.simd.functions import fit
 from tumblelab.simd.memory import column
 from tumblelab.simd.vec3 import Vec3, cross, dot, relative
 
 _TINY = 1e-12
+_ARCTANGENT = fit(lambda square: np.arctan(np.sqrt(square)) / np.sqrt(square), 0, 1, 8)
+
+
+@inline
+def _angle(sine: float, cosine: float) -> float:
+    """atan2 for a sine that is not negative, to 1e-7. Without a call to the library, the CPU overlaps the hooks."""
+    ratio, series = min(sine, abs(cosine)) / (max(sine, abs(cosine)) + _TINY), 0.0
+    for coefficient in _ARCTANGENT:
+        series = series * (ratio * ratio) + coefficient
+    acute = ratio * series if sine < abs(cosine) else 0.5 * math.pi - ratio * series
+    return acute if cosine >= 0.0 else math.pi - acute
 
 
 @inline
@@ -31,10 +45,10 @@ def hook_torque(filaments: Filaments, hook: Hook, anchor: int, rigidity: float) 
     """The torque on the rotor in this slot. The first segment takes the opposite."""
     axis, tangent = column(filaments.tangent, anchor), column(filaments.tangent, anchor + 1)
     w, v = relative(frame_at(filaments, anchor), frame_at(filaments, anchor + 1))
-    twist = 2.0 * math.atan(v.z / math.copysign(abs(w) + _TINY, w))
+    twist = math.copysign(2.0 * _angle(abs(v.z), abs(w)), v.z * w)
     hinge, bisector = cross(axis, tangent), axis + tangent
     sine, opening = math.sqrt(dot(hinge, hinge)) + _TINY, 0.5 * dot(bisector, bisector) + _TINY  # 1 + cos β
-    bend = math.atan2(sine, opening - 1.0)
+    bend = _angle(sine, opening - 1.0)
     faded = min(opening / hook.fade, 1.0)
     coupling, coupling_slope = faded * (2.0 - faded), 2.0 * (1.0 - faded) / hook.fade
     if hook.axial:

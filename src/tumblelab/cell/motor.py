@@ -2,12 +2,11 @@
 
 import math
 
-from tumblelab.cell.body import orientation
-from tumblelab.cell.filament import frame_at
+from tumblelab.cell.body import angular_velocity, orientation
 from tumblelab.cell.state import Body, Cell, Filaments, Loads, Motors
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.memory import Array, column, get3, set3, set_column
-from tumblelab.simd.vec3 import Quaternion, cross, dot, relative, rotate
+from tumblelab.simd.vec3 import cross, dot, rotate
 
 
 @inline
@@ -26,23 +25,18 @@ def _fraction_at(curve: Array, speed: float) -> float:
 
 
 @inline
-def _turns_since_last_step(cell: Cell, n: int) -> float:
-    """From the rotor's angle, because its spin at one moment is all thermal motion."""
-    rotor, now = cell.motors.rotor[n], relative(orientation(cell.body), frame_at(cell.filaments, cell.motors.slot[n]))
-    w, v = relative(Quaternion(rotor[3], get3(rotor)), now)
-    set3(rotor, now.v)
-    rotor[3] = now.w
-    return math.atan2(v.z * math.copysign(1.0, w), abs(w)) / math.pi
-
-
-@inline
 def follow_speed(cell: Cell, elapsed: float) -> None:
-    """Call after every sub-step: over short times the curve acts as a spring, which a delay would make unstable."""
+    """Average each rotor's speed against the body, and look up its torque on the torque–speed curve.
+
+    Call after every sub-step: over short times the curve acts as a spring, which a delay would make unstable.
+    """
     motors = cell.motors
     if motors.curves.shape[2] > 1:
-        for n in range(len(motors.slot)):
-            turns, in_reverse = motors.sense * _turns_since_last_step(cell, n), int(motors.torque[n] < 0.0)
-            motors.speed[n] += (turns - motors.speed[n] * elapsed) / motors.response_time
+        rotation, weight = angular_velocity(cell.body), elapsed / motors.response_time
+        for n, slot in enumerate(motors.slot):
+            spin = cell.filaments.spin[slot] - dot(rotation, column(cell.filaments.tangent, slot))
+            motors.speed[n] += (motors.sense * spin * (1 / math.tau) - motors.speed[n]) * weight
+            in_reverse = int(motors.torque[n] < 0.0)
             motors.torque_fraction[n] = _fraction_at(motors.curves[in_reverse], motors.speed[n] * (1 - 2 * in_reverse))
 
 

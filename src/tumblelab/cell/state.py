@@ -82,7 +82,6 @@ class Motors(NamedTuple):
         Array  # (2, 2, points): the speeds and the torque fractions of the torque–speed curve, forwards and in reverse
     )
     response_time: float
-    rotor: Array  # (count, 4): each rotor's frame at the last step, in the body's axes
     speed: Array  # in turns per τ0 against the body, averaged; positive in a run
     torque_fraction: Array  # the part of `torque` that is delivered at this speed
 
@@ -124,6 +123,7 @@ class Contacts(NamedTuple):
     touches_body: Array  # 1 for a segment that the body repels, else 0
     runs: Array  # (capacity, 2): the slots i, j at which the pairs (i + n, j + n), n < 16, start
     run_count: Array
+    gaps: Array  # (vectors, slots): for each run, a lower bound of its distance when the runs were listed
     listed_at: Array  # (3, slots): the positions for which the runs were listed
     closest: Array  # the smallest distance that two segments have ever had, if they have touched
     tightest: Array  # the smallest (distance / σ)² of any contact, since an integrator last reset it
@@ -178,7 +178,7 @@ def cell_state(cell: Cell) -> dict[str, Array]:
         "contacts": ("closest", "tightest"),
     }
     if cell.motors.curves.shape[2] > 1:
-        moving["motors"] += ("rotor", "speed", "torque_fraction")
+        moving["motors"] += ("speed", "torque_fraction")
     if len(cell.barrier.path):
         moving["barrier"] = ("coordinate", "drive", "stream")
     return {"origin": cell.origin} | {

@@ -23,7 +23,7 @@ from tumblelab.fluids.stokes.boundaries.discretisation import RANGE
 from tumblelab.fluids.stokes.boundaries.image import thermal_drift
 from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs, add_wall_blob_flow
 from tumblelab.fluids.stokes.langevin import Langevin, move_cell
-from tumblelab.fluids.stokes.mobility import induce_flow
+from tumblelab.fluids.stokes.mobility import HeldFlow, add_held_flow, flow_within_parts
 from tumblelab.fluids.stokes.noise import Waves, add_thermal_flow
 from tumblelab.geometry import Shape, surface
 from tumblelab.simd.compiler import inline, kernel
@@ -42,6 +42,7 @@ class Coupling(NamedTuple):
     markers: Array  # (3, n), in the body's axes
     marker_friction: float
     stream: Array
+    held: HeldFlow
     ambient: Ambient
     accumulators: Accumulators
 
@@ -176,7 +177,8 @@ def swim(
             measure_from_anchor(cell, wall_blobs, blobs, walls)
         elif walls is not None:
             zero += measure_from_nearest_wall(cell, solids, blobs)
-        induce_flow(blobs, walls)
+        flow_within_parts(blobs, walls)
+        add_held_flow(coupling.held, blobs, walls)
         if coupling.ambient.slope != 0.0:
             add_ambient_flow(coupling.ambient, blobs.position, zero, blobs.target)
         if langevin.temperature > 0.0:

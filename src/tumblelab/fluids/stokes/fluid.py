@@ -23,7 +23,7 @@ from tumblelab.fluids.stokes.boundaries.wall_blobs import (
 )
 from tumblelab.fluids.stokes.coupling import Coupling, measure_from_anchor, measure_from_nearest_wall, swim
 from tumblelab.fluids.stokes.langevin import Langevin
-from tumblelab.fluids.stokes.mobility import flow_at
+from tumblelab.fluids.stokes.mobility import HeldFlow, flow_at
 from tumblelab.fluids.stokes.noise import make_waves
 from tumblelab.fluids.stokes.parameters import StokesParameters
 from tumblelab.geometry import Bulk, Shape, Slit, Wall, signed_distance
@@ -31,6 +31,7 @@ from tumblelab.settings.markers import marker_friction, marker_radius
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros, padded
 
 _PROBE_RADIUS = 0.25  # a0
+_STEPS_PER_HELD_FLOW = 4
 
 
 class StokesFluid:
@@ -54,6 +55,11 @@ class StokesFluid:
             markers=markers,
             marker_friction=marker_friction(area, stokes.viscosity),
             stream=stream,
+            held=HeldFlow(
+                _STEPS_PER_HELD_FLOW if stokes.long_steps else 1,
+                np.zeros(1, int),
+                *(aligned_zeros(self.blobs.force.shape) for _ in range(2)),
+            ),
             ambient=ambient,
             accumulators=make_accumulators(self.blobs, wanted=stokes.accumulates),
         )
@@ -160,7 +166,7 @@ class StokesFluid:
             "pending_noise": self.langevin.pending_noise,
             "last_substep": self.langevin.last_substep,
             "stream": self.coupling.stream,
-        }
+        } | {f"held_{name}": getattr(self.coupling.held, name) for name in HeldFlow._fields[1:]}
 
     def state(self) -> dict[str, Array]:
         layout = self.wall_blobs.layout._asdict() if self.wall_blobs else {}
@@ -168,6 +174,8 @@ class StokesFluid:
 
     def restore(self, saved: Callable[[str], Array]) -> None:
         for name, array in self._arrays().items():
-            array[...] = saved(name)
+            # A checkpoint before version 4 has no held flow, which is then whole again within a few steps.
+            with contextlib.suppress(*[KeyError] * name.startswith("held_")):
+                array[...] = saved(name)
         with contextlib.suppress(KeyError):  # flat solids have no wall blobs, nor has a checkpoint of version 1
             self._factorise(Discretisation(*(saved(f"pins_{name}") for name in Discretisation._fields)))

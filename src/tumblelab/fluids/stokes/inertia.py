@@ -12,6 +12,7 @@ import numpy as np
 from tumblelab.cell.state import Cell, flagellum_slots
 from tumblelab.fluids.stokes.parameters import StokesParameters
 from tumblelab.settings.stability import longest_stable_step
+from tumblelab.simd.banded import BANDS
 from tumblelab.simd.memory import Array, aligned_zeros
 
 TWIST_INERTIA_FACTOR = 2.0
@@ -43,19 +44,19 @@ def _smoothing(count: int, taps: Array, held_at_start: bool) -> Array:
 
 
 def inverse_mass(cell: Cell, long_steps: bool) -> tuple[Array, Array]:
-    """For the beads and for the twist: row n holds each slot's response to the force n − reach slots on."""
+    """For the beads and for the twist: row n holds each slot's response to the force n − 5 slots on."""
     taps = _taps(long_steps)
     reach = len(taps) // 2
     twist_inertia = cell.filaments.twist_inertia * (TWIST_INERTIA_FACTOR if reach else 1)
     bands = []
     for skipped, mass in (1, cell.filaments.bead_mass), (0, twist_inertia):
-        band = aligned_zeros((2 * reach + 1, cell.filaments.spin.size))
+        band = aligned_zeros((BANDS, cell.filaments.spin.size))
         for slots in flagellum_slots(cell):
             anchor, count = slots.start, slots.stop - slots.start - skipped
             matrix = _smoothing(count, taps, held_at_start=bool(skipped)) / mass
             for offset in range(-reach, reach + 1):
                 first = anchor + skipped + max(-offset, 0)
-                band[offset + reach, first : first + count - abs(offset)] = matrix.diagonal(offset)
+                band[offset + BANDS // 2, first : first + count - abs(offset)] = matrix.diagonal(offset)
         bands.append(band)
     return bands[0], bands[1]
 

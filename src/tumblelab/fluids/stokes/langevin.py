@@ -12,6 +12,7 @@ from tumblelab.cell.integrator import drift
 from tumblelab.cell.motor import follow_speed
 from tumblelab.cell.state import Cell, slot_vectors
 from tumblelab.geometry import Shape
+from tumblelab.simd.banded import banded_product
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.lanes import lane_min, maximum, splat, sqrt
 from tumblelab.simd.memory import Array, add3, get3, load, load3, set3, store, store3
@@ -93,15 +94,13 @@ def _collect_impulses(cell: Cell, langevin: Langevin, stream: Array, substep: fl
 
 @inline
 def _accelerate(cell: Cell, langevin: Langevin) -> None:
-    filaments, bands = cell.filaments, len(langevin.inverse_mass)
+    filaments, bands, impulse = cell.filaments, langevin.inverse_mass, langevin.impulse
     for k in slot_vectors(filaments):
-        gain, spin = zero3(), load(filaments.spin, k)
-        for band in range(bands):
-            other = k + band - bands // 2
-            gain += load3(langevin.impulse, other) * load(langevin.inverse_mass, (band, k))
-            spin += load(langevin.impulse, (3, other)) * load(langevin.inverse_twist_inertia, (band, k))
-        add3(filaments.velocity, k, gain)
-        store(filaments.spin, k, spin)
+        x, y = banded_product(bands, impulse[0], k), banded_product(bands, impulse[1], k)
+        add3(filaments.velocity, k, Vec3(x, y, banded_product(bands, impulse[2], k)))
+        store(
+            filaments.spin, k, load(filaments.spin, k) + banded_product(langevin.inverse_twist_inertia, impulse[3], k)
+        )
 
 
 @inline

@@ -5,12 +5,13 @@ and Szymczak). `walls` is None in unbounded fluid, which leaves the image out of
 """
 
 import math
+from typing import NamedTuple
 
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
 from tumblelab.fluids.stokes.boundaries.image import Image, image_flow, transposed, wall_image
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, any_lane, rough_rsqrt, rsqrt, select
-from tumblelab.simd.memory import Array, broadcast3, load, load3, row_sums, store, store3
+from tumblelab.simd.memory import Array, add3, broadcast3, load3, row_sums, store3
 from tumblelab.simd.vec3 import Vec3, dot, zero3
 
 
@@ -70,31 +71,93 @@ def pair_tensor(here: Vec3, there: Vec3, a: Floats, b: float, walls: Walls) -> I
 
 
 @inline
-def _exchange(blobs: Blobs, start: int, first: int, stop: int, flow: Vec3, walls: Walls) -> Vec3:
-    """Between the vector of blobs at `start` and the blobs from `first` to `stop`, which have one radius."""
-    position, force, partial_sums = load3(blobs.position, start), load3(blobs.force, start), blobs.partial_sums
+def _exchange(blobs: Blobs, forces: Array, start: int, first: int, stop: int, walls: Walls) -> Vec3:
+    """The flow at the sixteen blobs from `start` on, of those from `first` to `stop`, which have one radius.
+
+    The tensor is symmetric, so it also gives the flow the other way, which is added to the partial sums.
+    """
+    here, force, sums, flow = load3(blobs.position, start), load3(forces, start), blobs.partial_sums, zero3()
     a, b = blob_radius(blobs, start), blob_radius(blobs, first)
     for j in range(first, stop):
-        there, theirs = broadcast3(blobs.position, j), broadcast3(blobs.force, j)
-        flow, partial_sum = _flows(position, there, force, theirs, flow, load3(partial_sums, j * WIDTH), a, b, walls)
-        store3(partial_sums, j * WIDTH, partial_sum)
+        there, theirs = broadcast3(blobs.position, j), broadcast3(forces, j)
+        flow, partial_sum = _flows(here, there, force, theirs, flow, load3(sums, j * WIDTH), a, b, walls)
+        store3(sums, j * WIDTH, partial_sum)
     return flow
+
+
+@inline
+def _clear_sums(blobs: Blobs, first: int, stop: int) -> None:
+    for j in range(first, stop):
+        store3(blobs.partial_sums, j * WIDTH, zero3())
+
+
+@inline
+def _summed(blobs: Blobs, start: int) -> Vec3:
+    sums, at = blobs.partial_sums, start * WIDTH
+    return Vec3(row_sums(sums, (0, at)), row_sums(sums, (1, at)), row_sums(sums, (2, at)))
+
+
+@kernel
+def flow_within_parts(blobs: Blobs, walls: Walls) -> None:
+    """target = G force, but only among the beads and among the markers."""
+    count, scale = blobs.position.shape[1], 1 / (8 * math.pi * blobs.viscosity)
+    for start in range(0, count, WIDTH):
+        first = 0 if start < blobs.first_marker else blobs.first_marker
+        flow = _exchange(blobs, blobs.force, start, first, start, walls)
+        here, a = load3(blobs.position, start), blob_radius(blobs, start)
+        for j in range(start, start + WIDTH):
+            flow = add_flow(flow, here, broadcast3(blobs.position, j), broadcast3(blobs.force, j), a, a, walls)
+        store3(blobs.target, start, flow)
+        _clear_sums(blobs, start, start + WIDTH)
+    for start in range(0, count, WIDTH):
+        store3(blobs.target, start, (load3(blobs.target, start) + _summed(blobs, start)) * scale)
+
+
+@kernel
+def add_flow_between_parts(blobs: Blobs, forces: Array, flow: Array, walls: Walls) -> None:
+    """flow += G forces, but only from the beads to the markers and back."""
+    scale = 1 / (8 * math.pi * blobs.viscosity)
+    _clear_sums(blobs, 0, blobs.first_marker)
+    for start in range(blobs.first_marker, blobs.position.shape[1], WIDTH):
+        add3(flow, start, _exchange(blobs, forces, start, 0, blobs.first_marker, walls) * scale)
+    for start in range(0, blobs.first_marker, WIDTH):
+        add3(flow, start, _summed(blobs, start) * scale)
 
 
 @kernel
 def induce_flow(blobs: Blobs, walls: Walls) -> None:
-    """target = G force. Two blobs of different vectors are evaluated once, for both of them."""
-    count, first_marker = blobs.position.shape[1], blobs.first_marker
-    for start in range(0, count, WIDTH):
-        flow = _exchange(blobs, start, start, start + WIDTH, zero3(), walls)
-        for j in range(start, start + WIDTH):
-            store3(blobs.partial_sums, j * WIDTH, zero3())
-        flow = _exchange(blobs, start, 0, min(start, first_marker), flow, walls)
-        store3(blobs.target, start, _exchange(blobs, start, first_marker, start, flow, walls))
-    for start in range(0, count, WIDTH):
-        for axis in range(3):
-            flow_along = load(blobs.target, (axis, start)) + row_sums(blobs.partial_sums, (axis, start * WIDTH))
-            store(blobs.target, (axis, start), flow_along * (1 / (8 * math.pi * blobs.viscosity)))
+    """target = G force."""
+    flow_within_parts(blobs, walls)
+    add_flow_between_parts(blobs, blobs.force, blobs.target, walls)
+
+
+class HeldFlow(NamedTuple):
+    """The flow between the flagella and the body, which is nearly half of all pairs and changes slowly.
+
+    It is computed every few steps from their mean forces. Such a delay cannot feed energy into the cell, because G
+    stays positive definite when the blocks off its diagonal change their phase.
+    """
+
+    interval: int  # in steps
+    steps: Array  # one number: those since it was computed
+    force: Array  # (3, n): their sum, over the interval
+    flow: Array  # (3, n)
+
+
+@inline
+def add_held_flow(held: HeldFlow, blobs: Blobs, walls: Walls) -> None:
+    vectors = range(0, blobs.position.shape[1], WIDTH)
+    for start in vectors:
+        add3(held.force, start, load3(blobs.force, start) * (1.0 / held.interval))
+    held.steps[0] = (held.steps[0] + 1) % held.interval
+    if held.steps[0] == 0:
+        for start in vectors:
+            store3(held.flow, start, zero3())
+        add_flow_between_parts(blobs, held.force, held.flow, walls)
+        for start in vectors:
+            store3(held.force, start, zero3())
+    for start in vectors:
+        add3(blobs.target, start, load3(held.flow, start))
 
 
 @kernel
