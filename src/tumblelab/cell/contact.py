@@ -30,7 +30,7 @@ from tumblelab.simd.vec3 import Vec3, cross, dot, lane_sum3, zero3
 
 CUTOFF = 2 ** (1 / 6)  # in units of σ
 LONGEST_SEGMENT = 1.3  # in bead spacings: beyond this a filament counts as torn
-_SKIN = 0.6
+_SKIN = 0.4  # of the Verlet list, in bead spacings
 _FAR = 1e6
 _SLOPE = 456  # of the force at σ, in ε/σ²
 _DEEPEST_DENT = 0.5  # a0, in a soft body
@@ -89,7 +89,7 @@ def _furthest_move(filaments: Filaments, contacts: Contacts) -> float:
 @inline
 def _list_neighbours(filaments: Filaments, contacts: Contacts, furthest_move: float) -> None:
     """A run is measured again only once the beads have moved far enough to have closed its gap."""
-    reach, count, stop = CUTOFF * contacts.diameter + _SKIN, 0, filaments.spin.size - WIDTH
+    reach, count, stop = CUTOFF * contacts.diameter + _SKIN * filaments.spacing, 0, filaments.spin.size - WIDTH
     for i in slot_vectors(filaments):
         store3(contacts.listed_at, i, load3(filaments.position, i))
         gaps, due = contacts.gaps[i // WIDTH], count
@@ -113,7 +113,7 @@ def _list_neighbours(filaments: Filaments, contacts: Contacts, furthest_move: fl
 @inline
 def filament_contacts(filaments: Filaments, contacts: Contacts, loads: Loads) -> None:
     moved = _furthest_move(filaments, contacts)
-    if moved > 0.5 * _SKIN:
+    if moved > 0.5 * _SKIN * filaments.spacing:
         _list_neighbours(filaments, contacts, moved)
     closest = splat(_FAR)
     for run in range(contacts.run_count[0]):

@@ -1,4 +1,4 @@
-"""The product of a banded matrix and a vector, sixteen rows at a time."""
+"""Neighbouring lanes, and the product of a banded matrix and a vector."""
 
 from typing import Any
 
@@ -35,3 +35,10 @@ def banded_product(typing: Any, bands: Any, vector: Any, start: Any) -> Any:
         return builder.fadd(*sums)
 
     return FLOATS(bands, vector, start), lower
+
+
+@intrinsic
+def preceding(typing: Any, before: Any, here: Any) -> Any:
+    """For each lane of `here`, the lane before it. The first gets the last of `before`."""
+    picks = list(range(WIDTH - 1, 2 * WIDTH - 1))
+    return FLOATS(before, here), lambda context, builder, signature, values: shuffle(builder, *values[:2], picks)

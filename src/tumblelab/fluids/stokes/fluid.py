@@ -68,6 +68,7 @@ class StokesFluid:
             weight=aligned_copy(weights),
             friction=stokes.bead_frictions,
             twist_friction=stokes.twist_friction,
+            twist_viscosity=inertia.twist_viscosity(cell, stokes),
             temperature=stokes.temperature,
             inverse_mass=inverse_mass,
             inverse_twist_inertia=inverse_twist_inertia,

@@ -3,6 +3,9 @@
 In Stokes flow inertia is only a device. A bead is accelerated by a weighted mean of the forces on its
 neighbours, which leaves long waves as they are and makes short, stiff ones heavy and slow.
 The weights are a symmetric, positive definite inverse mass matrix, so equilibrium is untouched.
+
+A heavy wave is also weakly damped. The shortest twist waves would be so weakly damped that the motor's torque could
+excite them, and lose a third of its power to them. A small internal viscosity, with its own noise, prevents that.
 """
 
 import math
@@ -59,6 +62,11 @@ def inverse_mass(cell: Cell, long_steps: bool) -> tuple[Array, Array]:
                 band[offset + BANDS // 2, first : first + count - abs(offset)] = matrix.diagonal(offset)
         bands.append(band)
     return bands[0], bands[1]
+
+
+def twist_viscosity(cell: Cell, fluid: StokesParameters) -> float:
+    """It takes 1% of the shortest twist wave's energy per step, at most 6% of any other's, and none from a rotation."""
+    return cell.filaments.twist_inertia / fluid.time_step if fluid.long_steps else 0.0
 
 
 def least_substeps(cell: Cell, fluid: StokesParameters) -> int:

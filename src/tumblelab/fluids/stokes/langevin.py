@@ -12,16 +12,17 @@ from tumblelab.cell.integrator import drift
 from tumblelab.cell.motor import follow_speed
 from tumblelab.cell.state import Cell, slot_vectors
 from tumblelab.geometry import Shape
-from tumblelab.simd.banded import banded_product
+from tumblelab.simd.banded import banded_product, preceding
 from tumblelab.simd.compiler import inline
-from tumblelab.simd.lanes import lane_min, maximum, splat, sqrt
+from tumblelab.simd.lanes import lane_min, maximum, splat, sqrt, to_floats
 from tumblelab.simd.memory import Array, add3, get3, load, load3, set3, store, store3
-from tumblelab.simd.random import close_stream, next_normals, open_stream
+from tumblelab.simd.random import close_stream, next_bits, next_normals, open_stream
 from tumblelab.simd.vec3 import Vec3, dot, zero3
 
-_CONTACT_PHASE, _UNSTABLE_PHASE = 1.3, 2.0  # ω dt of the stiffest contact
-_STRIDE = 0.15  # how far a bead may move in a sub-step, in units of σ
+_CONTACT_PHASE, _UNSTABLE_PHASE = 1.6, 2.0  # ω dt of the stiffest contact
+_STRIDE = 0.2  # how far a bead may move in a sub-step, in units of σ
 _MOST_REFINEMENT = 16
+_SPREAD_OF_BITS = 2**31 / math.sqrt(3)  # the standard deviation of a random 32-bit integer
 
 
 class Langevin(NamedTuple):
@@ -30,6 +31,7 @@ class Langevin(NamedTuple):
     weight: Array  # how many beads' friction this one carries; see `quadrature_weights`
     friction: tuple[float, float]  # per bead, across and along the filament
     twist_friction: float
+    twist_viscosity: float  # the friction between the spins of two neighbouring segments; see `inertia`
     temperature: float  # kT: 1, or 0 without noise
     inverse_mass: Array  # bands; see `inertia`
     inverse_twist_inertia: Array
@@ -47,7 +49,8 @@ class Langevin(NamedTuple):
 def _contact_frequency(cell: Cell, langevin: Langevin) -> float:
     """ω of two beads in the tightest contact since the step began."""
     contacts = cell.contacts
-    stiffness = 624.0 * contacts.energy / (contacts.diameter**2 * contacts.tightest[0] ** 7)
+    closeness = 1.0 / contacts.tightest[0]  # (σ/r)²
+    stiffness = contacts.energy / contacts.diameter**2 * closeness**4 * (624.0 * closeness**3 - 168.0)
     return math.sqrt(stiffness * langevin.contact_mobility)
 
 
@@ -75,6 +78,7 @@ def _collect_impulses(cell: Cell, langevin: Langevin, stream: Array, substep: fl
     filaments, state = cell.filaments, open_stream(stream)
     across, along = langevin.friction
     half = 0.5 * math.sqrt(2.0 * langevin.temperature * substep)
+    joint_noise = joint_friction = splat(0.0)
     for k in slot_vectors(filaments):
         x, y, state = next_normals(state, half)
         z, turn, state = next_normals(state, half)
@@ -85,8 +89,14 @@ def _collect_impulses(cell: Cell, langevin: Langevin, stream: Array, substep: fl
         add3(langevin.given, k, given)
         store3(langevin.impulse, k, bead_force(cell, k) * elapsed - given)
         store3(langevin.pending_noise, k, random)
-        torque = twist_torque(cell, k) - load(filaments.spin, k) * langevin.twist_friction
-        turn = turn * math.sqrt(langevin.twist_friction)
+        # A joint acts on the segment before it, and the opposite way on the one after it.
+        bits, state = next_bits(state)
+        spin, is_joint = load(filaments.spin, k), load(filaments.is_joint, k)
+        noise = to_floats(bits) * is_joint * (half * math.sqrt(langevin.twist_viscosity) / _SPREAD_OF_BITS)
+        friction = (load(filaments.spin, k + 1) - spin) * is_joint * langevin.twist_viscosity
+        torque = twist_torque(cell, k) - spin * langevin.twist_friction + friction - preceding(joint_friction, friction)
+        turn = turn * math.sqrt(langevin.twist_friction) + noise - preceding(joint_noise, noise)
+        joint_noise, joint_friction = noise, friction
         store(langevin.impulse, (3, k), torque * elapsed + turn + load(langevin.pending_noise, (3, k)))
         store(langevin.pending_noise, (3, k), turn)
     close_stream(stream, state)

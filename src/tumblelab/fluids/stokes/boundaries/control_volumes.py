@@ -43,10 +43,10 @@ def find_sections(solids: Shape, body: Array, cell: Array, axes: Array) -> Secti
         return signed_distance(solids, points.reshape(3, -1)).reshape(points.shape[1:])
 
     across = np.arange(-_WIDEST, _WIDEST + 1, _STEP)
-    section = _enclosed(probe(np.zeros(1), across, across) > 0, (0, len(across) // 2, len(across) // 2))
-    if section is None:
+    room = _enclosed(probe(np.zeros(1), across, across) > 0, (0, len(across) // 2, len(across) // 2))
+    if room is None:
         return NO_SECTIONS
-    sides = [across[index] for index in np.nonzero(section)[1:]]
+    sides = [across[index] for index in np.nonzero(room)[1:]]
     steps = [(np.ptp(side) + _STEP) / _VOXELS for side in sides]
     ticks = np.arange(0.5 - _VOXELS, _VOXELS)
     u, v = ((side.min() + side.max()) / 2 + ticks * step for side, step in zip(sides, steps, strict=True))
