@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import tumblelab
 import twins
 from cells import bead_forces, make_cell, shake
 from tumblelab.cell.integrator import OK
@@ -92,7 +93,7 @@ def test_a_sub_step_and_the_flow_match_their_twins(long_steps):
     settings, cell = make_cell({"fluid.noise": False, "stokes.long_steps": long_steps, "flagella.length": "21 a0"})
     shake(cell, 0, bend=0.002, twist=0.01)
     fluid, filaments, step = new_stokes(settings, cell, Bulk(), RandomKey(0)), cell.filaments, 1e-3
-    fluid.advance(10)
+    fluid.advance(11)  # so that the next step renews the held flow
     fluid.coupling, fluid.langevin = fluid.coupling._replace(step=step), fluid.langevin._replace(substeps=1)
     langevin, blobs = fluid.langevin, fluid.blobs
     langevin.last_substep[0] = step
@@ -100,9 +101,10 @@ def test_a_sub_step_and_the_flow_match_their_twins(long_steps):
     along = tangent * (tangent * slip).sum(axis=0)
     drag = langevin.weight * (langevin.friction[0] * (slip - along) + langevin.friction[1] * along)
     velocity = filaments.velocity + (bead_forces(cell) - drag) @ dense(langevin.inverse_mass).T * step
-    spin = (
-        filaments.spin + dense(langevin.inverse_twist_inertia) @ (cell.loads.twist_torque - 4 * filaments.spin) * step
-    )
+    in_joints = langevin.twist_viscosity * np.diff(filaments.spin, append=0) * filaments.is_joint
+    torque = cell.loads.twist_torque - 4 * filaments.spin + np.diff(in_joints, prepend=0)
+    spin = filaments.spin + dense(langevin.inverse_twist_inertia) @ torque * step
+    earlier_forces = fluid.coupling.held.force.copy()
     position = filaments.position + velocity * step
 
     assert fluid.advance(1) == (1, OK)
@@ -112,8 +114,24 @@ def test_a_sub_step_and_the_flow_match_their_twins(long_steps):
     assert_allclose(filaments.position[:, free], position[:, free], atol=4e-6)
     forces, new_flow = blobs.force.copy(), blobs.flow.copy()
     assert_allclose(forces[:, : blobs.first_marker], drag[:, fluid.coupling.slots], atol=1e-3)
-    target = np.einsum("iajb,bj->ai", mobility_matrix(blobs), forces)
+    mobility, is_bead = mobility_matrix(blobs), np.arange(forces.shape[1]) < blobs.first_marker
+    within = mobility * (is_bead[:, None] == is_bead)[:, None, :, None]
+    mean_forces = earlier_forces + forces / (4 if long_steps else 1)
+    target = np.einsum("iajb,bj->ai", within, forces) + np.einsum("iajb,bj->ai", mobility - within, mean_forces)
     assert_allclose((new_flow - flow) * fluid.coupling.relaxation_times[0] / step, target - flow, atol=2e-4)
+
+
+def test_the_motor_does_not_excite_the_shortest_twist_wave():
+    cell = {"flagella.count": 1, "flagella.length": "5 um", "protocol.kind": "run"}
+    simulation = tumblelab.Simulation(tumblelab.load_settings(preset="paper", overrides=cell))
+    rod, zigzags = simulation.parts.elasticity, []
+    for _ in range(300):
+        assert simulation.fluid.advance(100) == (100, OK)
+        zigzags.append(np.diff(simulation.parts.loads.strain[2, simulation.parts.filaments.is_joint > 0], 4))
+    # The fourth difference of a thermal twist has the variance ⟨(2 sin(k/2))⁸ kT / stiffness(k)⟩.
+    square = 4 * np.sin(np.linspace(0, np.pi / 2, 200)) ** 2
+    thermal = np.mean(square**4 / (rod.twist + rod.domain_wall * square))
+    assert np.var(zigzags[150:]) == pytest.approx(thermal, rel=0.2)
 
 
 def test_the_smoothed_inverse_mass_is_symmetric_and_positive():

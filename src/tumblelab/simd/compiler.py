@@ -141,7 +141,7 @@ def _fingerprint(module: str) -> str:
     pending = [module]
     while pending:
         name = pending.pop()
-        if name not in sources:
+        if name not in sources and name != "tumblelab":  # which only lists the public names
             path = _SOURCE_ROOT.joinpath(*name.split("."))
             path = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
             sources[name] = path.read_text(encoding="utf-8")
