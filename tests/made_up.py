@@ -8,10 +8,10 @@ import pandas as pd
 from PIL import Image
 
 import tumblelab
-from tumblelab.results.paths import CellPath, write_path
-from tumblelab.results.summary import write_summary
+from tumblelab.results.io.paths import CellPath, write_path
+from tumblelab.results.io.summary import write_summary
+from tumblelab.results.io.tables import CELL_COLUMNS, EVENT_COLUMNS
 from tumblelab.results.sweep import swept_points
-from tumblelab.results.tables import CELL_COLUMNS, EVENT_COLUMNS
 
 PILLARS = {"geometry.kind": "pillars", "geometry.pillar_radius": "2 um", "geometry.pillar_spacing": "10 um"}
 PIPE = {"geometry.kind": "channel", "geometry.channel_radius": "4 um"}

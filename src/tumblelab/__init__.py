@@ -4,25 +4,25 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tumblelab.comparing import compare
     from tumblelab.errors import InputError, Interrupted, SimulationError
-    from tumblelab.fitting.comparing import compare
     from tumblelab.fitting.job import fit
     from tumblelab.fitting.result import Fit
     from tumblelab.jobs.starting import load, replay, resume, run, run_ensemble
     from tumblelab.report.figures import plot
-    from tumblelab.report.movie import render
-    from tumblelab.report.page import write_report
+    from tumblelab.report.pages.result import write_report
+    from tumblelab.report.render.movie import render
     from tumblelab.results.result import Result
     from tumblelab.settings.listing import settings_to_toml
     from tumblelab.settings.loading import change_settings, load_settings
     from tumblelab.settings.registry import register_motor_law, register_shape
     from tumblelab.settings.schema import Settings
-    from tumblelab.simulation.stepping import Simulation
+    from tumblelab.simulation.simulation import Simulation
     from tumblelab.studies.redrawing import redraw
     from tumblelab.studies.running import reproduce
-    from tumblelab.tracks.detection import detect_tumbles
+    from tumblelab.tracks.analysis.detection import detect_tumbles
+    from tumblelab.tracks.io.reading import read_tracks
     from tumblelab.tracks.microscope import observe
-    from tumblelab.tracks.reading import read_tracks
     from tumblelab.tracks.spots import Tracks
     from tumblelab.validation.suite import validate
 
@@ -65,22 +65,22 @@ _HOMES = {
     "settings.registry": ["register_motor_law", "register_shape"],
     "settings.schema": ["Settings"],
     "errors": ["InputError", "Interrupted", "SimulationError"],
-    "fitting.comparing": ["compare"],
+    "comparing": ["compare"],
     "fitting.job": ["fit"],
     "fitting.result": ["Fit"],
     "jobs.starting": ["load", "replay", "resume", "run", "run_ensemble"],
-    "report.movie": ["render"],
+    "report.render.movie": ["render"],
     "report.figures": ["plot"],
     "studies.redrawing": ["redraw"],
     "studies.running": ["reproduce"],
-    "tracks.detection": ["detect_tumbles"],
+    "tracks.analysis.detection": ["detect_tumbles"],
     "tracks.microscope": ["observe"],
-    "tracks.reading": ["read_tracks"],
+    "tracks.io.reading": ["read_tracks"],
     "tracks.spots": ["Tracks"],
     "validation.suite": ["validate"],
-    "report.page": ["write_report"],
+    "report.pages.result": ["write_report"],
     "results.result": ["Result"],
-    "simulation.stepping": ["Simulation"],
+    "simulation.simulation": ["Simulation"],
 }
 
 

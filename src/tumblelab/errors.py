@@ -1,5 +1,8 @@
 """The ways in which tumblelab stops early on purpose."""
 
+import contextlib
+from typing import Any
+
 
 class _ForCaller(BaseException):
     """Its message names options on the command line, and arguments in Python."""
@@ -47,3 +50,11 @@ class Conflict(BadValue):
     def __init__(self, key: str, problem: str, advice: str) -> None:
         super().__init__(problem, advice)
         self.key = key
+
+
+def whole_number(value: Any, option: str) -> int:
+    """Python's own integer for a count of any numeric type, such as NumPy's."""
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if int(value) == value:
+            return int(value)
+    raise InputError(f"{option} = {value!r} is not a whole number.")

@@ -12,7 +12,7 @@ from tumblelab.cell.integrator import refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.geometry import Bulk
 from tumblelab.settings.units import tau0_in_seconds
-from tumblelab.simulation.observables import is_bundled, unit
+from tumblelab.simulation.measure.observables import is_bundled, unit
 from tumblelab.validation.resistance import body_resistance, filament_resistance
 from tumblelab.validation.stokes_flow import stokes_fluid
 from tumblelab.validation.towing import upright_helix

@@ -13,9 +13,9 @@ from tumblelab.fitting.record import FIT_VERSION
 from tumblelab.fitting.targets import Estimate, Target
 from tumblelab.fitting.wording import headline, targets_table
 from tumblelab.settings.measured import MEASURED, beyond_measured
-from tumblelab.tracks.comparison import ALIKE, HIGHER, LOWER, TOO_FEW, UNSURE, Judgement
-from tumblelab.tracks.measures import MEASURES, Reading
-from tumblelab.tracks.suggested_parameters import cautions, suggested_parameters
+from tumblelab.tracks.analysis.comparison import ALIKE, HIGHER, LOWER, TOO_FEW, UNSURE, Judgement
+from tumblelab.tracks.analysis.measures import MEASURES, Reading
+from tumblelab.tracks.analysis.suggested_parameters import cautions, suggested_parameters
 
 E_COLI = tumblelab.load_settings(preset="e-coli")
 

@@ -14,7 +14,7 @@ from tumblelab.fitting import driver
 from tumblelab.fitting.parameters import read_parameter
 from tumblelab.fitting.targets import Target
 from tumblelab.settings.loading import convert_setting
-from tumblelab.simulation.events import Event
+from tumblelab.simulation.measure.events import Event
 
 # One flagellum at the pole has no bundle to settle, so a short run tells its speed and periods.
 POLAR = {key: value for key, value in SMALL.items() if key not in ("motor.torque", "flagella.length")} | {

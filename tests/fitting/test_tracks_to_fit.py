@@ -21,7 +21,7 @@ from tumblelab.fitting.proposal import from_nearest_preset
 from tumblelab.fitting.targets import Target
 from tumblelab.fitting.worker import simulate_candidate
 from tumblelab.jobs import ensemble
-from tumblelab.report.track_plots import gallery_figure
+from tumblelab.report.plots.tracks import gallery_figure
 from tumblelab.settings.listing import differences
 from tumblelab.tracks.export import as_csv
 from walks import padded, save, spoiled, swims, walks

@@ -21,7 +21,7 @@ from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface
 from tumblelab.fluids.stokes.boundaries.wall_blobs import add_wall_blob_flow, make_wall_blobs
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
 from tumblelab.simd.random import Purpose, RandomKey
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.curved_solids import RADIUS, pipe_mobility, sphere_among
 from tumblelab.validation.resistance import body_resistance, mobility_matrix
 from tumblelab.validation.two_spheres import mobility_beside_a_sphere

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import tumblelab
 from cells import SMALL_MPCD
 from tumblelab.geometry import nearest_surface, signed_distance
-from tumblelab.report.outline import wire_frame
+from tumblelab.report.render.outline import wire_frame
 from tumblelab.settings.solids import build_geometry, passage, solids_of
 from tumblelab.validation.flows import flowing_fluid
 from tumblelab.validation.particle_fluid import snapshot

@@ -16,7 +16,7 @@ from cells import SMALL, as_flags, wait_until
 from tumblelab import InputError, SimulationError, load_settings
 from tumblelab.jobs import pools, worker
 from tumblelab.results import statistics
-from tumblelab.results.tables import read_events
+from tumblelab.results.io.tables import read_events
 
 SETTINGS = load_settings(overrides=SMALL)
 SHORT_MPCD = load_settings(
@@ -205,14 +205,14 @@ def test_resume_repeats_the_rows_that_a_machine_spoilt_and_no_others(small_ensem
 
 
 def test_an_mpcd_event_goes_on_from_its_checkpoint(tmp_path, monkeypatch):
-    monkeypatch.setattr("tumblelab.results.checkpoint._LEAST_WORK_PER_SAVING", 0)
+    monkeypatch.setattr("tumblelab.results.io.checkpoint._LEAST_WORK_PER_SAVING", 0)
     whole = worker.simulate_event(SHORT_MPCD, tumblelab.__version__, 1, tmp_path / "event.npz")
     assert (tmp_path / "event.npz").exists()
     assert repr(worker.simulate_event(SHORT_MPCD, tumblelab.__version__, 1, tmp_path / "event.npz")) == repr(whole)
 
 
 def test_a_worker_saves_only_while_it_sees_the_ensembles_permit(tmp_path, monkeypatch):
-    monkeypatch.setattr("tumblelab.results.checkpoint._LEAST_WORK_PER_SAVING", 0)
+    monkeypatch.setattr("tumblelab.results.io.checkpoint._LEAST_WORK_PER_SAVING", 0)
     permit = tmp_path / "permit"
     arguments = SHORT_MPCD, tumblelab.__version__, 1, tmp_path / "event.npz", permit
     assert worker.simulate_event(*arguments)["status"] != "failed" and not any(tmp_path.iterdir())

@@ -15,12 +15,11 @@ import pytest
 
 import tumblelab
 from cells import SMALL
-from tumblelab import InputError, SimulationError, load_settings
+from tumblelab import InputError, SimulationError, load_settings, machine
 from tumblelab.jobs.signals import stop_requests
-from tumblelab.results import folder as files
-from tumblelab.results import lock
-from tumblelab.settings import machine
-from tumblelab.settings.memory import free_memory
+from tumblelab.results.io import folder as files
+from tumblelab.results.io import lock
+from tumblelab.settings.checks.memory_needed import free_memory
 
 MB = 1_000_000
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="uses flock or a shell")
@@ -211,7 +210,7 @@ def reader(monkeypatch):
 
 
 def test_a_reader_of_the_table_does_not_stop_a_run_on_windows(reader, tmp_path, monkeypatch):
-    monkeypatch.setattr("tumblelab.results.checkpoint._LEAST_WORK_PER_SAVING", 0)
+    monkeypatch.setattr("tumblelab.results.io.checkpoint._LEAST_WORK_PER_SAVING", 0)
     reader.held.add(tmp_path / "events.csv")
     result = tumblelab.run(load_settings(overrides=SMALL), tmp_path)
     assert reader.refusals > 2 and result.summary["status"] == "finished" and len(result.events) == 1

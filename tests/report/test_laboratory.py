@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import tumblelab
 from cells import SMALL
-from tumblelab.report.scene import clock_texts
+from tumblelab.report.render.scene import clock_texts
 from tumblelab.report.wording import headline
 
 SIMULATION_UNITS = r"a_?0|τ|tau|kT|clock"

@@ -9,7 +9,7 @@ from PIL import Image
 import tumblelab
 import twins
 from cells import SMALL
-from tumblelab.report.raster import Canvas, draw_capsules
+from tumblelab.report.render.raster import Canvas, draw_capsules
 from tumblelab.simd.memory import aligned_zeros
 
 HOSTILE = "<script>alert(1)<&>{{7}}"

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import tumblelab
+from tumblelab.results.io.tables import as_cell
 from tumblelab.results.statistics import describe, share
 from tumblelab.results.sweep import number_columns
-from tumblelab.results.tables import as_cell
 
 
 def test_tumbles_that_repeat_their_cell_do_not_narrow_the_interval():

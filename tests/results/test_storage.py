@@ -15,8 +15,8 @@ import tumblelab
 from cells import SMALL, SMALL_MPCD, as_flags, assert_same_output, stop_in, wait_until
 from tumblelab import Interrupted, load_settings
 from tumblelab.geometry import signed_distance
-from tumblelab.results import checkpoint
-from tumblelab.results.tables import read_events
+from tumblelab.results.io import checkpoint
+from tumblelab.results.io.tables import read_events
 from tumblelab.settings.solids import build_geometry
 
 LONG = SMALL | {"protocol.kind": "run_and_tumble", "protocol.duration": "1500 tau_b", "protocol.run_time": "20 tau_b"}
@@ -27,7 +27,7 @@ LONG_MPCD = SMALL_MPCD | {
 }
 EAGER = """
 from tumblelab.cli import main
-from tumblelab.results import checkpoint
+from tumblelab.results.io import checkpoint
 
 checkpoint._LEAST_WORK_PER_SAVING = 2
 main()

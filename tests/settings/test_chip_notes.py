@@ -11,8 +11,8 @@ from cells import as_flags
 from chips import mask_overrides, mask_settings, pixel_centres
 from tumblelab.geometry import regions
 from tumblelab.geometry.plan import Bitmap, Plan
-from tumblelab.settings.chip_notes import chip_warnings, describe_chip
-from tumblelab.settings.shape_file import read_shape, shape_as_bytes
+from tumblelab.settings.checks.chip_notes import chip_warnings, describe_chip
+from tumblelab.settings.files.shape_file import read_shape, shape_as_bytes
 
 X, Y = pixel_centres(80, 60)
 OPEN = (abs(X - 20) > 5) | (abs(Y) > 6)  # a pillar of 120 pixels in 4800

@@ -11,8 +11,8 @@ from chips import mask_overrides, mask_settings, pixel_centres
 from tumblelab import InputError, Interrupted, Simulation, change_settings, load_settings
 from tumblelab.geometry import signed_distance
 from tumblelab.settings import registry
+from tumblelab.settings.files.shape_file import shape_as_bytes
 from tumblelab.settings.listing import differences
-from tumblelab.settings.shape_file import shape_as_bytes
 from tumblelab.settings.solids import build_geometry
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_mpcd

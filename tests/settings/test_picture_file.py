@@ -9,8 +9,8 @@ from PIL import Image
 
 from chips import pixel_centres
 from tumblelab.errors import BadValue
-from tumblelab.settings import picture_file
-from tumblelab.settings.picture_file import read_picture
+from tumblelab.settings.files import picture_file
+from tumblelab.settings.files.picture_file import read_picture
 
 X, Y = pixel_centres(61, 120)
 SOFT = (0.5 + np.minimum(np.hypot(X - 8, Y - 20) - 11.3, 25.3 - X)).clip(0, 1)

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image
 
 from tumblelab.errors import BadValue
-from tumblelab.settings.picture_file import read_picture
+from tumblelab.settings.files.picture_file import read_picture
 
 WHITE = np.random.default_rng(0).random((37, 50)) < 0.7  # with no symmetry
 GREY = WHITE * np.uint8(255)

@@ -108,7 +108,7 @@ def test_a_bad_setting_exits_with_2_and_one_message(cli, tmp_path, assignments, 
 
 
 def test_a_box_beyond_the_memory_is_refused_before_anything_is_made(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("tumblelab.settings.memory.free_memory", lambda: 2e9)
+    monkeypatch.setattr("tumblelab.settings.checks.memory_needed.free_memory", lambda: 2e9)
     status, _, message = cli("run", "--set", "fluid.kind=mpcd", "--set", "fluid.box=400 a0", "--out", tmp_path / "x")
     assert status == 2 and "fluid.box" in message and "memory" in message
     assert not (tmp_path / "x").exists()

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tumblelab
-from tumblelab.settings.stability import STABLE_PHASE_PER_SUBSTEP, longest_stable_step
+from tumblelab.physics.stability import STABLE_PHASE_PER_SUBSTEP, longest_stable_step
 from tumblelab.validation.plausible_cells import BRIEF_TUMBLE, breakdown, plausible_cell
 
 LONG_BODY = {"body.length": "7 um", "body.width": "0.6 um"}

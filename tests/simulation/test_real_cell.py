@@ -11,9 +11,9 @@ from numpy.testing import assert_array_equal
 import tumblelab
 from cells import REAL, assert_same_output, stop_in
 from tumblelab.settings.population import draw_cell
-from tumblelab.simulation.course import STRIDES, Course
-from tumblelab.simulation.observables import angle_between
-from tumblelab.simulation.reversals import Reversals
+from tumblelab.simulation.measure.heading import STRIDES, Course
+from tumblelab.simulation.measure.observables import angle_between
+from tumblelab.simulation.measure.reversals import Reversals
 from tumblelab.validation.real_cell import switching_figures, switching_record
 
 

@@ -8,10 +8,10 @@ import pytest
 
 import tumblelab
 from cells import REAL, SMALL
-from tumblelab.report.movie import snapshot_frames
+from tumblelab.report.render.movie import snapshot_frames
 from tumblelab.report.wording import headline
-from tumblelab.simulation.columns import median_times
-from tumblelab.simulation.reorientation import reorientation_time
+from tumblelab.simulation.measure.columns import median_times
+from tumblelab.simulation.measure.reorientation import reorientation_time
 
 PERIOD, REVERSED_AT, BACK_AT = 10, 400, 600  # τ0
 

@@ -12,9 +12,9 @@ from cells import SMALL, SMALL_MPCD, make_cell, shake
 from tumblelab import Simulation, load_settings
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.geometry import Bulk
-from tumblelab.simulation.encounters import WallZones, find_encounters
-from tumblelab.simulation.observables import angle_between, in_plane_angle, smallest_moment, turn_about
-from tumblelab.simulation.sampling import Sampler
+from tumblelab.simulation.measure.encounters import WallZones, find_encounters
+from tumblelab.simulation.measure.observables import angle_between, in_plane_angle, smallest_moment, turn_about
+from tumblelab.simulation.measure.sampling import Sampler
 
 
 def small(**changes):

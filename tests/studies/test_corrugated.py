@@ -6,8 +6,8 @@ import pytest
 
 from tumblelab.settings.start import choose_start
 from tumblelab.studies.catalogue import STUDIES, WAVELENGTH
-from tumblelab.studies.corrugated import crossing, digest
 from tumblelab.studies.running import study_settings
+from tumblelab.studies.surfaces.corrugated import crossing, digest
 
 
 def path(places, heights=1.0, status="stays"):

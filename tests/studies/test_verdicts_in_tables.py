@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tumblelab.studies.comparison import comparison_table
 from tumblelab.studies.estimates import judged_row
+from tumblelab.studies.paper.comparison import comparison_table
 from tumblelab.studies.stored import Stored
 
 ROOT = Path(__file__).parents[2]

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tumblelab import InputError, Tracks, detect_tumbles
-from tumblelab.report.track_pages import detection_html
+from tumblelab.report.pages.tracks import detection_html
 from tumblelab.simd.random import RandomKey
-from tumblelab.tracks.defects import Defects, estimate_defects, read_defects
-from tumblelab.tracks.detection import detect_with
+from tumblelab.tracks.analysis.defects import Defects, estimate_defects, read_defects
+from tumblelab.tracks.analysis.detection import detect_with
+from tumblelab.tracks.analysis.smoothing import smoothed
 from tumblelab.tracks.microscope import film
-from tumblelab.tracks.smoothing import smoothed
 from walks import averaged, blended, padded, resampled, shifted, spoiled, swims, walks
 
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import track_exports as exports
 from track_exports import FRAMES, LAYOUTS, PIXELS, TABLES, save_workbook, straight
 from tumblelab import InputError, read_tracks
-from tumblelab.tracks import workbook
+from tumblelab.tracks.io import workbook
 
 SPOTS = straight()
 

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tumblelab import Tracks, detect_tumbles
-from tumblelab.tracks.comparison import judge
-from tumblelab.tracks.curves import direction_correlation, mean_squared_displacement, run_survival
-from tumblelab.tracks.measures import SWIMMER_COLUMNS, measure
+from tumblelab.tracks.analysis.comparison import judge
+from tumblelab.tracks.analysis.curves import direction_correlation, mean_squared_displacement, run_survival
+from tumblelab.tracks.analysis.measures import SWIMMER_COLUMNS, measure
 from walks import INTERVAL, walks
 
 

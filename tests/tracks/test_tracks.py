@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from tumblelab import InputError, Tracks, compare, detect_tumbles, observe, read_tracks
-from tumblelab.tracks import table
+from tumblelab.tracks.io import table
 from tumblelab.tracks.wording import comparison_headline
 from walks import walks
 

@@ -25,7 +25,7 @@ from tumblelab.cell.state import (
 )
 from tumblelab.errors import InputError
 from tumblelab.geometry import Shape
-from tumblelab.settings.polymorphs import NORMAL
+from tumblelab.physics.polymorphs import NORMAL
 from tumblelab.settings.schema import (
     BarrierSettings,
     BodySettings,

@@ -65,7 +65,7 @@ def load_plugins(files: list[Path] | None) -> list[Any]:
 
 
 def _is_a_fit(folder: Path) -> bool:
-    from tumblelab.results.folder import FIT
+    from tumblelab.results.io.folder import FIT
 
     return (folder / FIT).exists()
 
@@ -356,7 +356,7 @@ def validate(
 ) -> None:
     """Check the physics against theory, and the two fluids against each other."""
     from tumblelab.cli.display import print_checks, print_json, progress_display, say
-    from tumblelab.results.folder import unused_name
+    from tumblelab.results.io.folder import unused_name
     from tumblelab.validation.suite import draw_checks
 
     if plot is not None and (plot.exists() or not plot.parent.is_dir()):

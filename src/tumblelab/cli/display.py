@@ -48,7 +48,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def print_result(result: "Result") -> None:
     from tumblelab.report.wording import headline
-    from tumblelab.results.folder import REPORT
+    from tumblelab.results.io.folder import REPORT
 
     for sentence in headline(result):
         say(sentence)
@@ -58,7 +58,7 @@ def print_result(result: "Result") -> None:
 
 def print_fit(fit: "Fit") -> None:
     from tumblelab.fitting.wording import headline, ranges_table, targets_table
-    from tumblelab.results.folder import REPORT
+    from tumblelab.results.io.folder import REPORT
 
     for sentence in headline(fit):
         say(sentence)

@@ -35,8 +35,8 @@ def save_figures(subject: "Plottable", folder: Path | None, kind: str | None) ->
 
     from tumblelab.cli.display import remark
     from tumblelab.report.figures import report_figures
-    from tumblelab.report.track_pages import writing_to
-    from tumblelab.results.folder import replacing
+    from tumblelab.report.pages.tracks import writing_to
+    from tumblelab.results.io.folder import replacing
 
     files = {folder / _FOLDER / f"{name}.{_ending(kind)}": draw for name, draw in report_figures(subject).items()}
     # Journals ask for TrueType fonts, in which a drawing program can also edit the text.

@@ -14,8 +14,8 @@ from tumblelab.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tumblelab.tracks.comparison import Comparison
-    from tumblelab.tracks.detection import Detection
+    from tumblelab.tracks.analysis.comparison import Comparison
+    from tumblelab.tracks.analysis.detection import Detection
 
 File = Annotated[Path, Argument(metavar="FILE", help="A tracker's table, XML file or .xlsx workbook of spots.")]
 PixelSize = Annotated[
@@ -104,12 +104,12 @@ def tracks(
 ) -> None:
     """Find the runs and tumbles in tracks from a microscope."""
     from tumblelab.cli.display import say
-    from tumblelab.results.folder import REPORT
+    from tumblelab.results.io.folder import REPORT
     from tumblelab.tracks.wording import detection_headline, facts_table, measures_table
 
     check_figures(figures, report, "--report", overwrite)
     if report is not None:
-        from tumblelab.report.track_pages import require_room, write_detection_report
+        from tumblelab.report.pages.tracks import require_room, write_detection_report
 
         require_room(report, [REPORT], "--report", overwrite)
     if stops is not None and (
@@ -185,7 +185,7 @@ def compare(
 ) -> None:
     """Tell whether a run or an ensemble swims like your tracks, and what to change."""
     from tumblelab.cli.display import say
-    from tumblelab.results.folder import REPORT
+    from tumblelab.results.io.folder import REPORT
     from tumblelab.tracks import wording
 
     check_figures(figures, out, "--out", overwrite)

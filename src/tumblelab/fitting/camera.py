@@ -10,17 +10,17 @@ from typing import Any
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.results.paths import CellPath
+from tumblelab.results.io.paths import CellPath
 from tumblelab.settings.listing import excerpt
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, in_tau0
 from tumblelab.simd.random import RandomKey
-from tumblelab.tracks.defects import Defects, allowing_for, estimate_defects, read_defects
-from tumblelab.tracks.detection import Detection, check_rule, detect_tumbles, detect_with
-from tumblelab.tracks.measures import SWIMMER_COLUMNS
+from tumblelab.tracks.analysis.defects import Defects, allowing_for, estimate_defects, read_defects
+from tumblelab.tracks.analysis.detection import Detection, check_rule, detect_tumbles, detect_with
+from tumblelab.tracks.analysis.measures import SWIMMER_COLUMNS
+from tumblelab.tracks.io.quantities import frame_interval_in_s
+from tumblelab.tracks.io.reading import read_tracks
 from tumblelab.tracks.microscope import FRAME_SLACK, USUAL_NOISE, film, noise_in_um, slow_motion
-from tumblelab.tracks.quantities import frame_interval_in_s
-from tumblelab.tracks.reading import read_tracks
 from tumblelab.tracks.spots import Tracks
 
 _OF_READING = ("pixel_size", "frame_interval", "z_spacing", "file_pixel_size", "columns", "sheet")

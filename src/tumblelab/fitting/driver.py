@@ -20,12 +20,12 @@ from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
 from tumblelab.jobs.signals import stop_requests
 from tumblelab.phrasing import either
 from tumblelab.progress import Progress, ProgressCallback
-from tumblelab.results import folder as files
-from tumblelab.results.summary import write_shape
-from tumblelab.results.tables import EVENT_COLUMNS, append_row, read_events, write_table
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.summary import write_shape
+from tumblelab.results.io.tables import EVENT_COLUMNS, append_row, read_events, write_table
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.columns import added_columns
+from tumblelab.simulation.measure.columns import added_columns
 from tumblelab.version import code_identity
 
 _DESIGN_FRACTION, _WAVES = 0.4, 6

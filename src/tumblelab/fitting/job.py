@@ -16,8 +16,8 @@ from tumblelab.fitting.result import Fit
 from tumblelab.jobs.pools import worker_pool
 from tumblelab.phrasing import either
 from tumblelab.progress import ProgressCallback, ProgressOption, reporting
-from tumblelab.results import folder as files
-from tumblelab.settings.chip_notes import announce_chip
+from tumblelab.results.io import folder as files
+from tumblelab.settings.checks.chip_notes import announce_chip
 from tumblelab.settings.loading import MASK_FILE, picture_named, read_toml
 from tumblelab.tracks.spots import Tracks
 

@@ -20,9 +20,9 @@ from tumblelab.fitting.result import Fit
 from tumblelab.fitting.targets import Target
 from tumblelab.fitting.wording import headline, ranges_table, targets_table
 from tumblelab.report import palette
-from tumblelab.report.cell_output import cell_output, still
-from tumblelab.report.html import picture, table, write_page
-from tumblelab.report.plots import NARROW, WIDE, literal, panels
+from tumblelab.report.pages.cell_output import cell_output, still
+from tumblelab.report.pages.html import picture, table, write_page
+from tumblelab.report.plots.run import NARROW, WIDE, literal, panels
 from tumblelab.settings.listing import label
 
 _LARGEST_RESIDUAL = 6  # tolerances

@@ -24,8 +24,8 @@ from tumblelab.settings.kinds import Choice, Rule, Switch, Whole
 from tumblelab.settings.listing import as_written, excerpt
 from tumblelab.settings.loading import MASK_FILE, convert_setting, dotted_settings, load_with_picture
 from tumblelab.settings.schema import OwnPicture, Settings
-from tumblelab.tracks.detection import Detection
-from tumblelab.tracks.measures import MEASURES, measure
+from tumblelab.tracks.analysis.detection import Detection
+from tumblelab.tracks.analysis.measures import MEASURES, measure
 from tumblelab.tracks.spots import Tracks
 
 MOST_EVENTS = 10_000

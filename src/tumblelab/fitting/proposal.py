@@ -12,10 +12,10 @@ from tumblelab.settings.listing import settings_as_table
 from tumblelab.settings.loading import load_settings, preset_names
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
-from tumblelab.tracks.comparison import EXPERIMENT, Comparison
-from tumblelab.tracks.measures import MEASURES, SPEED
-from tumblelab.tracks.quantities import frame_interval_in_s
-from tumblelab.tracks.suggested_parameters import SuggestedParameter, cautions
+from tumblelab.tracks.analysis.comparison import EXPERIMENT, Comparison
+from tumblelab.tracks.analysis.measures import MEASURES, SPEED
+from tumblelab.tracks.analysis.suggested_parameters import SuggestedParameter, cautions
+from tumblelab.tracks.io.quantities import frame_interval_in_s
 
 _NOT_COPIED = ("format_version", "seed", "event", "output.flow_field")
 _SECONDS_FOR_SPEED, _SECONDS_FOR_TUMBLES, _FEWEST_FRAMES = 2, 10, 20

@@ -14,9 +14,9 @@ from tumblelab.errors import InputError
 from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.problem import Problem, read_problem
 from tumblelab.fitting.targets import Estimate, Target, misfit
-from tumblelab.results import folder as files
-from tumblelab.results.folder import CANDIDATES, FIT
-from tumblelab.results.summary import (
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.folder import CANDIDATES, FIT
+from tumblelab.results.io.summary import (
     picture_checksum,
     provenance,
     read_json,
@@ -24,13 +24,13 @@ from tumblelab.results.summary import (
     write_json,
     write_shape,
 )
-from tumblelab.results.tables import read_events
+from tumblelab.results.io.tables import read_events
+from tumblelab.settings.files.shape_file import SOLIDS, read_shape
 from tumblelab.settings.listing import label
 from tumblelab.settings.loading import MASK_FILE
 from tumblelab.settings.schema import OwnPicture
-from tumblelab.settings.shape_file import SOLIDS, read_shape
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.events import FAILED
+from tumblelab.simulation.measure.events import FAILED
 from tumblelab.tracks.export import as_csv
 
 FIT_VERSION = 3  # 2 added tracks and long runs; 3 added targets' errors, 95% intervals and ranges, and warnings

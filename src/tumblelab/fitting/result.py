@@ -8,8 +8,8 @@ import pandas as pd
 
 from tumblelab.fitting.findings import measured_warnings
 from tumblelab.fitting.record import Record
-from tumblelab.results import folder as files
-from tumblelab.results.tables import read_events
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.tables import read_events
 from tumblelab.settings.loading import load_settings
 from tumblelab.settings.schema import Settings
 

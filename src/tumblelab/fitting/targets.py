@@ -15,9 +15,9 @@ from tumblelab.results.statistics import OF_REBUNDLED
 from tumblelab.settings.listing import label
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.columns import RUN_IN_LABORATORY_UNITS, added_columns, is_detailed
-from tumblelab.simulation.events import FAILED, REBUNDLED
-from tumblelab.tracks.measures import MEASURES, Reading, measure
+from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS, added_columns, is_detailed
+from tumblelab.simulation.measure.events import FAILED, REBUNDLED
+from tumblelab.tracks.analysis.measures import MEASURES, Reading, measure
 
 STATISTICS = ("mean", "median", "sd", "share")
 FILMED = "filmed"  # in place of a statistic

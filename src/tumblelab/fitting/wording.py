@@ -11,7 +11,7 @@ from tumblelab.fitting.result import Fit
 from tumblelab.fitting.targets import TrackTarget
 from tumblelab.report.wording import cell_caveats
 from tumblelab.settings.listing import label
-from tumblelab.simulation.events import FAILED
+from tumblelab.simulation.measure.events import FAILED
 from tumblelab.tracks.wording import projection_caveats
 
 _FIRST_WITH_CONFIDENCE = 3  # the version of fit.json

@@ -10,7 +10,7 @@ from tumblelab.jobs.plan import measure_reference_period
 from tumblelab.jobs.worker import simulate_cell, simulate_event
 from tumblelab.settings.loading import change_settings
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.events import FAILED, Event
+from tumblelab.simulation.measure.events import FAILED, Event
 
 _reference_period = functools.lru_cache(maxsize=64)(measure_reference_period)
 

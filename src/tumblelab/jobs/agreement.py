@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tumblelab.results.folder import CELLS, EVENTS
-from tumblelab.results.summary import codes_of, read_summary
-from tumblelab.results.tables import as_cell, read_events
-from tumblelab.simulation.columns import RUN_IN_LABORATORY_UNITS
+from tumblelab.results.io.folder import CELLS, EVENTS
+from tumblelab.results.io.summary import codes_of, read_summary
+from tumblelab.results.io.tables import as_cell, read_events
+from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS
 
 _SHOWN_FIRST = ("status", "gamma_deg")
 _MOST_SHOWN = 3

@@ -23,15 +23,15 @@ from tumblelab.jobs.signals import stop_requests
 from tumblelab.jobs.worker import simulate_cell, simulate_event
 from tumblelab.phrasing import for_caller
 from tumblelab.progress import ProgressCallback, TaskProgress
-from tumblelab.results import folder as files
-from tumblelab.results.paths import has_path, read_path, write_path
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.paths import has_path, read_path, write_path
+from tumblelab.results.io.summary import write_summary
+from tumblelab.results.io.tables import CELL_COLUMNS, append_row, columns_of, read_events, write_table
 from tumblelab.results.statistics import by_point, summarise, summarise_cells
-from tumblelab.results.summary import write_summary
 from tumblelab.results.sweep import number_columns, numbers_at
-from tumblelab.results.tables import CELL_COLUMNS, append_row, columns_of, read_events, write_table
 from tumblelab.settings.listing import settings_to_toml
-from tumblelab.simulation.columns import run_in_laboratory_units, table_columns
-from tumblelab.simulation.events import FAILED, REBUNDLED, Event
+from tumblelab.simulation.measure.columns import run_in_laboratory_units, table_columns
+from tumblelab.simulation.measure.events import FAILED, REBUNDLED, Event
 from tumblelab.simulation.plugins.identity import follow
 from tumblelab.version import code_identity
 

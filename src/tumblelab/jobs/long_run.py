@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.results.paths import CellPath
-from tumblelab.results.tables import CELL_COLUMNS, POSTURE_COLUMNS
-from tumblelab.settings.polymorphs import NORMAL
+from tumblelab.physics.polymorphs import NORMAL
+from tumblelab.results.io.paths import CellPath
+from tumblelab.results.io.tables import CELL_COLUMNS, POSTURE_COLUMNS
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.columns import details
-from tumblelab.simulation.encounters import WallZones
-from tumblelab.simulation.events import FAILED, RAN, Event
-from tumblelab.simulation.observables import angle_between
+from tumblelab.simulation.measure.columns import details
+from tumblelab.simulation.measure.encounters import WallZones
+from tumblelab.simulation.measure.events import FAILED, RAN, Event
+from tumblelab.simulation.measure.observables import angle_between
 from tumblelab.simulation.preparation import Phase
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 
 Points = list[list[float]]  # the time, the body's centre, and the three figures of `_posture`
 

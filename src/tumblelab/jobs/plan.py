@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from typing import Any
 
-from tumblelab.errors import InputError, SimulationError
-from tumblelab.settings.kinds import as_written, whole_number, without_numpy
+from tumblelab.errors import InputError, SimulationError, whole_number
+from tumblelab.settings.kinds import as_written, without_numpy
 from tumblelab.settings.listing import flatten, label
 from tumblelab.settings.loading import MASK_FILE, change_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.plugins.identity import Identity, identify
 from tumblelab.simulation.plugins.transport import pack
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 
 MOST_EVENTS, MOST_CELLS = 1_000_000, 100_000
 _MOST_POINTS = 1000

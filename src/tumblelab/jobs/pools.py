@@ -14,8 +14,8 @@ from typing import Any, Protocol
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs.slurm import JobWatch, cluster_of
-from tumblelab.settings.machine import cores_to_use
-from tumblelab.settings.memory import check_memory, free_memory, memory_needed
+from tumblelab.machine import cores_to_use
+from tumblelab.settings.checks.memory_needed import check_memory, free_memory, memory_needed
 from tumblelab.settings.schema import Settings
 
 _MOST_DEATHS = 5

@@ -10,19 +10,19 @@ from typing import Any
 from tumblelab.errors import Interrupted, SimulationError
 from tumblelab.jobs.signals import stop_requests
 from tumblelab.progress import Progress, ProgressCallback
-from tumblelab.results import folder as files
-from tumblelab.results.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
-from tumblelab.results.flow import write_flow
-from tumblelab.results.summary import write_summary
-from tumblelab.results.tables import columns_of, write_table
-from tumblelab.results.trajectory import TrajectoryWriter
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
+from tumblelab.results.io.flow_field import write_flow
+from tumblelab.results.io.summary import write_summary
+from tumblelab.results.io.tables import columns_of, write_table
+from tumblelab.results.io.trajectory import TrajectoryWriter
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S, tau0_in_seconds
-from tumblelab.simulation.columns import median_times, run_in_laboratory_units, table_columns
-from tumblelab.simulation.events import FAILED
+from tumblelab.simulation.measure.columns import median_times, run_in_laboratory_units, table_columns
+from tumblelab.simulation.measure.events import FAILED
 from tumblelab.simulation.preparation import Phase
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 

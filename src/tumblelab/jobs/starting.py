@@ -6,24 +6,23 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tumblelab.errors import InputError, SimulationError
+from tumblelab.errors import InputError, SimulationError, whole_number
 from tumblelab.jobs.agreement import compare_replay
 from tumblelab.jobs.compiling import announcing_compilation
 from tumblelab.jobs.plan import Plan, measure_reference_period
 from tumblelab.jobs.pools import Pool, worker_pool
 from tumblelab.jobs.recording import Recorder
+from tumblelab.machine import cores_to_use
 from tumblelab.progress import Progress, ProgressCallback, ProgressOption, reporting
-from tumblelab.results import folder as files
-from tumblelab.results.summary import read_summary, require_same, stored_settings
-from tumblelab.results.tables import write_table
-from tumblelab.settings.chip_notes import announce_chip
-from tumblelab.settings.kinds import whole_number
-from tumblelab.settings.machine import cores_to_use
-from tumblelab.settings.memory import check_memory
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.summary import read_summary, require_same, stored_settings
+from tumblelab.results.io.tables import write_table
+from tumblelab.settings.checks.chip_notes import announce_chip
+from tumblelab.settings.checks.memory_needed import check_memory
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.plugins import identity
 from tumblelab.simulation.plugins.transport import unpack
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 
 if TYPE_CHECKING:
     from tumblelab.results.result import Result
@@ -241,7 +240,7 @@ def _conclude(folder: Path) -> "Result":
         table: Any = result.encounters
         write_table(folder / files.ENCOUNTERS, list(table), table.to_dict("records"))
     if result.settings.output.report:
-        from tumblelab.report.page import write_report
+        from tumblelab.report.pages.result import write_report
 
         write_report(result)
     return result

@@ -10,13 +10,13 @@ from numpy.linalg import LinAlgError
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs.long_run import Points, cell_row, extend_path, long_run_row, whole_run
-from tumblelab.results.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
-from tumblelab.results.folder import remove_scratch
+from tumblelab.results.io.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
+from tumblelab.results.io.folder import remove_scratch
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.encounters import WallZones
-from tumblelab.simulation.events import Event
+from tumblelab.simulation.measure.encounters import WallZones
+from tumblelab.simulation.measure.events import Event
 from tumblelab.simulation.plugins.transport import unpack
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.version import require_same_code
 
 

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING, TypeAlias
 from matplotlib.figure import Figure
 
 from tumblelab.errors import InputError
-from tumblelab.report import track_plots
-from tumblelab.report.distributions import cells_figure, paths_figure, tumbles_figure
-from tumblelab.report.flow_plot import flow_figure
-from tumblelab.report.movie import snapshots
-from tumblelab.report.occupancy_plot import occupancy_figure
-from tumblelab.report.page import figures_in_report
-from tumblelab.report.path_plot import path_figure
-from tumblelab.report.plots import WIDE, panels, time_figure
-from tumblelab.report.sweep_plot import sweep_figure
+from tumblelab.report.pages.result import figures_in_report
+from tumblelab.report.plots import tracks as track_plots
+from tumblelab.report.plots.distributions import cells_figure, paths_figure, tumbles_figure
+from tumblelab.report.plots.flow_field import flow_figure
+from tumblelab.report.plots.occupancy import occupancy_figure
+from tumblelab.report.plots.path import path_figure
+from tumblelab.report.plots.run import WIDE, panels, time_figure
+from tumblelab.report.plots.sweep import sweep_figure
+from tumblelab.report.render.movie import snapshots
 from tumblelab.results.result import Result
-from tumblelab.tracks.comparison import Comparison
-from tumblelab.tracks.detection import Detection
+from tumblelab.tracks.analysis.comparison import Comparison
+from tumblelab.tracks.analysis.detection import Detection
 from tumblelab.tracks.spots import Tracks
 
 if TYPE_CHECKING:

@@ -8,13 +8,13 @@ import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.report.units import Units
+from tumblelab.results.io.tables import EVENT_COLUMNS, POSTURE_COLUMNS
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, counted, describe, share, shares_of
 from tumblelab.results.sweep import number_columns, settings_at, swept_points, whole_settings_at
-from tumblelab.results.tables import EVENT_COLUMNS, POSTURE_COLUMNS
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.columns import added_columns
-from tumblelab.simulation.events import STAGES
+from tumblelab.simulation.measure.columns import added_columns
+from tumblelab.simulation.measure.events import STAGES
 from tumblelab.simulation.probes.height_budget import PARTS
 
 _MOST_MAPPED_POINTS = 8

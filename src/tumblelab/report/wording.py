@@ -13,8 +13,8 @@ from tumblelab.results.statistics import shares_of
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN_MPA_S
-from tumblelab.simulation.events import FAILED, NOT_REBUNDLED, REBUNDLED, STAGES, STATUSES
-from tumblelab.simulation.reorientation import ON_COURSE
+from tumblelab.simulation.measure.events import FAILED, NOT_REBUNDLED, REBUNDLED, STAGES, STATUSES
+from tumblelab.simulation.measure.reorientation import ON_COURSE
 
 _NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 6

@@ -10,8 +10,8 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
+from tumblelab.results.io.paths import CellPath
 from tumblelab.results.layout import Layout
-from tumblelab.results.paths import CellPath
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array

@@ -12,22 +12,22 @@ import pandas as pd
 from tumblelab.cell.contact import CUTOFF
 from tumblelab.errors import InputError
 from tumblelab.geometry import Bulk, signed_distance
-from tumblelab.results import folder as files
-from tumblelab.results.flow import read_flow
+from tumblelab.physics.polymorphs import fraction_columns
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.flow_field import read_flow
+from tumblelab.results.io.paths import CellPath, read_path
+from tumblelab.results.io.summary import read_summary, settings_in
+from tumblelab.results.io.tables import read_events
+from tumblelab.results.io.trajectory import Trajectory, count_frames, read_motor_torques, read_trajectory
 from tumblelab.results.occupancy import Occupancy
-from tumblelab.results.paths import CellPath, read_path
 from tumblelab.results.statistics import by_point
-from tumblelab.results.summary import read_summary, settings_in
 from tumblelab.results.sweep import number_columns, swept_points, whole_settings_at
-from tumblelab.results.tables import read_events
-from tumblelab.results.trajectory import Trajectory, count_frames, read_motor_torques, read_trajectory
-from tumblelab.settings.polymorphs import fraction_columns
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import build_geometry
 from tumblelab.settings.units import A0_IN_UM, TYPICAL_BUNDLE_PERIOD
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.encounters import Encounter, WallZones, find_encounters
-from tumblelab.simulation.observables import smallest_moment
+from tumblelab.simulation.measure.encounters import Encounter, WallZones, find_encounters
+from tumblelab.simulation.measure.observables import smallest_moment
 from tumblelab.simulation.probes.flow_field import FlowField
 from tumblelab.simulation.probes.height_budget import PARTS
 
@@ -46,7 +46,7 @@ class Result:
         return f"<Result: {self.summary['status']} {self.summary['kind']} in {self.folder}>"
 
     def _repr_html_(self) -> str:
-        from tumblelab.report.notebook import result_as_html
+        from tumblelab.report.pages.notebook import result_as_html
 
         return result_as_html(self)
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tumblelab.results.tables import EVENT_COLUMNS
+from tumblelab.results.io.tables import EVENT_COLUMNS
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.columns import RUN_IN_LABORATORY_UNITS
-from tumblelab.simulation.events import RAN, REBUNDLED, STAGES, STATUSES
+from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS
+from tumblelab.simulation.measure.events import RAN, REBUNDLED, STAGES, STATUSES
 
 _RESAMPLES = 2000
 _VALUES_PER_BATCH = 1_000_000

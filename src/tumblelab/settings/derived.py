@@ -3,12 +3,12 @@
 import itertools
 import math
 
+from tumblelab.physics.markers import surface_friction
+from tumblelab.physics.polymorphs import NORMAL
+from tumblelab.physics.stability import STABLE_PHASE_PER_SUBSTEP, longest_stable_step
 from tumblelab.settings.filament_drag import line_gain
-from tumblelab.settings.markers import surface_friction
-from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import passage, solids_of
-from tumblelab.settings.stability import STABLE_PHASE_PER_SUBSTEP, longest_stable_step
 from tumblelab.settings.units import FLUID_DENSITY
 
 LONGEST_MPCD_STEP = 0.2

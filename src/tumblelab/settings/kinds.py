@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
-from tumblelab.errors import BadValue, InputError
+from tumblelab.errors import BadValue
 from tumblelab.settings.units import PerSecond, Quantity, parse_quantity, parse_temperature, written_unit
 
 
@@ -27,14 +27,6 @@ def as_written(value: Any) -> Any:
     if isinstance(value, tuple):
         return [as_written(item) for item in value]
     return value.text if isinstance(value, Quantity) else value
-
-
-def whole_number(value: Any, option: str) -> int:
-    """Python's own integer for a count of any numeric type, such as NumPy's."""
-    with contextlib.suppress(TypeError, ValueError, OverflowError):
-        if int(value) == value:
-            return int(value)
-    raise InputError(f"{option} = {value!r} is not a whole number.")
 
 
 def without_numpy(written: Any, levels: int = 3) -> Any:

@@ -14,20 +14,20 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from tumblelab.errors import BadValue, Conflict, InputError
-from tumblelab.settings.cell_checks import check_cell
-from tumblelab.settings.chip_notes import explaining_chip, warn_about_chip
-from tumblelab.settings.consistency import check_consistency, numerical_defaults
+from tumblelab.settings.checks.cell import check_cell
+from tumblelab.settings.checks.chip_notes import explaining_chip, warn_about_chip
+from tumblelab.settings.checks.chip_size import box_around_mask, check_extent, require_mask_sizes
+from tumblelab.settings.checks.consistency import check_consistency, numerical_defaults
 from tumblelab.settings.derived import smallest_box
+from tumblelab.settings.files.picture_file import read_picture
+from tumblelab.settings.files.shape_file import SOLIDS, read_shape
+from tumblelab.settings.files.textfile import read_text
 from tumblelab.settings.kinds import without_numpy
 from tumblelab.settings.listing import FIELDS, excerpt, rule_of, settings_as_table
-from tumblelab.settings.mask_settings import box_around_mask, check_extent, require_mask_sizes
-from tumblelab.settings.picture_file import read_picture
 from tumblelab.settings.registry import law_curves, sample_shape
 from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings
-from tumblelab.settings.shape_file import SOLIDS, read_shape
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.suggestion import keys_under, suggestion
-from tumblelab.settings.textfile import read_text
 from tumblelab.settings.units import MATCHED_VISCOSITY, Scales, in_medium
 
 BASE_PRESET = "rear-anchors"

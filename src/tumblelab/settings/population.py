@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.settings.cell_checks import fewest_spheres
+from tumblelab.settings.checks.cell import fewest_spheres
 from tumblelab.settings.loading import refit_settings
 from tumblelab.settings.schema import MOST_FLAGELLA, Settings
 from tumblelab.settings.units import A0_IN_UM

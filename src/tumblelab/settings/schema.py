@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
 from tumblelab.geometry.plan import Bitmap
+from tumblelab.physics.polymorphs import Polymorph
 from tumblelab.settings.kinds import (
     Choice,
     FileName,
@@ -33,7 +34,6 @@ from tumblelab.settings.kinds import (
     rigidity,
     time_span,
 )
-from tumblelab.settings.polymorphs import Polymorph
 from tumblelab.settings.units import ROOM_IN_KELVIN, WATER_IN_MPA_S, Scales
 
 FORMAT_VERSION = 2

@@ -41,4 +41,6 @@ def banded_product(typing: Any, bands: Any, vector: Any, start: Any) -> Any:
 def preceding(typing: Any, before: Any, here: Any) -> Any:
     """For each lane of `here`, the lane before it. The first gets the last of `before`."""
     picks = list(range(WIDTH - 1, 2 * WIDTH - 1))
-    return FLOATS(before, here), lambda context, builder, signature, values: shuffle(builder, *values[:2], picks)
+    return FLOATS(before, here), lambda context, builder, signature, values: shuffle(
+        builder, values[0], values[1], picks
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tumblelab.errors import SimulationError
 from tumblelab.settings.units import BundlePeriods, in_tau0
-from tumblelab.simulation.sampling import RunAverages
+from tumblelab.simulation.measure.sampling import RunAverages
 
 _LONGEST_PERIOD = 1e4  # τ0
 

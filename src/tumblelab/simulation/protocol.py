@@ -12,13 +12,13 @@ from tumblelab.cell.state import Motors
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.clock import BundleClock
-from tumblelab.simulation.detector import HOLD_IN_PERIODS, EventDetector, Findings
-from tumblelab.simulation.encounters import WallZones
-from tumblelab.simulation.events import Event
+from tumblelab.simulation.measure.detector import HOLD_IN_PERIODS, EventDetector, Findings
+from tumblelab.simulation.measure.encounters import WallZones
+from tumblelab.simulation.measure.events import Event
+from tumblelab.simulation.measure.sampling import RunAverages, Sample
+from tumblelab.simulation.motors.reversal_schedule import MotorProgramme, Schedule
+from tumblelab.simulation.motors.switching import Kinetics, Switching, SwitchState
 from tumblelab.simulation.preparation import Readiness
-from tumblelab.simulation.programme import MotorProgramme, Schedule
-from tumblelab.simulation.sampling import RunAverages, Sample
-from tumblelab.simulation.switching import Kinetics, Switching, SwitchState
 
 _TYPICAL_REBUNDLING_IN_PERIODS = 40.0  # for the progress bar only
 

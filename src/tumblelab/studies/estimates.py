@@ -11,7 +11,7 @@ import pandas as pd
 from tumblelab.results.statistics import interval, share
 from tumblelab.results.verdicts import UNSURE, verdict
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.events import REBUNDLED
+from tumblelab.simulation.measure.events import REBUNDLED
 
 NO_VERDICT = "–"
 _NUMBER = re.compile(r"-?\d+(?:\.\d+)?")

@@ -5,16 +5,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from tumblelab.report.movie import render
-from tumblelab.results import folder as files
-from tumblelab.studies import corrugated, fluids, readings, real_cells
-from tumblelab.studies.comparison import comparison_table, other_cells_table
-from tumblelab.studies.escape import escape_table
+from tumblelab.report.render.movie import render
+from tumblelab.results.io import folder as files
+from tumblelab.studies.e_coli.overlooked import missed_shares
+from tumblelab.studies.e_coli.scorecard import experiments_table, scorecard
 from tumblelab.studies.estimates import Row
-from tumblelab.studies.figures import FIGURES
-from tumblelab.studies.overlooked import missed_shares
-from tumblelab.studies.scorecard import experiments_table, scorecard
+from tumblelab.studies.paper import fluids, readings, real_cells
+from tumblelab.studies.paper.comparison import comparison_table, other_cells_table
+from tumblelab.studies.paper.figures import FIGURES
 from tumblelab.studies.stored import Stored
+from tumblelab.studies.surfaces import corrugated
+from tumblelab.studies.surfaces.escape import escape_table
 
 
 def _of_table(name: str, digest: Callable[[pd.DataFrame], pd.DataFrame]) -> Callable[[Stored], pd.DataFrame]:

@@ -14,16 +14,16 @@ from tumblelab.jobs import starting as jobs
 from tumblelab.jobs.plan import Plan, measure_reference_period
 from tumblelab.jobs.pools import Task, WorkerLost, outcomes, worker_pool
 from tumblelab.progress import Progress, ProgressCallback, ProgressOption, reporting
-from tumblelab.results import folder as files
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.summary import require_same
 from tumblelab.results.result import Result
-from tumblelab.results.summary import require_same
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.loading import change_settings, dotted_settings, load_settings, read_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.studies.catalogue import COMPANIONS, OF_THE_PAPER, STUDIES, TABLE, Study, core_seconds
-from tumblelab.studies.course import follow_tumble
-from tumblelab.studies.overlooked import watch_tumble
-from tumblelab.studies.wavy_floor import cross_floor
+from tumblelab.studies.e_coli.overlooked import watch_tumble
+from tumblelab.studies.paper.time_course import follow_tumble
+from tumblelab.studies.surfaces.wavy_floor import cross_floor
 from tumblelab.version import code_identity
 
 _MOST_STORED_ROWS = 1600

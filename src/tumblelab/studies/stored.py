@@ -8,12 +8,12 @@ import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.fitting.record import FIT_VERSION
-from tumblelab.results import folder as files
+from tumblelab.results.io import folder as files
+from tumblelab.results.io.summary import read_json
 from tumblelab.results.result import Result
-from tumblelab.results.summary import read_json
 from tumblelab.settings.loading import load_settings
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.events import REBUNDLED
+from tumblelab.simulation.measure.events import REBUNDLED
 from tumblelab.studies.catalogue import HOOK, HOOKS, STUDIES, TABLE
 
 

@@ -11,12 +11,12 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
-from tumblelab.tracks.defects import Defects, plain_defects, spoiled
-from tumblelab.tracks.noise import localisation_noise
-from tumblelab.tracks.quantities import frame_interval_in_s, option_value
-from tumblelab.tracks.repeats import with_repeats
-from tumblelab.tracks.smoothing import NONE, TREND_FILTER, smoothed
-from tumblelab.tracks.specimen import Specimen, specimen_of
+from tumblelab.tracks.analysis.defects import Defects, plain_defects, spoiled
+from tumblelab.tracks.analysis.noise import localisation_noise
+from tumblelab.tracks.analysis.repeats import with_repeats
+from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER, smoothed
+from tumblelab.tracks.io.quantities import frame_interval_in_s, option_value
+from tumblelab.tracks.selection import Specimen, specimen_of
 from tumblelab.tracks.spots import Tracks
 
 USUAL_NOISE = "0.03 um"

@@ -21,7 +21,7 @@ class Tracks:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # a path may not be text
 
     def _repr_html_(self) -> str:
-        from tumblelab.report.track_pages import tracks_html
+        from tumblelab.report.pages.tracks import tracks_html
 
         return tracks_html(self)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tumblelab.phrasing import either
 from tumblelab.settings.schema import Settings
-from tumblelab.tracks.comparison import (
+from tumblelab.tracks.analysis.comparison import (
     ALIKE,
     EXPERIMENT,
     HIGHER,
@@ -18,12 +18,12 @@ from tumblelab.tracks.comparison import (
     Comparison,
     Judgement,
 )
-from tumblelab.tracks.detection import Detection
-from tumblelab.tracks.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, figure, measure
-from tumblelab.tracks.noise import localisation_noise
-from tumblelab.tracks.repeats import FROZEN
-from tumblelab.tracks.smoothing import describe_smoothing
-from tumblelab.tracks.suggested_parameters import cautions, suggested_parameters
+from tumblelab.tracks.analysis.detection import Detection
+from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, figure, measure
+from tumblelab.tracks.analysis.noise import localisation_noise
+from tumblelab.tracks.analysis.repeats import FROZEN
+from tumblelab.tracks.analysis.smoothing import describe_smoothing
+from tumblelab.tracks.analysis.suggested_parameters import cautions, suggested_parameters
 
 _ENOUGH_TRACKS, _ENOUGH_TUMBLES, _ENOUGH_FRAMES = 10, 30, 30
 _LEAST_WOBBLE = 0.15  # µm

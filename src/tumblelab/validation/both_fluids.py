@@ -9,7 +9,7 @@ from tumblelab.settings.units import FLUID_DENSITY
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_cell
 from tumblelab.simulation.preparation import Phase
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.measurement import Check, Estimate, block_mean, experiment_settings, hasimoto
 from tumblelab.validation.resistance import body_resistance, filament_resistance
 from tumblelab.validation.stokes_flow import SPHERE, run_averages, stokes_fluid, swimmer

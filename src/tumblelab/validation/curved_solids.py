@@ -12,7 +12,7 @@ from tumblelab.settings.solids import build_geometry
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_cell, new_stokes
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 from tumblelab.validation.stokes_flow import SPHERE, diffusion, pulled_velocity, swimmer
 from tumblelab.validation.two_spheres import mobility_beside_a_sphere

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tumblelab.physics.polymorphs import Polymorph
 from tumblelab.results.verdicts import AGREES, verdict
 from tumblelab.settings.loading import BASE_PRESET, load_settings
-from tumblelab.settings.polymorphs import Polymorph
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import Quantity
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tumblelab.errors import InputError
 from tumblelab.settings.loading import load_settings
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.measurement import Check, Estimate
 
 _CELLS = 8  # times the square of the effort

@@ -13,9 +13,9 @@ from tumblelab.settings.loading import change_settings, load_settings, restore_s
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
+from tumblelab.simulation.motors.switching import Kinetics, Switching
 from tumblelab.simulation.preparation import Phase
-from tumblelab.simulation.stepping import Simulation
-from tumblelab.simulation.switching import Kinetics, Switching
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.measurement import Check, block_mean
 
 _QUIET = {"protocol.kind": "run", "fluid.noise": False, "protocol.duration": "8000 tau0"}

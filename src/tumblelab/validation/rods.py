@@ -14,8 +14,8 @@ from tumblelab.cell.integrator import FAILURES, OK, refresh_cell
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.errors import SimulationError
 from tumblelab.geometry import Bulk
+from tumblelab.physics.polymorphs import NORMAL
 from tumblelab.settings.loading import BASE_PRESET
-from tumblelab.settings.polymorphs import NORMAL
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_cell, new_stokes

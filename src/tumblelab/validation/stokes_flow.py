@@ -15,9 +15,9 @@ from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array, aligned_zeros
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_cell, new_stokes
+from tumblelab.simulation.measure.sampling import RunAverages, Sampler
 from tumblelab.simulation.preparation import Phase
-from tumblelab.simulation.sampling import RunAverages, Sampler
-from tumblelab.simulation.stepping import Simulation
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 from tumblelab.validation.resistance import body_resistance
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs.pools import LocalPool, WorkerLost, outcomes
+from tumblelab.machine import cores_to_use
 from tumblelab.progress import Progress, ProgressCallback, ProgressOption, reporting
-from tumblelab.results.folder import replacing
-from tumblelab.settings.machine import cores_to_use
+from tumblelab.results.io.folder import replacing
 from tumblelab.validation import (
     both_fluids,
     curved_solids,

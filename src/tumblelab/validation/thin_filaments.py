@@ -8,8 +8,8 @@ import numpy as np
 from tumblelab.fluids.stokes.blobs import body_area
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk
+from tumblelab.physics.markers import marker_radius
 from tumblelab.settings.filament_drag import twist_friction
-from tumblelab.settings.markers import marker_radius
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey

@@ -9,7 +9,7 @@ from tumblelab.cell.construction import helix
 from tumblelab.cell.state import FIRST_SLOT
 from tumblelab.fluids.mpcd.fluid import MpcdFluid
 from tumblelab.geometry import Bulk
-from tumblelab.settings.polymorphs import NORMAL
+from tumblelab.physics.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.cell.state import Body, Cell, flagellum_slots
-from tumblelab.settings.markers import marker_count, marker_radius
+from tumblelab.physics.markers import marker_count, marker_radius
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.lanes import WIDTH
 from tumblelab.simd.memory import Array, aligned_zeros

@@ -27,7 +27,7 @@ from tumblelab.fluids.stokes.mobility import HeldFlow, flow_at
 from tumblelab.fluids.stokes.noise import make_waves
 from tumblelab.fluids.stokes.parameters import StokesParameters
 from tumblelab.geometry import Bulk, Shape, Slit, Wall, signed_distance
-from tumblelab.settings.markers import marker_friction, marker_radius
+from tumblelab.physics.markers import marker_friction, marker_radius
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros, padded
 
 _PROBE_RADIUS = 0.25  # a0

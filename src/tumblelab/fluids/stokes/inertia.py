@@ -14,7 +14,7 @@ import numpy as np
 
 from tumblelab.cell.state import Cell, flagellum_slots
 from tumblelab.fluids.stokes.parameters import StokesParameters
-from tumblelab.settings.stability import longest_stable_step
+from tumblelab.physics.stability import longest_stable_step
 from tumblelab.simd.banded import BANDS
 from tumblelab.simd.memory import Array, aligned_zeros
 

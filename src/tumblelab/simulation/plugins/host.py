@@ -18,8 +18,8 @@ from tumblelab.settings.listing import FIELDS
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
-from tumblelab.simulation.columns import added_columns
-from tumblelab.simulation.events import Event
+from tumblelab.simulation.measure.columns import added_columns
+from tumblelab.simulation.measure.events import Event
 from tumblelab.simulation.plugins import attributes, identity
 from tumblelab.simulation.plugins.view import BEADS, FORCE, TORQUE, CellView, Stage
 

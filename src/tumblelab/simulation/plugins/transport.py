@@ -14,8 +14,8 @@ from typing import Any
 import cloudpickle
 
 from tumblelab.errors import InputError
+from tumblelab.settings.files.textfile import read_text
 from tumblelab.settings.registry import registrations
-from tumblelab.settings.textfile import read_text
 from tumblelab.simulation.plugins.identity import METHODS, checked, name_of, reach_of
 from tumblelab.simulation.plugins.origin import is_users
 from tumblelab.simulation.plugins.reach import Reach

@@ -8,7 +8,7 @@ from tumblelab.cell.state import FIRST_SLOT, Cell, flagellum_slots
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.sampling import Sample
+from tumblelab.simulation.measure.sampling import Sample
 
 FORCE, TORQUE, BEADS = 0, 1, slice(2, None)  # rows of the loads
 

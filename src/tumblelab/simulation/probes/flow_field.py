@@ -10,8 +10,8 @@ from tumblelab.settings.derived import cell_length, flow_field_shape
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.observables import cell_axes
-from tumblelab.simulation.sampling import Sample
+from tumblelab.simulation.measure.observables import cell_axes
+from tumblelab.simulation.measure.sampling import Sample
 
 
 class FlowField(NamedTuple):

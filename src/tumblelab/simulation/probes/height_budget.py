@@ -16,7 +16,7 @@ from tumblelab.fluids.stokes.coupling import measure_from_nearest_wall
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.reciprocal import FrozenCell, solve_reciprocal_problem
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros
-from tumblelab.simulation.sampling import Sample
+from tumblelab.simulation.measure.sampling import Sample
 
 CAUSES = ("propulsion", "images", "flagellar_contact", "body_contact", "flow", "rest")
 PARTS = ("rise", *CAUSES)

@@ -1,0 +1,1 @@
+"""Formulas on plain numbers, which both the checks of the settings and the kernels need."""

@@ -1,0 +1,1 @@
+"""Reports as HTML, in a folder or in a notebook."""

@@ -1,0 +1,146 @@
+"""report.html: one file that works offline."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from tumblelab.report.pages.html import picture, png, write_page
+from tumblelab.report.pages.tables import ensemble_tables, run_tables
+from tumblelab.report.plots import run as plots
+from tumblelab.report.plots.distributions import cells_figure, curved_points, paths_figure, tumbles_figure
+from tumblelab.report.plots.flow_field import flow_figure
+from tumblelab.report.plots.occupancy import draw_whereabouts, whereabouts_of
+from tumblelab.report.plots.path import path_figure
+from tumblelab.report.plots.sweep import sweep_figure
+from tumblelab.report.points import mapped_points, points_of
+from tumblelab.report.render.movie import snapshots
+from tumblelab.report.render.viewer import viewer_data
+from tumblelab.report.wording import ends_by_swimming, headline, is_in_water, medium_of
+from tumblelab.results.io import folder as files
+from tumblelab.results.result import Result
+from tumblelab.settings.checks.chip_notes import chip_warnings, describe_chip
+from tumblelab.settings.display import for_reader, main_keys
+from tumblelab.settings.listing import FIELDS, differences, flatten, label, toml_value
+from tumblelab.settings.loading import load_settings, preset_names
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import solids_of
+
+_MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
+_PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "path_plot", "occupancy_plot"]
+
+
+def write_report(result: Result) -> Path:
+    """Write the folder's report.html, and return its path."""
+    settings = result.settings
+    parts: dict[str, Any] = dict.fromkeys(_PICTURES) | {"in_laboratory": settings.in_laboratory_units}
+    parts |= _ensemble_parts(result) if result.is_ensemble else _run_parts(result)
+    return write_page(
+        result.folder,
+        "report.html",
+        headline=headline(result),
+        summary=result.summary,
+        chip=describe_chip(settings),
+        chip_warnings=chip_warnings(settings),
+        chip_is_swept=any(key.startswith("geometry.") for key in result.swept),
+        fluid={"stokes": "Stokes", "mpcd": "MPCD"}[settings.fluid.kind],
+        geometry=settings.geometry.kind.replace("_", " "),
+        by_swimming=ends_by_swimming(settings),
+        medium=None if any(key.startswith("medium.") for key in result.swept) else medium_of(settings),
+        in_water=is_in_water(settings),
+        tau0_us=None if "stokes.viscosity" in result.swept else f"{settings.scales.tau0_s * 1e6:.3g}",
+        **_settings_parts(result, parts["in_laboratory"]),
+        **parts,
+    )
+
+
+def has_frames(result: Result) -> bool:
+    """A run that was stopped before its recording has none yet. A damaged trajectory is an error, not this."""
+    path = result.folder / files.TRAJECTORY
+    return path.exists() and bool(result.summary.get("frames", True))
+
+
+def _run_parts(result: Result) -> dict[str, Any]:
+    tables = {"tables": run_tables(result, has_frames(result))}
+    if not has_frames(result):
+        return tables
+    time_plot, span = picture(partial(plots.time_figure, result)), plots.smoothing_time(result)
+    spans = {name: part["span"] for name, part in time_plot.items()}
+    return tables | {
+        "snapshots": [png(partial(each.save, format="PNG")) for each in snapshots(result, "follow", (600, 420))],
+        "time_plot": time_plot,
+        "shows_motors": plots.shows_motors(result),
+        "smoothing_s": f"{span * result.settings.scales.tau0_s:.2g}",
+        "smoothing_periods": round(span / result.tau_b) if math.isfinite(result.tau_b) else None,
+        "path_plot": picture(partial(path_figure, result)),
+        "among_solids": solids_of(result.settings).curved,
+        "flow_plot": picture(partial(flow_figure, result)) if (result.folder / files.FLOW).exists() else None,
+        "viewer": viewer_data(result, _MOST_VIEWER_POINTS) | {"spans": spans},
+    }
+
+
+def figures_in_report(result: Result) -> list[str]:
+    """By the names that `plot` takes."""
+    if result.is_ensemble:
+        return [*_ensemble_figures(result), *["occupancy"] * bool(result.has_cells and whereabouts_of(result))]
+    return ["time", "path", "snapshots", *["flow"] * (result.folder / files.FLOW).exists()] * has_frames(result)
+
+
+def _ensemble_figures(result: Result) -> dict[str, Callable[[Result, float], Figure]]:
+    has_swum = (result.cells if result.has_cells else result.events)["speed_a0_per_tau0"].notna().any()
+    figures = {
+        "sweep": has_swum and len(points_of(result)) > 1 and sweep_figure,
+        "cells": has_swum and result.has_cells and cells_figure,
+        "path": has_swum and result.has_cells and paths_figure,
+        "tumbles": len(result.events) > 0 and tumbles_figure,
+    }
+    return {name: draw for name, draw in figures.items() if draw}
+
+
+def _ensemble_parts(result: Result) -> dict[str, Any]:
+    points, figures = points_of(result), _ensemble_figures(result)
+    parts: dict[str, Any] = {f"{name}_plot": picture(partial(draw, result)) for name, draw in figures.items()}
+    parts |= {"in_laboratory": points[0].units.in_laboratory} if points else {}
+    parts |= _solids_parts(result, len(points)) if result.has_cells else {}
+    return parts | {"tables": ensemble_tables(result, points)}
+
+
+def _solids_parts(result: Result, points: int) -> dict[str, Any]:
+    found = whereabouts_of(result)
+    return {
+        "among_solids": bool(curved_points(result)),
+        "unmapped_points": points - len(mapped_points(result)),
+        "occupancy_plot": found and picture(partial(draw_whereabouts, found, result.swept)),
+        "has_map": any(each.edges for each in found),
+        "has_even_spread": any(each.layout.confines for each in found),
+        "on_chip": any(each.layout.is_chip for each in found),
+    }
+
+
+def _written_otherwise(preset: Settings, settings: Settings) -> list[str]:
+    """In another medium "8 s" is another number of τ0, but no change to a reader."""
+    return [key for key, (old, new) in differences(preset, settings).items() if old != new]
+
+
+def _settings_parts(result: Result, in_laboratory: bool) -> dict[str, Any]:
+    settings, values = result.settings, flatten(result.settings)
+    changes = {name: _written_otherwise(load_settings(preset=name), settings) for name in preset_names()}
+    preset = min(changes, key=lambda name: len(changes[name]))
+    changed = [key for key in changes[preset] if key not in result.swept]
+    reading = settings.model_copy(update={"output": settings.output.model_copy(update={"units": "laboratory"})})
+    main = [key for key in main_keys(settings) if key not in result.swept] if in_laboratory else []
+    return {
+        "preset": preset,
+        "changes": {
+            key: toml_value(for_reader(values[key], reading if in_laboratory else settings)) for key in changed
+        },
+        "main_settings": [
+            (key, label(for_reader(values[key], reading)), FIELDS[key].description, key in changed) for key in main
+        ],
+        "settings": [
+            (key, toml_value(value), FIELDS[key].description, key in changed) for key, value in values.items()
+        ],
+    }

@@ -1,0 +1,97 @@
+"""The tables of a run's report and of an ensemble's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from tumblelab.report.pages.html import shown, table
+from tumblelab.report.points import Point, plugin_columns, stage_columns
+from tumblelab.report.units import Units
+from tumblelab.report.wording import ends_by_swimming, status_words
+from tumblelab.results.result import Result
+from tumblelab.settings.solids import solids_of
+
+_OF_A_TUMBLE = """phi_deg theta_deg dispersion max_curly_fraction height_a0 escaped run_dipole_kT tumble_dipole_kT"""
+_OF_A_CELL = """cell status speed_a0_per_tau0 bundle_period_tau0 body_period_tau0 height_a0 tumbles body_length_um
+    flagella flagella_um reason"""
+_FORMS = "The forms are those that each reversed flagellum took in turn, after its number."
+_SWIMMING = (
+    "A tumble has ended once the cell swims steadily again, and γ is the turn of its path until then. "
+    "The bundle may close later, and the whole turn includes that time."
+)
+_STAGES = (
+    "The reversal, reorientation and rebundling times all count from the start. They end when the last motor turns "
+    "back, when the heading stays within 20° of its final direction, and when the bundle has closed."
+)
+
+
+def _in_units(rows: pd.DataFrame, columns: Sequence[str], units: Units) -> pd.DataFrame:
+    return pd.DataFrame({units.label(column): units.values(rows, column) for column in columns if column in rows})
+
+
+def _table(title: str, rows: pd.DataFrame, *notes: str) -> dict[str, Any]:
+    return table(title, rows) | {"note": " ".join(filter(None, notes))}
+
+
+def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
+    units, events, by_swimming = Units.of(result.settings), result.events, ends_by_swimming(result.settings)
+    times = ["duration_s", "reversed_s"] if units.in_laboratory else ["tumble_time_tau_b"]
+    columns = ["event", "gamma_deg", "status", "start_tau0", *times, *stage_columns(result.settings)]
+    columns += ["motors", "forms", *_OF_A_TUMBLE.split()]
+    if by_swimming:
+        events = events.assign(status=events["status"].map(status_words(result.settings)))
+    tumbles = _in_units(events, [*columns, *plugin_columns(result), "reason"], units)
+    notes = _SWIMMING * by_swimming, _STAGES * ("rebundling_time_tau0" in events), _FORMS * ("forms" in events)
+    tables = [_table("Tumbles", tumbles, *notes)]
+    if has_frames:
+        place = ["x_um", "y_um"] * solids_of(result.settings).curved + ["z_um"]
+        encounters = _in_units(result.encounters, ["kind", "time_tau0", "tumbles_before", *place], units)
+        tables.append(_table("Encounters with a wall", encounters))
+    return [each for each in tables if each["rows"]]
+
+
+def _with_interval(value: float | None, interval: list[float] | None) -> str:
+    return shown(value) + (f" [{shown(interval[0])},\N{NO-BREAK SPACE}{shown(interval[1])}]" if interval else "")
+
+
+def statistics_table(result: Result, points: Sequence[Point]) -> dict[str, Any]:
+    own = plugin_columns(result)
+    rows = [
+        point.values
+        | {
+            "quantity": each.label,
+            "mean": _with_interval(each.mean, each.mean_interval),
+            "s.d.": _with_interval(each.sd, each.sd_interval),
+        }
+        | ({"of": f"{each.size} {each.of.replace('events', 'tumbles')}"} if result.has_cells else {"events": each.size})
+        for point in points
+        for each in point.estimates(own)
+    ]
+    order = list(dict.fromkeys(row["quantity"] for row in rows))
+    rows.sort(key=lambda row: order.index(row["quantity"]))
+    by_cell = "The intervals resample whole cells, since a cell's tumbles belong together." * result.has_cells
+    stages = _STAGES * any("rebundling_time_tau0" in point.events and len(point.events) > 0 for point in points)
+    return _table("Statistics, with 95% intervals", pd.DataFrame(rows), by_cell, stages)
+
+
+def ensemble_tables(result: Result, points: Sequence[Point]) -> list[dict[str, Any]]:
+    words = status_words(result.settings)
+    counts = [
+        point.values
+        | {word: int((point.events["status"] == status).sum()) for status, word in words.items()}
+        | ({} if result.has_cells else {"no bundle at the start": int((~point.events["bundled"].dropna()).sum())})
+        for point in points
+        if len(point.events)
+    ]
+    title = f"{'Tumbles' if result.has_cells else 'Events'} by status"
+    tables = [
+        statistics_table(result, points),
+        _table(title, pd.DataFrame(counts), _SWIMMING * ends_by_swimming(result.settings)),
+    ]
+    columns = [*result.swept, *_OF_A_CELL.split()]
+    if cells := [_in_units(point.cells, columns, point.units) for point in points if point.cells is not None]:
+        rows = pd.concat(cells).sort_index()
+        rows = rows.reset_index(names="row") if result.swept or (rows.index != rows["cell"]).any() else rows
+        tables.append(_table("Cells", rows, "cells.csv has them all. A replay of a row gives that cell's own report."))
+    return [each for each in tables if each["rows"]]

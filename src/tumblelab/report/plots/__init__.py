@@ -1,0 +1,1 @@
+"""Plots, as matplotlib figures. None touches pyplot's global state."""

@@ -1,0 +1,207 @@
+"""The plots of tracks, and of a simulation beside them."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
+
+from tumblelab.report import palette
+from tumblelab.report.plots.run import NARROW, WIDE, panels
+from tumblelab.simd.memory import Array
+from tumblelab.tracks.analysis.comparison import SIMULATION
+from tumblelab.tracks.analysis.curves import direction_correlation, mean_squared_displacement, run_survival
+from tumblelab.tracks.analysis.detection import Detection
+from tumblelab.tracks.spots import Tracks
+
+SHOWN_SECONDS = 10.0
+_SHOWN_TRACKS = 12
+_MOST_IN_THE_FIELD = 2000
+_BEYOND_THE_FONT = re.compile("[^ -~¡-ɏΑ-ωЀ-џ]")
+_TUMBLE = {"marker": "o", "markersize": 5, "markerfacecolor": "none", "color": palette.SERIES[1], "linestyle": ""}
+_STOP = {"marker": "s", "markersize": 6, "markerfacecolor": "none", "color": palette.SERIES[4], "linestyle": ""}
+_START = {"marker": "o", "markersize": 3, "color": palette.INK, "linestyle": ""}
+
+Sides = Mapping[str, Detection]
+Drawings = dict[str, Callable[..., Figure]]  # by name; each draws its figure, at an optional width in inches
+
+
+def _colour(side: str) -> str:
+    return palette.SERIES[3] if side == SIMULATION else palette.ACCENT
+
+
+def _evenly(items: Any, most: int) -> Any:
+    return items[np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)]
+
+
+def _chosen(found: Detection) -> "pd.Index[Any]":
+    """Swimmers from the longer half, evenly through the file. If none swims, any tracks."""
+    lengths = found.real_frames.spots.groupby("track", sort=False).size()
+    lengths = lengths[found.swimmers.index] if len(found.swimmers) else lengths
+    least = lengths.nlargest(max(_SHOWN_TRACKS, len(lengths) // 2)).min()
+    return _evenly(lengths.index[lengths >= least], _SHOWN_TRACKS)
+
+
+def _draw_track(axes: Any, found: Detection, name: Any, colour: str, seconds: float = math.inf) -> None:
+    """From the origin and seen along z. It is broken at gaps, and marked in the middle of each tumble and stop."""
+    spots = found.real_frames.spots[found.real_frames.spots["track"] == name]
+    frames, interval = spots["frame"].to_numpy(), found.real_frames.frame_interval_s
+    frames = frames[(frames - frames[0]) * interval <= seconds]
+    places = spots[["x_um", "y_um"]].to_numpy()[: len(frames)]
+    places, times = places - places[0], frames * interval
+    axes.plot(*np.insert(places, np.flatnonzero(np.diff(frames) > 1) + 1, np.nan, axis=0).T, color=colour, linewidth=1)
+    axes.plot(0, 0, **_START)
+    for table, style in (found.tumbles, _TUMBLE), (found.stops, _STOP):
+        own = table[table["track"] == name]
+        middles = (own["start_s"] + own["duration_s"] / 2).to_numpy(float)
+        axes.plot(*(np.interp(middles[middles <= times[-1]], times, each) for each in places.T), **style)
+
+
+def _same_scale(plots: list[Any]) -> None:
+    """Square panels of one size in µm, each around what it shows."""
+    half = 0.55 * max(1.0, *(max(each.dataLim.size) for each in plots))
+    for plot in plots:
+        x, y = plot.dataLim.get_points().mean(axis=0)
+        plot.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
+
+
+def _key_to_the_marks(figure: Figure, has_stops: bool) -> None:
+    marks: dict[str, Any] = {"start": _START, "tumble": _TUMBLE} | ({"long stop": _STOP} if has_stops else {})
+    handles = [Line2D([], [], label=name, **style) for name, style in marks.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+
+
+def side_by_side_figure(sides: Sides, width: float = WIDE) -> Figure:
+    figure, plots = panels(width, 8.0, 2, 1) if width <= NARROW else panels(width, 4.4, 1, 2)
+    for plot, (side, found) in zip(plots, sides.items(), strict=True):
+        for name in (names := _chosen(found)):
+            _draw_track(plot, found, name, _colour(side), SHOWN_SECONDS)
+        plot.set(xlabel="x (µm)", ylabel="y (µm)")
+        plot.set_title(f"{side}: {len(names)} of {len(found.motility):,}", fontsize=10)
+    _same_scale(plots)
+    _key_to_the_marks(figure, any(len(found.stops) for found in sides.values()))
+    return figure
+
+
+def gallery_figure(found: Detection, width: float = WIDE) -> Figure:
+    names = _chosen(found)
+    columns = min(len(names), 2 if width <= NARROW else 4 if len(names) > 6 else 3)
+    rows = math.ceil(len(names) / columns)
+    figure, plots = panels(width, min(width / columns, 4) * rows + 0.6, rows, columns)
+    for spare in plots[len(names) :]:
+        spare.remove()
+    for plot, name in zip(plots, names, strict=False):
+        _draw_track(plot, found, name, palette.ACCENT)
+        plot.set_title(_BEYOND_THE_FONT.sub("?", f"track {name}")[:24], fontsize=9, parse_math=False)
+        plot.tick_params(labelsize=8)
+        _same_scale([plot])
+    _key_to_the_marks(figure, not found.stops.empty)
+    return figure
+
+
+def field_figure(tracks: Tracks, width: float = WIDE) -> Figure:
+    """Where in the field of view they lie."""
+    figure, (plot,) = panels(width, min(width, 5))
+    firsts = np.flatnonzero(~tracks.adjacent) + 1
+    pieces = np.split(tracks.positions[:, :2], firsts)
+    colours = pd.factorize(tracks.spots["track"])[0][np.append(0, firsts)] % len(palette.SERIES)
+    shown = _evenly(np.arange(len(pieces)), _MOST_IN_THE_FIELD)
+    plot.add_collection(
+        LineCollection([pieces[n] for n in shown], colors=[palette.SERIES[n] for n in colours[shown]], linewidths=0.7)
+    )
+    plot.set(xlabel="x (µm)", ylabel="y (µm)")
+    plot.axis("equal")
+    return figure
+
+
+def _histograms(plot: Any, values: Mapping[str, Array], edges: Array, label: str) -> None:
+    """The share in each bin, of all values, also those beyond the last."""
+    for side, each in values.items():
+        if len(each):
+            shares = 100 * np.histogram(each, edges)[0] / len(each)
+            plot.stairs(shares, edges, fill=True, color=_colour(side), alpha=0.15)
+            plot.stairs(shares, edges, color=_colour(side), linewidth=1.5, label=f"{side} (n = {len(each):,})")
+    plot.set(xlabel=label, xlim=(max(edges[0], 0), edges[-1]), ylim=(0, 1.3 * plot.get_ylim()[1]))
+
+
+def _upper_end(values: Mapping[str, Array], least: float) -> float:
+    return max([least, *(float(np.percentile(each, 99)) for each in values.values() if len(each))])
+
+
+def _legend_or(plot: Any, absence: str) -> None:
+    if plot.get_legend_handles_labels()[0]:
+        plot.legend(frameon=False, fontsize=8)
+    else:
+        plot.text(0.5, 0.5, absence, transform=plot.transAxes, ha="center", color=palette.MUTED)
+
+
+def distributions_figure(sides: Sides, width: float = WIDE) -> Figure:
+    figure, plots = panels(width, 10.0, 4, 1) if width <= NARROW else panels(width, 5.6, 2, 2)
+    speed, angle, run, tumble = plots
+    speeds = {side: found.run_speeds for side, found in sides.items()}
+    _histograms(speed, speeds, np.linspace(0, 1.15 * _upper_end(speeds, 5), 41), "speed in runs (µm/s)")
+    angles, times = (
+        {side: found.tumbles[column].to_numpy(float) for side, found in sides.items()}
+        for column in ("angle_deg", "duration_s")
+    )
+    _histograms(angle, angles, np.arange(0.0, 181, 10), "tumble angle (°)")
+    step = max(found.step_s for found in sides.values())  # of which every duration is a multiple
+    edges = (np.arange(round(_upper_end(times, 0.5) / step) + 2) - 0.5) * step
+    _histograms(tumble, times, edges, "tumble time (s)")
+    for side, found in sides.items():
+        if len(found.runs):
+            seconds, longer = run_survival(found)
+            run.step(
+                seconds, 100 * longer, where="post", color=_colour(side), label=f"{side} (n = {len(found.runs):,})"
+            )
+    run.set(xlabel="run time (s)", ylabel="runs that last longer (%)", ylim=(0, 102))
+    run.set_xlim(0, _upper_end({side: found.runs["duration_s"].to_numpy() for side, found in sides.items()}, 1))
+    speed.set_ylabel("steps (%)")
+    angle.set(ylabel="tumbles (%)", xticks=range(0, 181, 30))
+    tumble.set(ylabel="tumbles (%)", xlim=(edges[0], edges[-1]))
+    for plot in plots:
+        _legend_or(plot, "no runs" if plot is speed else "no tumbles")
+    return figure
+
+
+def spreading_figure(sides: Sides, width: float = WIDE) -> Figure:
+    figure, plots = panels(width, 5.8, 2, 1) if width <= NARROW else panels(width, 3.2, 1, 2)
+    direction, spread = plots
+    for plot, curve_of in (direction, direction_correlation), (spread, mean_squared_displacement):
+        for side, found in sides.items():
+            if len(curve := curve_of(found)):
+                low = curve["low"].clip(lower=curve["value"] / 10) if plot is spread else curve["low"]
+                plot.plot(curve["lag_s"], curve["value"], ".-", color=_colour(side), markersize=4, label=side)
+                plot.fill_between(curve["lag_s"], low, curve["high"], color=_colour(side), alpha=0.2, linewidth=0)
+        _legend_or(plot, "no swimmers, or too short")
+    direction.axhline(0, color=palette.WALL_GRID, linewidth=1, zorder=0)
+    direction.set(xlabel="lag (s)", ylabel="memory of direction, ⟨cos θ⟩", xlim=(0, None))
+    direction.set_ylim(max(direction.get_ylim()[0], -1.05), 1.05)
+    spread.set(xlabel="lag (s)", ylabel="mean squared displacement (µm²)")
+    if spread.lines:
+        spread.loglog()
+        for axis in spread.xaxis, spread.yaxis:
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())
+    return figure
+
+
+def _shared_drawings(sides: Sides) -> Drawings:
+    return {"distributions": partial(distributions_figure, sides), "spreading": partial(spreading_figure, sides)}
+
+
+def detection_drawings(found: Detection) -> Drawings:
+    """The figures of a detection's report, not yet drawn."""
+    return {"tracks": partial(gallery_figure, found)} | _shared_drawings({"measured": found})
+
+
+def comparison_drawings(comparison: Sides) -> Drawings:
+    """The figures of a comparison's report, not yet drawn."""
+    return {"tracks": partial(side_by_side_figure, comparison)} | _shared_drawings(comparison)

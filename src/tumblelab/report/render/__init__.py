@@ -1,0 +1,1 @@
+"""Pictures of the cell itself: movies, snapshots and the report's viewer."""

@@ -1,0 +1,136 @@
+"""A run as a movie, or as a strip of snapshots."""
+
+import contextlib
+import math
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from tumblelab.errors import InputError, SimulationError, whole_number
+from tumblelab.progress import Progress, ProgressCallback, ProgressOption, reporting
+from tumblelab.report import palette
+from tumblelab.report.render.scene import Scene
+from tumblelab.results.io.folder import error_for_place, replacing
+from tumblelab.results.io.trajectory import Trajectory
+from tumblelab.results.result import Result
+
+SNAPSHOTS = 6
+_MOST_FRAMES = {".mp4": 3000, ".gif": 200, ".png": SNAPSHOTS}
+_DEFAULT_WIDTH = {".mp4": 1280, ".gif": 640, ".png": 1500}
+_WIDTHS = range(300, 4097)
+_FRAMES_PER_SECOND = 25
+_GIF_COLOURS = "split[a][b];[a]palettegen=max_colors=64[p];[b][p]paletteuse=dither=none"
+_ENCODING = {
+    ".mp4": ["-vcodec", "libx264", "-pix_fmt", "yuv420p", "-crf", "15"],
+    ".gif": ["-vcodec", "gif", "-pix_fmt", "pal8", "-filter_complex", _GIF_COLOURS],
+}
+
+
+def snapshot_frames(result: Result) -> Trajectory:
+    """Through the first tumble, at the moments that the paper shows, or else evenly through the run."""
+    times = result.timeseries["time_tau0"].to_numpy()
+    wanted = np.linspace(times[0], times[-1], SNAPSHOTS)
+    for event in result.events.dropna(subset=["end_tau0"]).head(1).to_dict("records"):
+        start, end = event["start_tau0"], event["end_tau0"]
+        back = min(start + event["tumble_time_tau_b"] * result.tau_b, end)
+        wanted = np.append(start + (back - start) * np.array([0, 1 / 6, 1 / 2, 1]), [(back + end) / 2, end])
+        if result.settings.protocol.tumble_end == "swimming":  # it may end before its bundle has closed
+            wanted = np.linspace(start, np.fmax(end, start + event.get("rebundling_time_tau0", np.nan)), SNAPSHOTS)
+    return result.frames(np.unique(abs(times - wanted[:, None]).argmin(axis=1)))
+
+
+def snapshots(result: Result, camera: str, size: tuple[int, int], legend: bool = False) -> list[Image.Image]:
+    frames = snapshot_frames(result)
+    scene = Scene(result, camera, size, frames)
+    return [scene.picture(frame, legend and frame == len(frames) - 1) for frame in range(len(frames))]
+
+
+def render(
+    result: Result,
+    out: str | Path,
+    *,
+    camera: str = "follow",
+    width: int | None = None,
+    overwrite: bool = False,
+    progress: ProgressOption = None,
+) -> Path:
+    """Draw a run as .mp4, .gif or a .png of snapshots. The camera is "follow", "side" or "top"."""
+    path = Path(out)
+    kind = path.suffix.lower()
+    if kind not in _MOST_FRAMES:
+        raise InputError(f"--out = {path} must end in .mp4, .gif or .png.")
+    width = _DEFAULT_WIDTH[kind] if width is None else whole_number(width, "--width")
+    if width not in _WIDTHS:
+        raise InputError(f"--width = {width} is out of range. It must be from {_WIDTHS[0]} to {_WIDTHS[-1]} pixels.")
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    frames = result.evenly_spaced_frames(_MOST_FRAMES[kind])
+    began = False
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with reporting(progress) as progress, replacing(path) as scratch:
+            scratch.touch()
+            began = True
+            if kind == ".png":
+                _strip(snapshots(result, camera, (width // 3, width // 4), legend=True)).save(scratch, "PNG")
+            else:
+                _write_movie(result, scratch, camera, width, frames, progress)
+    except OSError as error:
+        kind_of_error = SimulationError if began else error_for_place(error)
+        raise kind_of_error(f"cannot write {path}: {error.strerror or error}.") from None
+    return path
+
+
+def _strip(pictures: list[Image.Image]) -> Image.Image:
+    width, height = pictures[0].size
+    sheet = Image.new("RGB", (3 * width, math.ceil(len(pictures) / 3) * height), "white")
+    for number, picture in enumerate(pictures):
+        ImageDraw.Draw(picture).rectangle((0, 0, width - 1, height - 1), outline=palette.WALL_GRID)
+        sheet.paste(picture, (number % 3 * width, number // 3 * height))
+    return sheet
+
+
+def _write_movie(
+    result: Result, path: Path, camera: str, width: int, frames: Trajectory, progress: ProgressCallback | None
+) -> None:
+    size = (width // 2 * 2, round(width * 9 / 32) * 2)
+    scene = Scene(result, camera, size, frames)
+
+    def pictures() -> Iterator[bytes]:
+        for frame in range(len(frames)):
+            if progress:
+                progress(Progress("rendering", frame, len(frames)))
+            yield scene.picture(frame, legend=True).tobytes()
+
+    _encode(pictures(), size, path)
+
+
+def _encode(pictures: Iterator[bytes], size: tuple[int, int], path: Path) -> None:
+    """Raises OSError unless ffmpeg took every picture without complaint. imageio's writer does not tell."""
+    import imageio_ffmpeg
+
+    try:
+        program = imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError:
+        raise OSError("there is no ffmpeg. Install it, or name it in IMAGEIO_FFMPEG_EXE") from None
+    source = f"-f rawvideo -pix_fmt rgb24 -s {size[0]}x{size[1]} -r {_FRAMES_PER_SECOND} -i -".split()
+    # With "file:" ffmpeg takes any name as a path, never as an option or a protocol.
+    command = [program, "-y", "-v", "error", *source, *_ENCODING[path.suffix.lower()], f"file:{path.absolute()}"]
+    ffmpeg: Any = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    took_all = False
+    with ffmpeg, ThreadPoolExecutor(1) as listener:
+        said = listener.submit(ffmpeg.stderr.read)
+        # If ffmpeg stops reading, its own words say why.
+        with contextlib.suppress(OSError), ffmpeg.stdin:
+            ffmpeg.stdin.writelines(pictures)
+            took_all = True
+    # Some versions report a failed write and still exit with 0.
+    complaints = said.result().decode(errors="replace").strip().splitlines()
+    if complaints or ffmpeg.returncode or not took_all or not path.stat().st_size:
+        reason = complaints[0].rpartition("] ")[2] if complaints else f"it stopped with status {ffmpeg.returncode}"
+        raise OSError(f"ffmpeg failed: {reason}")

@@ -1,0 +1,1 @@
+"""The versioned formats of an output folder."""

@@ -1,0 +1,53 @@
+"""paths/POINT-CELL.npz: what one long run of an ensemble leaves, the path of its body and its tumbles."""
+
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tumblelab.errors import InputError
+from tumblelab.results.io.folder import PATHS, check_version, replacing
+from tumblelab.simd.memory import Array
+
+PATH_VERSION = 1
+
+
+class CellPath(NamedTuple):
+    """The centre of one cell's body over time, on the clock of its medium."""
+
+    time_s: Array
+    position_um: Array  # (frames, 3), unwrapped
+
+
+def _file(folder: Path, point: int, cell: int) -> Path:
+    return folder / PATHS / f"{point}-{cell}.npz"
+
+
+def write_path(folder: Path, point: int, cell: int, path: CellPath, tumbles: list[dict[str, Any]]) -> None:
+    header = json.dumps({"format_version": PATH_VERSION, "tumbles": tumbles}).encode()
+    (folder / PATHS).mkdir(exist_ok=True)
+    with replacing(_file(folder, point, cell)) as scratch, scratch.open("wb") as file:
+        places = path.position_um.astype(np.float32)
+        np.savez_compressed(file, header=np.frombuffer(header, np.uint8), time_s=path.time_s, position_um=places)
+
+
+def has_path(folder: Path, point: int, cell: int) -> bool:
+    return _file(folder, point, cell).exists()
+
+
+def read_path(folder: Path, point: int, cell: int) -> tuple[CellPath, list[dict[str, Any]]]:
+    """And its rows of events.csv."""
+    file = _file(folder, point, cell)
+    try:
+        with np.load(file, allow_pickle=False) as arrays:
+            header = json.loads(arrays["header"].tobytes())
+            check_version(file, header.get("format_version"), PATH_VERSION)
+            return CellPath(arrays["time_s"], arrays["position_um"].astype(float)), header["tumbles"]
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile, zlib.error) as error:
+        problem = "is missing" if not file.exists() else f"is damaged ({error}). Delete it"
+        raise InputError(f"{file} {problem}. `tumblelab resume` then simulates that cell again.") from None

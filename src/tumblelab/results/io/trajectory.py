@@ -1,0 +1,192 @@
+"""trajectory.gsd, in the HOOMD schema with lengths in µm."""
+
+import contextlib
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gsd.fl
+import gsd.hoomd
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from tumblelab.cell.state import Cell, flagellum_slots
+from tumblelab.errors import InputError
+from tumblelab.results.io.folder import check_version, replacing
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.units import A0_IN_UM
+from tumblelab.simd.memory import Array
+from tumblelab.version import code_version
+
+TRAJECTORY_VERSION = 1
+_TOTALS = "log/totals/"
+_SECONDS_BETWEEN_FLUSHES = 0.2  # a flush waits for the disk, which takes longer than a frame of the Stokes fluid
+
+
+def _create(path: Path) -> Any:
+    path.touch()  # with the usual permissions, which gsd would not give it
+    application = f"tumblelab {code_version()}"
+    return gsd.fl.open(str(path), "w", application=application, schema="hoomd", schema_version=[1, 4])
+
+
+class TrajectoryWriter:
+    def __init__(self, path: Path, settings: Settings, cell: Cell, keep_frames: int = 0) -> None:
+        """Start a file, or go on after the first `keep_frames` frames of the one that is there."""
+        self._settings, self._cell = settings, cell
+        self._box = np.array(settings.fluid.box) * A0_IN_UM
+        self._flagella = flagellum_slots(cell)
+        self._beads = np.flatnonzero(cell.filaments.is_used)
+        # An anchor and a tip have no joint of their own, and show their neighbour's form.
+        ends = np.array([[slots.start + 1, slots.stop - 2] for slots in self._flagella], int).reshape(-1, 2)
+        self._joints = np.clip(self._beads, *np.repeat(ends, ends[:, 1] - ends[:, 0] + 3, axis=0).T)
+        self._flushed_at = 0.0
+        self.frames = keep_frames
+        with replacing(path) as scratch, _create(scratch) as file:
+            if keep_frames:
+                _copy_frames(path, file, keep_frames)
+        self._file = gsd.fl.open(str(path), "r+")
+
+    def append(self, time_tau0: float, step: int, totals: Mapping[str, float]) -> None:
+        """Write the cell as it is now, unless it is no longer finite, and the probes' totals."""
+        cell = self._cell
+        points = np.vstack([cell.body.position, cell.filaments.position.take(self._beads, axis=1).T])
+        points = (points + cell.origin) * A0_IN_UM
+        if not abs(points).max() < 1e9:
+            return
+        image = np.floor(points / self._box + 0.5)
+        half = np.nextafter(self._box.astype(np.float32) / 2, np.float32(0))
+        polymorph = np.append(-1, cell.loads.polymorph.take(self._joints)).astype(np.int32)
+        orientation = np.zeros((len(points), 4), np.float32)
+        orientation[:, 0], orientation[0] = 1, cell.body.orientation[[3, 0, 1, 2]]
+        chunks = {
+            "configuration/step": np.array([step], np.uint64),
+            "particles/typeid": (polymorph + 1).astype(np.uint32),
+            "particles/position": (points - image * self._box).astype(np.float32).clip(-half, half),
+            "particles/image": image.astype(np.int32),
+            "particles/orientation": orientation,
+            "log/time_tau0": np.array([time_tau0]),
+            "log/particles/polymorph": polymorph,
+            "log/motor_torque": cell.motors.torque * cell.motors.torque_fraction,
+        } | {_TOTALS + name: np.array([total]) for name, total in totals.items()}
+        for name, data in chunks.items():
+            self._file.write_chunk(name, np.ascontiguousarray(data))
+        if self.frames == 0:
+            # Later frames inherit from the first what they do not repeat.
+            gsd.hoomd.HOOMDTrajectory(self._file).append(self._constant_part())
+        else:
+            self._file.end_frame()
+        self.frames += 1
+        if time.monotonic() - self._flushed_at > _SECONDS_BETWEEN_FLUSHES:
+            self.flush()
+
+    def flush(self) -> None:
+        self._file.flush()
+        self._flushed_at = time.monotonic()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _constant_part(self) -> Any:
+        body, width = self._cell.body, self._settings.contact.diameter * A0_IN_UM
+        end = (body.spheres - 1) * body.spacing / 2 * A0_IN_UM
+        radius = body.radius * A0_IN_UM
+        capsule = {"type": "ConvexPolyhedron", "rounding_radius": radius, "vertices": [[0, 0, -end], [0, 0, end]]}
+        frame, names = gsd.hoomd.Frame(), self._settings.flagella.polymorph_names
+        frame.configuration.box = [*self._box, 0, 0, 0]
+        frame.particles.N = 1 + len(self._beads)
+        frame.particles.types = ["body", *names]
+        frame.particles.type_shapes = [capsule] + [{"type": "Sphere", "diameter": width}] * len(names)
+        frame.particles.diameter = [2 * radius] + [width] * len(self._beads)
+        frame.particles.mass = [body.mass] + [self._cell.filaments.bead_mass] * len(self._beads)
+        heads = 1 + np.flatnonzero(self._cell.filaments.is_free[self._beads])
+        frame.bonds.N, frame.bonds.types = len(heads), ["filament"]
+        frame.bonds.group = np.column_stack([heads - 1, heads])
+        frame.log["format_version"] = np.array([TRAJECTORY_VERSION], np.uint32)
+        return frame
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[Any]:
+    try:
+        file = gsd.fl.open(str(path), "r")
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot read the trajectory {path}: {getattr(error, 'strerror', None) or error}.") from None
+    with file:
+        try:
+            yield file
+        except (KeyError, RuntimeError) as error:
+            raise InputError(f"the trajectory {path} is damaged: {error}.") from None
+
+
+def _copy_frames(source: Path, target: Any, count: int) -> None:
+    with _reading(source) as file:
+        if file.nframes < count:
+            raise InputError(f"{source} has {file.nframes} frames, but the checkpoint continues from frame {count}.")
+        names = file.find_matching_chunk_names("")
+        for frame in range(count):
+            for name in names:
+                if file.chunk_exists(frame, name):
+                    target.write_chunk(name, file.read_chunk(frame, name))
+            target.end_frame()
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Arrays whose first index is the frame. Positions are in µm, and unwrapped."""
+
+    time_tau0: Array
+    body_position: Array  # (frames, 3)
+    body_orientation: Array  # (frames, 4): quaternions w, x, y, z, which turn z into the forward axis
+    beads: Array  # (frames, beads, 3): each flagellum in turn, from anchor to tip
+    polymorph: Array  # (frames, beads): the place in flagella.polymorph_names
+    motor_torque: Array  # (frames, flagella), in kT
+    flagella: list[slice]  # the beads of each flagellum
+    totals: dict[str, Array]  # the probes' integrals over time, if there are any
+
+    def __len__(self) -> int:
+        return len(self.time_tau0)
+
+    @property
+    def body_axis(self) -> Array:
+        """(frames, 3): the unit vector that points forwards."""
+        return Rotation.from_quat(self.body_orientation[:, [1, 2, 3, 0]]).apply([0, 0, 1])
+
+
+def count_frames(path: Path) -> int:
+    with _reading(path) as file:
+        if file.nframes == 0:
+            raise InputError(f"{path} has no frames: the simulation has not reached its recording.")
+        return int(file.nframes)
+
+
+def read_motor_torques(path: Path, frames: int) -> Array:
+    with _reading(path) as file:
+        return np.stack([file.read_chunk(frame, "log/motor_torque") for frame in range(frames)])
+
+
+def read_trajectory(path: Path, frames: Iterable[int]) -> Trajectory:
+    chosen = [int(frame) for frame in frames]
+    with _reading(path) as file:
+        known = file.chunk_exists(0, "log/format_version")
+        check_version(path, int(file.read_chunk(0, "log/format_version")[0]) if known else None, TRAJECTORY_VERSION)
+
+        def stack(name: str, rows: int | slice = slice(None)) -> Array:
+            return np.stack([file.read_chunk(frame, name)[rows].copy() for frame in chosen])
+
+        box = file.read_chunk(0, "configuration/box")[:3].astype(float)
+        points = stack("particles/position") + stack("particles/image") * box
+        beads = points.shape[1] - 1
+        bonded = file.read_chunk(0, "bonds/group")[:, 1] - 1 if beads else []
+        starts = np.setdiff1d(np.arange(beads), bonded).tolist()
+        return Trajectory(
+            time_tau0=stack("log/time_tau0", 0),
+            body_position=points[:, 0],
+            body_orientation=stack("particles/orientation", 0).astype(float),
+            beads=points[:, 1:],
+            polymorph=stack("log/particles/polymorph")[:, 1:].astype(np.int8),
+            motor_torque=stack("log/motor_torque") if beads else np.zeros((len(chosen), 0)),
+            flagella=[slice(*ends) for ends in zip(starts, [*starts[1:], beads], strict=False)],
+            totals={name.removeprefix(_TOTALS): stack(name, 0) for name in file.find_matching_chunk_names(_TOTALS)},
+        )

@@ -1,0 +1,1 @@
+"""Checks that involve several settings. Each names the key to change."""

@@ -1,0 +1,147 @@
+"""The observables of a live cell at one moment, and their changes between two."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tumblelab.cell.state import Cell, flagellum_slots
+from tumblelab.geometry import Bulk, Shape, nearest_surface
+from tumblelab.physics.polymorphs import CURLY
+from tumblelab.settings.derived import is_coarse
+from tumblelab.settings.schema import Settings
+from tumblelab.simd.memory import Array
+from tumblelab.simulation.measure.gyration import survey_beads, survey_joints
+from tumblelab.simulation.measure.observables import turn_about, unit
+
+
+class Sample(NamedTuple):
+    """Lengths are in a0."""
+
+    centre: Array  # of the body
+    midpoint: Array  # between the body's centre and that of all flagellar beads
+    orientation: Array  # û
+    body_axes: Array  # (3, 3): the columns are the body's axes, of which the third points forwards
+    curvature: Array  # (3, joints): each points at the axis of its helix, and so turns with it
+    moment: float  # I1 per bead; NaN for a bare body
+    forms: Array  # (flagella, polymorphs): the share of each flagellum's joints in each form
+    height: float  # of the body's centre over the nearest solid; NaN in bulk
+    normal: Array  # of that solid
+
+    @property
+    def all_normal(self) -> bool:
+        return not self.forms[:, 1:].any()
+
+    def curly_fraction(self, flagellum: int) -> float:
+        return float(self.forms[flagellum, CURLY])
+
+
+def sample_interval(settings: Settings) -> float:
+    """2 τ0, or less for a filament that may turn so fast that its rotation would be undersampled.
+
+    A coarse cell has slow motors, and is sampled every 50 Δt if that is often enough.
+    """
+    flagella, motor, step = settings.flagella, settings.motor, settings.numerics.time_step
+    lowest_drag = 4 * settings.stokes.viscosity * flagella.beads * flagella.bead_spacing
+    shortest_turn = math.tau * lowest_drag / max(motor.torque, 1)
+    if not is_coarse(settings):
+        return min(2.0, shortest_turn / 8)
+    without_load = 1 / settings.scales.per_tau0(motor.zero_torque_speed) if motor.law == "knee" else 0.0
+    return min(50 * step, max(shortest_turn, without_load) / 4)
+
+
+class Sampler:
+    def __init__(self, cell: Cell) -> None:
+        self._cell = cell
+        self._beads = np.flatnonzero(cell.filaments.is_used)
+        self._joints = np.flatnonzero(cell.filaments.is_joint)
+        self._joint_counts = np.array([slots.stop - slots.start - 2 for slots in flagellum_slots(cell)], int)
+        self._forms = len(cell.elasticity.polymorphs)
+
+    def __call__(self, solids: Shape) -> Sample:
+        cell, count = self._cell, len(self._joint_counts)
+        axes, body = _axes(*cell.body.orientation.tolist()), cell.body.position
+        tail = body.copy()
+        moment = survey_beads(cell.filaments.position, self._beads, tail) if count else math.nan
+        curvature, forms = np.empty((3, len(self._joints)), np.float32), np.empty((count, self._forms))
+        survey_joints(cell.filaments.tangent, cell.loads.polymorph, self._joints, self._joint_counts, curvature, forms)
+        centre = cell.origin + body
+        height, normal = (math.nan, np.zeros(3)) if isinstance(solids, Bulk) else nearest_surface(solids, centre)
+        return Sample(
+            centre=centre,
+            midpoint=cell.origin + (body + tail) / 2,
+            orientation=unit(body - tail) if count else axes[:, 2],
+            body_axes=axes,
+            curvature=curvature,
+            moment=moment,
+            forms=forms,
+            height=height,
+            normal=normal,
+        )
+
+
+def _axes(x: float, y: float, z: float, w: float) -> Array:
+    """A quaternion's matrix. This runs at every sample, where scipy's Rotation would double the cost."""
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+        ]
+    )
+
+
+def advance_along(before: Sample, after: Sample) -> float:
+    """How far the midpoint has moved along û."""
+    return float((after.midpoint - before.midpoint) @ (before.orientation + after.orientation)) / 2
+
+
+@dataclass
+class RunAverages:
+    """Sums over the time in which the cell runs. A period is NaN if nothing turns."""
+
+    sense: float = 1.0  # in which the motors turn
+    time: float = 0.0
+    distance: float = 0.0
+    bundle_turn: float = 0.0
+    body_turn: float = 0.0
+    moment_sum: float = 0.0
+    height_sum: float = 0.0
+    time_away: float = 0.0  # from the wall, which `height` leaves out
+
+    def add(self, before: Sample, after: Sample, elapsed: float, far: float = math.inf) -> None:
+        """Beyond the height `far`, the cell has left the wall."""
+        self.time += elapsed
+        self.distance += advance_along(before, after)
+        self.bundle_turn -= self.sense * turn_about(after.orientation, before.curvature, after.curvature)
+        self.body_turn += self.sense * turn_about(after.orientation, before.body_axes, after.body_axes)
+        self.moment_sum += after.moment * elapsed
+        if after.height > far:
+            self.time_away += elapsed
+        else:
+            self.height_sum += after.height * elapsed
+
+    def _mean(self, total: float) -> float:
+        return total / self.time if self.time else math.nan
+
+    @property
+    def speed(self) -> float:
+        return self._mean(self.distance)
+
+    @property
+    def moment(self) -> float:
+        return self._mean(self.moment_sum)
+
+    @property
+    def height(self) -> float:
+        """The mean while the cell is at a wall, and NaN if it never was."""
+        return self.height_sum / (self.time - self.time_away) if self.time > self.time_away else math.nan
+
+    @property
+    def bundle_period(self) -> float:
+        return math.tau * self.time / self.bundle_turn if self.bundle_turn > 0 else math.nan
+
+    @property
+    def body_period(self) -> float:
+        return math.tau * self.time / self.body_turn if self.body_turn > 0 and self.bundle_turn else math.nan

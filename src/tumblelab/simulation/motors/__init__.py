@@ -1,0 +1,1 @@
+"""When the motors reverse: by a schedule, or at random."""

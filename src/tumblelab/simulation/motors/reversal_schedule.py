@@ -1,0 +1,68 @@
+"""Which motors the settings reverse, and when. The programme sees nothing of the cell but its clock."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tumblelab.settings.schema import ProtocolSettings
+from tumblelab.simd.random import Purpose, RandomKey
+from tumblelab.simulation.clock import BundleClock
+from tumblelab.simulation.measure.heading import STRIDES
+
+_LEAD_IN_PERIODS = 4.0
+_GAMMA_SHAPE = 2
+
+
+@dataclass
+class Schedule:
+    """Times are in τ0."""
+
+    next_reversal: float = math.inf
+    ramp_back: float = math.inf  # of the last reversal
+    reversed: list[int] = field(default_factory=list)
+    reversals: int = 0
+    switching_from: float = math.inf
+
+
+class MotorProgramme:
+    def __init__(self, plan: ProtocolSettings, motors: int, clock: BundleClock, key: RandomKey) -> None:
+        self._plan, self._motors, self._clock, self._key = plan, motors, clock, key
+        self.schedule = Schedule()
+
+    @property
+    def least_lead(self) -> float:
+        """Long enough to know the cell's heading."""
+        periods = STRIDES if self._plan.tumble_end == "swimming" else _LEAD_IN_PERIODS
+        return max(self._clock.in_tau0(self._plan.lead_time), periods * self._clock.known_period)
+
+    def start(self) -> None:
+        """Draw the time of the first reversal, or set that at which the motors begin to switch."""
+        if self._plan.kind == "switching":
+            self.schedule.switching_from = self.least_lead
+        if self._plan.kind in ("run", "switching"):
+            return
+        random = self._key.generator(Purpose.PROTOCOL, 0)
+        turn = _LEAD_IN_PERIODS * self._clock.known_period  # about one turn of the body
+        lead = self.least_lead + random.uniform(0, turn)
+        first_run = self._draw(self._plan.run_time, random) if self._plan.kind == "run_and_tumble" else 0.0
+        self.schedule.next_reversal = max(lead, first_run)
+
+    def reverse(self, now: float, step: float) -> float:
+        """Choose the motors, and the time of the next reversal. Returns this one's tumble time."""
+        plan, schedule, clock = self._plan, self.schedule, self._clock
+        clock.freeze()
+        schedule.reversals += 1
+        random, repeats = self._key.generator(Purpose.PROTOCOL, schedule.reversals), plan.kind == "run_and_tumble"
+        drawn = plan.tumble_distribution == "gamma" or (plan.tumble_distribution == "auto" and repeats)
+        duration = self._draw(plan.tumble_time, random) if drawn else clock.in_tau0(plan.tumble_time)
+        left = list(range(self._motors))
+        schedule.reversed = [
+            left.pop(random.integers(len(left)) if repeats else 0) for _ in range(plan.reversing_motors)
+        ]
+        schedule.ramp_back = round((now + clock.in_tau0(plan.uncounted_time) + duration) / step) * step
+        schedule.next_reversal = schedule.ramp_back + self._draw(plan.run_time, random) if repeats else math.inf
+        return duration
+
+    def _draw(self, mean: float, random: np.random.Generator) -> float:
+        return random.gamma(_GAMMA_SHAPE, self._clock.in_tau0(mean) / _GAMMA_SHAPE)

@@ -1,0 +1,1 @@
+"""The preset e-coli, beside measurements of real cells."""

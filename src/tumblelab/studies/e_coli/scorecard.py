@@ -1,0 +1,185 @@
+"""What has been measured on real cells, beside the preset e-coli."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from tumblelab.report import palette
+from tumblelab.report.plots.run import WIDE, panels
+from tumblelab.report.reference import BERG_BROWN_COUNTS, BERG_BROWN_EDGES
+from tumblelab.results.result import Result
+from tumblelab.results.statistics import by_point, deviation
+from tumblelab.simulation.measure.events import RAN, REBUNDLED
+from tumblelab.simulation.measure.reversals import NEXT_REVERSAL, NO_CHANGE, THEN
+from tumblelab.studies.catalogue import OF_REAL_CELLS
+from tumblelab.studies.e_coli.circling import wall_rows, wall_zone
+from tumblelab.studies.e_coli.judging import Columns, Rows, filmed, judged, mean_of
+from tumblelab.studies.estimates import Row, estimate, judged_row, with_bounds
+from tumblelab.studies.stored import Stored
+from tumblelab.tracks.analysis.detection import Detection, detect_with
+from tumblelab.tracks.analysis.measures import MEASURES, measure
+from tumblelab.tracks.spots import Tracks
+
+# Measured by the rule berg-brown on the 550 tracks of Grognot and Taute, Commun. Biol. 4, 669 (2021).
+_TRACKS = {"speed": 21.1, "tumble_rate": 0.466, "angle": 73.0, "angle_sd": 36.2, "tumble_time": 0.076}
+_BERG_AND_BROWNS_FRAMES = "79.4 ms"
+_SPEED = 20, 30  # µm/s, the range of real cells that the figure shades
+_CLOSE_IN_TIME = 0.2  # s
+
+
+def _runs(cells: pd.DataFrame) -> Rows:
+    for name, rows, real in [
+        ("All cells", cells, ("29", "131", "23")),
+        ("4 to 6 flagella", cells[cells["flagella"].between(4, 6)], ("26.6", "184", "37")),
+    ]:
+        yield from judged(f"{name}: speed (µm/s)", real[0], rows, mean_of("speed_um_per_s"), "{:.1f}")
+        yield from judged(f"{name}: bundle (Hz)", real[1], rows, mean_of("bundle_frequency_hz"), "{:.0f}")
+        yield from judged(f"{name}: body (Hz)", real[2], rows, mean_of("body_frequency_hz"), "{:.0f}")
+
+    def gain(rows: Columns) -> Any:
+        speed, count = rows["speed_um_per_s"], rows["flagella"]
+        return speed[count > 5].mean() / speed[(count == 4) | (count == 5)].mean()
+
+    yield from judged("Speed with over 5 flagella / with 4 or 5", "levels off: 1", cells, gain, "{:.2f}")
+    yield from judged("Normal joints in a run", "all: 100%", cells, mean_of("normal_share"), "{:.1%}")
+
+
+def _tracked(name: str, found: Detection, real: dict[str, float]) -> Rows:
+    for key, value in real.items():
+        reading, about = measure(found.swimmers, key), MEASURES[key]
+        form = "{:.0f}" if about.unit == "°" else "{:.1f}" if key == "speed" else "{:.2f}"
+        if math.isfinite(reading.value):
+            ours = with_bounds(reading.value, reading.interval, form)
+            yield judged_row(f"{name}: {about.heading}", form.format(value), ours, len(found.tumbles))
+
+
+def _second_looks(result: Result) -> Rows:
+    """Why the tracks' angle differs. The real tracks are smoothed, which hides a cell's wobble."""
+    found, events = filmed(result), result.events
+    tumbles = found.tumbles.assign(cell=result.cells["cell"].to_numpy()[found.tumbles["track"].to_numpy(int)])
+    pairs = tumbles.reset_index().merge(events[["cell", "start_s", "duration_s"]], on="cell", suffixes=("", "_motors"))
+    apart = np.maximum(
+        pairs["start_s"] - pairs["start_s_motors"] - pairs["duration_s_motors"],
+        pairs["start_s_motors"] - pairs["start_s"] - pairs["duration_s"],
+    )
+    true, angle = tumbles.loc[pairs.loc[apart < _CLOSE_IN_TIME, "index"].unique()], _TRACKS["angle"]
+    name = "Afterwards, only at reversals: mean angle (°)"
+    yield from judged(name, f"{angle:.0f}", true, mean_of("angle_deg"), "{:.0f}")
+    yield from _tracked("Afterwards, smoothed", _smoothed(result), {"angle": angle})
+
+
+def _smoothed(result: Result) -> Detection:
+    """Each place as a mean with its two neighbours, weighted 1, 2, 1."""
+    tracks, places = filmed(result).tracks, ["x_um", "y_um", "z_um"]
+    spots = tracks.spots.copy()
+    by_track = spots.groupby("track")[places]
+    spots[places] = spots[places] / 2 + (by_track.shift(1) + by_track.shift(-1)) / 4
+    return detect_with(Tracks(spots.dropna(), tracks.frame_interval_s))
+
+
+def _ways_of_reversals(events: pd.DataFrame) -> pd.DataFrame:
+    """A row for each reversal of a motor, with the forms that it went through."""
+    ways = events[["cell"]].assign(way=events["forms"].str.split(NEXT_REVERSAL)).explode("way").dropna()
+    return ways.assign(way=ways["way"].astype(str).str.replace(r"^\d+: ", "", regex=True)).reset_index(drop=True)
+
+
+def _tumbles(events: pd.DataFrame) -> Rows:
+    ended = events[events["status"] == REBUNDLED]
+    angles = ended[["cell", "gamma_deg"]]
+    yield from judged("By the motors: mean angle (°)", "58", angles, mean_of("gamma_deg"), "{:.0f}")
+    yield from judged("By the motors: its s.d. (°)", "40", angles, lambda rows: deviation(rows["gamma_deg"]), "{:.0f}")
+    several = ended[ended["flagella"] > 1]
+    shares = several[["cell", "gamma_deg"]].assign(share=several["motors"] / several["flagella"])
+
+    def rank_correlation(rows: Columns) -> Any:
+        return np.corrcoef(stats.rankdata(rows["share"]), stats.rankdata(rows["gamma_deg"]))[0, 1]
+
+    yield from judged(
+        "Angle and share of reversed motors: ρ", "correlated: 0.2 or more", shares, rank_correlation, "{:.2f}"
+    )
+
+
+def _forms(events: pd.DataFrame) -> Rows:
+    ways = _ways_of_reversals(events[events["status"] == REBUNDLED])
+    changed, way = ways[ways["way"] != NO_CHANGE], ways["way"]
+    for name, rows, flags, real in [
+        ("Reversals that change the form", ways, way != NO_CHANGE, 1.0),
+        ("Of those: semi-coiled only", changed, way == "semi-coiled", 0.55),
+        ("Of those: on to curly-I", changed, way.str.startswith(f"semi-coiled{THEN}"), 0.22),
+        ("Of those: straight to curly-I", changed, way.str.startswith("curly-I"), 0.22),
+    ]:
+        yield from judged(name, f"{real:.0%}", rows.assign(flag=flags), mean_of("flag"), "{:.0%}")
+
+
+def scorecard(stored: Stored) -> pd.DataFrame:
+    """n counts cells, tumbles or reversals, as the row has it."""
+    bulk, wall = stored.result("e-coli"), stored.result("e-coli-wall")
+    rows: list[Row] = []
+    if bulk is not None:
+        rows += _runs(bulk.cells[bulk.cells["status"] == RAN])
+        rows += _tracked("Tracks", filmed(bulk), _TRACKS)
+        rows += map(Row.unjudged, _second_looks(bulk))
+        rows += _tracked("Berg and Brown", filmed(bulk, _BERG_AND_BROWNS_FRAMES), {"angle": 68.5, "angle_sd": 36})
+        rows += [*_tumbles(bulk.events), *_forms(bulk.events)]
+    rows += wall_rows(wall, bulk) if wall is not None else []
+    return pd.DataFrame(rows, columns=["observable", "real cells", "ours", "n", "verdict"])
+
+
+def experiments_table(stored: Stored) -> pd.DataFrame:
+    """The studies that change one input of the scorecard's cells, beside those cells."""
+    rows = []
+    for name in OF_REAL_CELLS:
+        if (result := stored.result(name)) is None or result.settings.geometry.kind != "bulk":
+            continue
+        for values, cells in by_point(result.cells, result.swept):
+            row = {"study": " ".join([f"`{name}`", *values.values()]).replace("*", " "), "cells": str(len(cells))}
+            row["speed (µm/s)"] = estimate(cells["speed_um_per_s"], "{:.1f}")
+            if len(result.events):
+                angle = _tracked("Tracks", filmed(result), {"angle": _TRACKS["angle"]})
+                time = _tracked("Smoothed", _smoothed(result), {"tumble_time": _TRACKS["tumble_time"]})
+                row |= {each.observable: each.ours for each in (*angle, *time)}
+                forms = {each.observable: each.ours for each in _forms(result.events)}
+                row["semi-coiled only"] = forms.get("Of those: semi-coiled only", "")
+            rows.append(row)
+    return pd.DataFrame(rows).fillna("")
+
+
+def scorecard_figure(stored: Stored) -> Figure | None:
+    if (bulk := stored.result("e-coli")) is None:
+        return None
+    figure, (speeds, angles, tracks) = panels(WIDE * 1.25, 3.3, 1, 3)
+    speeds.axhspan(*_SPEED, color=palette.REVERSED_SPAN, label="real cells")
+    speeds.plot(
+        bulk.cells["flagella"], bulk.cells["speed_um_per_s"], "o", color=palette.ACCENT, markersize=3, alpha=0.6
+    )
+    speeds.set(xlabel="flagella", ylabel="speed in runs (µm/s)", ylim=(0, None))
+    speeds.locator_params("x", integer=True)
+    found = filmed(bulk, _BERG_AND_BROWNS_FRAMES).tumbles["angle_deg"]
+    angles.stairs(
+        BERG_BROWN_COUNTS / BERG_BROWN_COUNTS.sum(),
+        BERG_BROWN_EDGES,
+        fill=True,
+        color=palette.REVERSED_SPAN,
+        label="Berg and Brown, model-digitised",
+    )
+    angles.stairs(
+        np.histogram(found, BERG_BROWN_EDGES)[0] / max(len(found), 1),
+        BERG_BROWN_EDGES,
+        color=palette.ACCENT,
+        label="ours, by their rule",
+    )
+    angles.set(xlabel="tumble angle (°)", ylabel="share of the tumbles", xticks=range(0, 181, 45), ymargin=0.25)
+    for axes in speeds, angles:
+        axes.legend(frameon=False, fontsize=8)
+    if (wall := stored.result("e-coli-wall")) is not None:
+        for row, colour in zip(range(len(wall.cells)), palette.SERIES, strict=False):
+            x, y, z = wall.path(row).position_um.T
+            tracks.plot(x, y, color=colour, linewidth=0.5, alpha=0.4)
+            tracks.plot(x, np.where(z < -wall_zone(wall), y, np.nan), color=colour, linewidth=1.3)
+    tracks.set(xlabel="x (µm)", ylabel="y (µm)", title="from above; bold: on the floor", visible=wall is not None)
+    tracks.set_aspect("equal", "datalim")
+    return figure

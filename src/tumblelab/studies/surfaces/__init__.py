@@ -1,0 +1,1 @@
+"""Studies of cells at flat and wavy walls."""

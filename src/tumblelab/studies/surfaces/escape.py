@@ -1,0 +1,79 @@
+"""What sets the tumbles that free a cell from a wall apart from those that do not."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from scipy import stats
+
+from tumblelab.report import palette
+from tumblelab.report.plots.run import WIDE, panels
+from tumblelab.simd.memory import Array
+from tumblelab.simulation.probes.height_budget import PARTS
+from tumblelab.studies.estimates import error_bars, estimate, with_bounds
+from tumblelab.studies.stored import Stored
+
+_SHOWN_PARTS = [part for part in PARTS if part != "flow"]
+_RESAMPLES = 2000
+
+
+def _outcomes(stored: Stored) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """The events that escaped, and those that stayed."""
+    if (events := stored.events("escape")) is None:
+        return None
+    decided = events.dropna(subset=["escaped"])
+    decided = decided.assign(dipole_ratio=decided["tumble_dipole_kT"] / decided["run_dipole_kT"])
+    escaped, stayed = decided[decided["escaped"]], decided[~decided["escaped"]]
+    return (escaped, stayed) if len(escaped) and len(stayed) else None
+
+
+def _chance_of_being_larger(a: Array, b: Array) -> str:
+    """That a value of `a` exceeds one of `b`: the area under the ROC curve, which is ½ for no relation."""
+
+    def chance(a: Array, b: Array) -> Any:
+        return stats.mannwhitneyu(a, b, axis=-1, method="asymptotic").statistic / (a.shape[-1] * b.shape[-1])
+
+    random = np.random.default_rng(0)
+    draws = chance(*(random.choice(values, (_RESAMPLES, len(values))) for values in (a, b)))
+    return with_bounds(chance(a, b), np.percentile(draws, [2.5, 97.5]).tolist(), "{:.2f}")
+
+
+def escape_table(stored: Stored) -> pd.DataFrame:
+    if (outcomes := _outcomes(stored)) is None:
+        return pd.DataFrame()
+    escaped, stayed = outcomes
+    rows = {f"tumble_{part}_a0": (f"in the tumble: {part} (a0)", "{:.1f}") for part in _SHOWN_PARTS}
+    rows |= {
+        "dipole_ratio": ("dipole in the tumble / in the run", "{:.2f}"),
+        "dispersion": ("dispersion", "{:.1f}"),
+        "theta_deg": ("θ at rebundling", "{:.0f}°"),
+    }
+    rows |= {f"after_{part}_a0": (f"afterwards: {part} (a0)", "{:.1f}") for part in _SHOWN_PARTS}
+    return pd.DataFrame(
+        {
+            "quantity": label.replace("_", " "),
+            f"escaped ({len(escaped)})": estimate(escaped[column], form),
+            f"stayed ({len(stayed)})": estimate(stayed[column], form),
+            "larger in an escape": _chance_of_being_larger(escaped[column].to_numpy(), stayed[column].to_numpy()),
+        }
+        for column, (label, form) in rows.items()
+    )
+
+
+def escape_figure(stored: Stored) -> Figure | None:
+    if (outcomes := _outcomes(stored)) is None:
+        return None
+    figure, (bars, by_thrust, by_dipole) = panels(WIDE * 1.25, 3.3, 1, 3, width_ratios=[1.3, 1, 1])
+    for number, (label, events) in enumerate(zip(("escaped", "stayed"), outcomes, strict=True)):
+        parts, colour = [events[f"tumble_{part}_a0"].to_numpy() for part in _SHOWN_PARTS], palette.SERIES[number]
+        means, errors = error_bars(parts)
+        bars.barh(np.arange(len(parts)) + 0.4 * number - 0.2, means, 0.4, xerr=errors, color=colour, label=label)
+        for axes, column in (by_thrust, "tumble_propulsion_a0"), (by_dipole, "dipole_ratio"):
+            axes.plot(events[column], events["theta_deg"], "o", color=colour, markersize=3.5, alpha=0.6)
+    bars.set_yticks(range(len(_SHOWN_PARTS)), [part.replace("_", " ") for part in _SHOWN_PARTS])
+    bars.set(xlabel="mean in the tumble ($a_0$)", ylim=(len(_SHOWN_PARTS) - 0.4, -0.6))
+    bars.legend(frameon=False, fontsize=8)
+    by_thrust.set(xlabel="rise by propulsion ($a_0$)", ylabel="θ (degrees)")
+    by_dipole.set(xlabel="dipole: tumble / run", ylabel="θ (degrees)")
+    return figure

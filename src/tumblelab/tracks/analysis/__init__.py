@@ -1,0 +1,1 @@
+"""What tracks show: the film's defects, runs and tumbles, and the measures of swimming."""

@@ -1,0 +1,331 @@
+"""Runs, tumbles and stops of swimmers, by two rules. A tumble counts only between two runs, with no gap in between."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tumblelab.errors import InputError
+from tumblelab.simd.memory import Array
+from tumblelab.tracks.analysis.defects import Defects, estimate_defects, plain_defects
+from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, measure
+from tumblelab.tracks.analysis.motility import (
+    LEAST_RUN_SPEED,
+    NON_SWIMMER,
+    SWIMMER,
+    TOO_SHORT,
+    classify,
+    resting,
+    usual_speeds,
+)
+from tumblelab.tracks.analysis.noise import block_means, denoised
+from tumblelab.tracks.analysis.repeats import Repeats, scheduled_repeats, without_repeats
+from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER
+from tumblelab.tracks.analysis.synthetic import probe_tracks
+from tumblelab.tracks.spots import Tracks
+
+# The seconds over which each rule looks. Berg and Brown recorded 12.6 points per second.
+RULES = {"berg-brown": 1 / 12.6, "speed-drop": 0.05}
+# A tumble needs a run on either side, so in this many steps of each unbroken stretch none can be found.
+_BLIND_STEPS = {"berg-brown": 7, "speed-drop": 4}
+_TURN = 35.0  # degrees
+_SLOW, _RECOVERED = 0.5, 0.7  # of the track's run speed
+_RUN_SPEED_QUANTILE = 0.7
+_LONGEST_TUMBLE = 2.0  # s, some fourteen times E. coli's mean: a longer pause is a stop
+_MARGIN = 3
+_MOST_BIAS, _MOST_INVENTED = 0.15, 0.03  # of the tumble rate, and per second
+_PROBED = 5e-4, 0.5  # s between frames: a faster film takes too much memory, and a slower one shows no runs
+_HARMLESS_JITTER = 9.0  # degrees: the r.m.s. turn that noise may give a track which is not filtered
+
+
+class _Steps(NamedTuple):
+    """Steps of all tracks in a row. Unbroken stretches are set apart by NaN, which no rule takes for anything."""
+
+    vector: Array
+    speed: Array
+    track: Array
+    time: Array  # at the start, in s
+    stretch: Array
+    resting: Array
+    seconds: float  # of each step
+    usual_speed: Array  # of the track
+    filtered: Array
+
+
+class Reliability(NamedTuple):
+    kept: float  # the tumble rate with the film's noise and rounding, over that without
+    invented: float  # tumbles per second, in cells that have none
+
+
+@dataclass(frozen=True)
+class Detection:
+    tracks: Tracks
+    rule: str
+    tumbles: pd.DataFrame  # track, start_s, duration_s, angle_deg, and run_s since the tumble before, if that was seen
+    run_speeds: Array  # µm/s, of each step within a run
+    stops: pd.DataFrame  # track, start_s and duration_s
+    motility: pd.Series  # by track: "swimmer", "non-swimmer" or "too short"
+    swimming_time_s: float  # for which swimmers were seen, without their stops
+    step_s: float  # the time between the points that the rule looks at
+    runs: pd.DataFrame  # after each tumble: duration_s, and whether it `ended` before the track did
+    swimmers: pd.DataFrame  # by track, what the measures are pooled from
+    defects: Defects
+    real_frames: Tracks  # the tracks without their repeated frames
+    steps: _Steps
+
+    def _repr_html_(self) -> str:
+        from tumblelab.report.pages.tracks import detection_html
+
+        return detection_html(self)
+
+    @property
+    def filtered_swimmers(self) -> int:
+        """How many were so slow for the film's noise that their tracks were filtered."""
+        return len(pd.unique(self.steps.track[self.steps.filtered]))
+
+    @functools.cached_property
+    def reliability(self) -> Reliability | None:
+        """From synthetic cells with these swimmers' speeds. None if no track had to be filtered."""
+        steps, interval = self.steps, self.real_frames.frame_interval_s
+        if not steps.filtered.any() or not _PROBED[0] <= interval <= _PROBED[1]:
+            return None
+        speeds = steps.usual_speed[~np.isnan(steps.speed) | steps.filtered]
+        defects = self.defects._replace(repeated_fraction=0.0)
+        if defects.smoothing == TREND_FILTER:  # what noise it left is in the estimate already
+            defects = defects._replace(smoothing=NONE)
+        exact = plain_defects(0, len(defects.noise_um))
+        clean, noisy, straight = (
+            measure(detect_with(probe_tracks(speeds, interval, each, tumbling), self.rule, each).swimmers, TUMBLE_RATE)
+            for each, tumbling in ((exact, True), (defects, True), (defects, False))
+        )
+        invented = float(np.nan_to_num(straight.value))
+        return Reliability(float(np.nan_to_num(noisy.value)) / clean.value if clean.value > 0 else 0.0, invented)
+
+    @property
+    def warnings(self) -> list[str]:
+        """That this film cannot give tumbles, and why."""
+        if not (found := self.reliability) or (abs(found.kept - 1) <= _MOST_BIAS and found.invented <= _MOST_INVENTED):
+            return []
+        return [
+            f"Warning: this film cannot give tumbles: its {self.defects.main_error} is too large for steps of "
+            f"{np.median(self.steps.usual_speed[self.steps.filtered]) * self.step_s:.2g} µm. Synthetic cells that "
+            f"are filmed alike show {found.kept:.0%} of their tumble rate, and {found.invented:.2f} tumbles a second "
+            f"if they have none. {self.defects.remedy}"
+        ]
+
+    @property
+    def measures(self) -> pd.DataFrame:
+        """A row for each: its value, and the ends of its 95% interval."""
+        readings = [measure(self.swimmers, name) for name in MEASURES]
+        rows = [[each.value, *(each.interval or [np.nan, np.nan])] for each in readings]
+        return pd.DataFrame(rows, index=list(MEASURES), columns=["value", "low", "high"])
+
+    def summary(self) -> dict[str, Any]:
+        """What is unknown is None."""
+        steps, tumbles = self.steps, self.tumbles
+        is_noisy = steps.filtered.mean() > 0.5 if len(steps.filtered) else False  # so that single steps are too long
+        speeds = steps.speed if is_noisy else self.real_frames.speeds()
+        figures = {
+            "median_speed_um_per_s": pd.Series(speeds).median(),
+            "median_run_speed_um_per_s": pd.Series(self.run_speeds).median(),
+            "tumbles_per_s": len(tumbles) / self.swimming_time_s if self.swimming_time_s else np.nan,
+            "swimming_time_s": self.swimming_time_s,
+            "stopped_time_s": self.stops["duration_s"].sum(),
+            "mean_run_time_s": tumbles["run_s"].mean(),
+            "median_run_time_s": tumbles["run_s"].median(),
+            "mean_tumble_time_s": tumbles["duration_s"].mean(),
+            "median_tumble_time_s": tumbles["duration_s"].median(),
+            "mean_angle_deg": tumbles["angle_deg"].mean(),
+            "median_angle_deg": tumbles["angle_deg"].median(),
+            "sd_angle_deg": tumbles["angle_deg"].std(),
+        }
+        return {
+            "tracks": int(self.tracks.spots["track"].nunique()),
+            "swimmers": int((self.motility == SWIMMER).sum()),
+            "non_swimmers": int((self.motility == NON_SWIMMER).sum()),
+            "too_short_tracks": int((self.motility == TOO_SHORT).sum()),
+            "spots": len(self.tracks.spots),
+            "dimensions": self.tracks.positions.shape[1],
+            "frame_interval_s": self.tracks.frame_interval_s,
+            "real_frame_interval_s": self.real_frames.frame_interval_s,
+            "defects": self.defects.as_table(),
+            "filtered_swimmers": self.filtered_swimmers,
+            "reliability": self.reliability and self.reliability._asdict(),
+            "warnings": self.warnings,
+            "rule": self.rule,
+            "tumbles": len(tumbles),
+            "stops": len(self.stops),
+            **{name: None if pd.isna(value) else float(value) for name, value in figures.items()},
+            "measures": self.measures.astype(object).replace({np.nan: None}).to_dict("index"),
+        }
+
+
+def _steps(tracks: Tracks, swims: Array, span: float, defects: Defects) -> _Steps:
+    """Fast recordings are averaged over blocks of frames, so that a rule's thresholds keep their meaning.
+
+    Swimmers that are too slow for the film's noise are then filtered.
+    """
+    size = max(round(span / tracks.frame_interval_s), 1)
+    stretch = tracks.stretch
+    points, firsts = block_means(tracks.positions, stretch, size)
+    seconds, track = size * tracks.frame_interval_s, tracks.spots["track"].to_numpy()[firsts]
+    usual = usual_speeds(tracks, defects.error)[firsts]
+    jitter = np.degrees(defects.bend_error(size) / (usual * seconds))
+    noisy = swims[firsts] & (jitter > _HARMLESS_JITTER)
+    errors = defects.errors / np.sqrt(size)
+    points[noisy] = denoised(points[noisy], stretch[firsts][noisy], errors, usual[noisy], seconds)
+    vector = np.diff(points, axis=0, append=np.full((1, points.shape[1]), np.nan))
+    vector[(np.diff(stretch[firsts], append=-1) != 0) | ~swims[firsts]] = np.nan
+    time = (tracks.spots["frame"].to_numpy()[firsts] + (size - 1) / 2) * tracks.frame_interval_s
+    speed = np.linalg.norm(vector, axis=1) / seconds
+    return _Steps(vector, speed, track, time, stretch[firsts], resting(tracks)[firsts], seconds, usual, noisy)
+
+
+def _later(values: Array, by: int) -> Array:
+    """values[i + by] at i, with NaN or False beyond the ends."""
+    fill = False if values.dtype == bool else np.nan
+    padded = np.pad(values, [(_MARGIN, _MARGIN)] + [(0, 0)] * (values.ndim - 1), constant_values=fill)
+    return padded[_MARGIN + by : _MARGIN + by + len(values)]
+
+
+def _angle(a: Array, b: Array) -> Array:
+    """In degrees. A step of no length has no direction, and counts as a right angle."""
+    lengths = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
+    return np.degrees(np.arccos(((a * b).sum(axis=1) / np.maximum(lengths, 1e-300)).clip(-1, 1)))
+
+
+def _berg_brown(steps: _Steps) -> tuple[Array, Array]:
+    """A run starts at three turns below 35°. It ends at two above, or at one that parts the steps around it."""
+    v = steps.vector
+    turn, wide_turn = _angle(_later(v, -1), v), _angle(_later(v, -2) + _later(v, -1), v + _later(v, 1))
+    straight, sharp = (turn < _TURN) & (steps.speed > LEAST_RUN_SPEED), turn >= _TURN
+    return straight & _later(straight, 1) & _later(straight, 2), sharp & (_later(sharp, 1) | (wide_turn >= _TURN))
+
+
+def _speed_drop(steps: _Steps) -> tuple[Array, Array]:
+    """A run starts at two steps above 70% of the track's run speed, and ends at one below 50%."""
+    moving = pd.Series(steps.speed).mask(steps.resting)
+    usual = moving.groupby(steps.track).transform("quantile", _RUN_SPEED_QUANTILE).to_numpy()
+    fast = steps.speed > np.maximum(_RECOVERED * usual, LEAST_RUN_SPEED)
+    return fast & _later(fast, 1), steps.speed < _SLOW * usual
+
+
+def _stops(steps: _Steps, in_run: Array, long_pause: Array) -> pd.DataFrame:
+    """Long spells without a run. Those that a gap or the track's end breaks off count if the cell gets nowhere."""
+    idle = np.flatnonzero(~in_run & ~np.isnan(steps.speed))
+    spells = pd.DataFrame({"track": steps.track, "time": steps.time, "long": long_pause}).iloc[idle]
+    keys = [pd.factorize(steps.track)[0][idle], np.cumsum(in_run)[idle]]
+    found = spells.groupby(keys).agg(
+        track=("track", "first"), start_s=("time", "first"), duration_s=("time", "size"), long=("long", "any")
+    )
+    found["duration_s"] = found["duration_s"] * steps.seconds
+    distance = np.linalg.norm(pd.DataFrame(steps.vector[idle]).groupby(keys).sum(), axis=1)
+    gets_nowhere = _is_long(found["duration_s"]) & (distance < LEAST_RUN_SPEED * found["duration_s"])
+    return found[found.pop("long") | gets_nowhere].reset_index(drop=True)
+
+
+def _is_long(seconds: Any) -> Any:
+    return np.round(seconds, 6) > _LONGEST_TUMBLE
+
+
+def _by_swimmer(steps: _Steps, rule: str, running: Array, tumbles: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
+    """`watched_s` is the time in which a tumble could have been found, so that short tracks give the same rate."""
+    seen = pd.DataFrame({"track": steps.track, "stretch": steps.stretch, "speed": steps.speed})
+    stretches = seen.groupby("stretch").agg(track=("track", "first"), steps=("speed", "count"))
+    watched = (stretches["steps"] - _BLIND_STEPS[rule]).clip(lower=0).groupby(stretches["track"]).sum() * steps.seconds
+    speeds, of_track = seen[running].groupby("track")["speed"], tumbles.groupby("track")
+    columns = [
+        speeds.size() * steps.seconds,
+        speeds.mean(),
+        watched.sub(stops.groupby("track")["duration_s"].sum(), fill_value=0).clip(lower=0),
+        of_track.size(),
+        of_track["angle_deg"].mean(),
+        of_track["angle_deg"].std(),
+        of_track["duration_s"].mean(),
+    ]
+    return pd.DataFrame(dict(zip(SWIMMER_COLUMNS, columns, strict=True)), dtype=float)
+
+
+def check_rule(rule: str) -> None:
+    if rule not in RULES:
+        raise InputError(f'--rule = "{rule}" is not a choice. Use {" or ".join(RULES)}.')
+
+
+def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
+    """Tell the swimmers from the rest, and find their runs and tumbles.
+
+    The film's noise, pixel grid and repeated frames are estimated from the tracks, and allowed for.
+
+    Parameters
+    ----------
+    tracks : Tracks
+        Of one film, or of several that were made in the same way.
+    rule : {"berg-brown", "speed-drop"}
+        Whether a tumble is a turn, or a drop in speed.
+
+    Returns
+    -------
+    Detection
+        Its `warnings` say if the film is too noisy to give tumbles.
+
+    Examples
+    --------
+    >>> detect_tumbles(read_tracks("cells.csv")).measures  # doctest: +SKIP
+    """
+    check_rule(rule)
+    return detect_with(tracks, rule, *estimate_defects(tracks))
+
+
+def detect_with(
+    filmed: Tracks, rule: str = "berg-brown", defects: Defects | None = None, repeats: Repeats | None = None
+) -> Detection:
+    """For a film whose defects are known. Without any, the rule sees the positions as they are.
+
+    By default the repeats lie where the virtual microscope puts them.
+    """
+    defects = defects or plain_defects(0, filmed.positions.shape[1])
+    repeats = repeats or scheduled_repeats(filmed.spots["frame"].to_numpy(), defects.repeated_fraction, defects.repeats)
+    tracks = without_repeats(filmed, repeats)
+    motility = classify(tracks, defects.error)
+    swims = tracks.spots["track"].map(motility == SWIMMER).to_numpy(bool)
+    steps = _steps(tracks, swims, RULES[rule], defects)
+    starts, ends = (_berg_brown if rule == "berg-brown" else _speed_drop)(steps)
+    # 1 in a run, −1 out of it, and 0 until a stretch has shown which.
+    signal = np.select([np.isnan(steps.speed), ends, starts], [0, -1, 1], np.nan)
+    state = pd.Series(signal).ffill().fillna(0).to_numpy()
+    changes = np.flatnonzero(np.diff(state, prepend=0))
+    kinds = state[changes]
+    between_runs = np.flatnonzero((kinds == -1) & (_later(kinds, -1) == 1) & (_later(kinds, 1) == 1))
+    first, after, in_run = changes[between_runs], changes[between_runs + 1], state == 1
+    if rule == "berg-brown":
+        # Its states are those of the corners between steps, so a run starts a step earlier. A step that stands still
+        # belongs to the tumble, wherever it happens to point.
+        moves = steps.speed > LEAST_RUN_SPEED
+        last_move = np.maximum.accumulate(np.where(moves, np.arange(len(moves)), 0))
+        first, after = last_move[first - 1] + 1, after - moves[after - 1]
+        in_run &= moves
+        in_run[after] = True
+    is_stop = _is_long(steps.time[after] - steps.time[first])
+    stops = _stops(steps, in_run, np.isin(np.arange(len(state)), first[is_stop]))
+    v = steps.vector
+    follows_one = (np.diff(steps.stretch[first], prepend=-1) == 0) & ~_later(is_stop, -1)
+    tumbles = {
+        "track": steps.track[first],
+        "start_s": steps.time[first],
+        "duration_s": steps.time[after] - steps.time[first],
+        "angle_deg": _angle(v[first - 2] + v[first - 1], v[after] + v[after + 1]),
+        "run_s": np.where(follows_one, steps.time[first] - _later(steps.time[after], -1), np.nan),
+    }
+    seen = np.count_nonzero(tracks.adjacent & swims[1:]) * tracks.frame_interval_s
+    swimming = round(float(seen - stops["duration_s"].sum()), 9)
+    brief = pd.DataFrame(tumbles)[~is_stop].reset_index(drop=True)
+    run_end = changes[between_runs + 2]  # there is one, since a stretch's last step is NaN
+    runs = pd.DataFrame({"duration_s": steps.time[run_end] - steps.time[after], "ended": state[run_end] == -1})
+    swimmers = _by_swimmer(steps, rule, state == 1, brief, stops).reindex(motility.index[motility == SWIMMER])
+    swimmers = swimmers.fillna({"running_s": 0, "watched_s": 0, "tumbles": 0})
+    speeds, runs = steps.speed[state == 1], runs[~is_stop]
+    return Detection(
+        filmed, rule, brief, speeds, stops, motility, swimming, steps.seconds, runs, swimmers, defects, tracks, steps
+    )

@@ -1,0 +1,1 @@
+"""Reading the files of trackers into tracks in µm and seconds."""
