@@ -53,7 +53,7 @@ versions-newest:
 # With this Python, in this new environment, and with these options of pip.
 define try
 $(1) -m venv --clear $(2)
-$(2)/bin/pip install --quiet --no-compile $(3) ".[dask]" hypothesis pytest
+$(2)/bin/pip install --quiet --no-compile $(3) ".[dask]" hypothesis numpydoc pytest
 $(2)/bin/python --version
 $(2)/bin/pytest $(TESTS)
 endef
