@@ -11,7 +11,7 @@ from tumblelab.results.result import Result
 from tumblelab.tracks.analysis.comparison import Comparison
 from tumblelab.tracks.analysis.suggested_parameters import suggested_parameters
 from tumblelab.tracks.microscope import noise_in_um
-from tumblelab.tracks.selection import specimen_of
+from tumblelab.tracks.selection import select_cells
 from tumblelab.tracks.spots import Tracks
 
 FIT_FILE = "fit.toml"
@@ -57,12 +57,12 @@ def compare(
     """
     if out is not None:
         require_room(Path(out), [files.REPORT, FIT_FILE], "--out", overwrite)
-    comparison = Comparison(specimen_of(result, point), tracks, rule, None if noise is None else noise_in_um(noise))
+    comparison = Comparison(select_cells(result, point), tracks, rule, None if noise is None else noise_in_um(noise))
     if out is not None:
         with writing_to(folder := Path(out)):
             if found := suggested_parameters(comparison):
                 files.write_text(folder / FIT_FILE, proposed_fit(comparison, found, noise))
-                if (settings := comparison.specimen.settings).geometry.has_picture:
+                if (settings := comparison.selected.settings).geometry.has_picture:
                     write_shape(folder, settings.own_shape)
                 comparison.next_step = _fit_command(folder)
             else:

@@ -64,7 +64,7 @@ def comparison(experiments_speed, speed, rest=TOO_FEW):
     """Of a simulation in which every measure is 20."""
     ours, theirs = (Reading(value, 1, 20, 19) for value in (20, experiments_speed))
     judgements = {name: Judgement(ours, theirs, speed if name == "speed" else rest) for name in MEASURES}
-    return SimpleNamespace(specimen=SimpleNamespace(settings=E_COLI), judgements=judgements)
+    return SimpleNamespace(selected=SimpleNamespace(settings=E_COLI), judgements=judgements)
 
 
 @pytest.mark.parametrize("verdict", [UNSURE, TOO_FEW])

@@ -145,7 +145,7 @@ def test_a_sweep_is_filmed_one_point_at_a_time(cell, cli, monkeypatch):
         assert status == 2 and "1 for motor.torque = 1200 kT" in message
     slow, fast = (tumblelab.observe(swept, noise="0 um", dimensions=3, point=point) for point in (0, 1))
     assert set(fast.spots["track"]) == {2, 3} and fast.speeds().mean() > 1.5 * slow.speeds().mean()
-    assert tumblelab.compare(swept, walks(3, 2), point=1).specimen.settings.motor.torque == 1200
+    assert tumblelab.compare(swept, walks(3, 2), point=1).selected.settings.motor.torque == 1200
     assert cli("microscope", cell.folder, "--point", 0, "--out", "film.csv")[0] == 2
 
 

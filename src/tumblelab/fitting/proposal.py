@@ -55,7 +55,7 @@ def _condition(settings: Settings, camera: Camera, seconds: int) -> dict[str, st
 
 def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], noise: str | None) -> str:
     """A fit file, as TOML. It holds the experiment's figures, and so needs neither the tracks nor the run."""
-    settings, measured = comparison.specimen.settings, comparison[EXPERIMENT]
+    settings, measured = comparison.selected.settings, comparison[EXPERIMENT]
     preset, fixed = from_nearest_preset(settings)
     camera, vary = Camera.of(measured.tracks, measured.rule, noise), {each.key: each.ends for each in suggested}
     is_speed_alone = all(each.measure == SPEED for each in suggested)

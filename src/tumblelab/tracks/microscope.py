@@ -16,7 +16,7 @@ from tumblelab.tracks.analysis.noise import localisation_noise
 from tumblelab.tracks.analysis.repeats import with_repeats
 from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER, smoothed
 from tumblelab.tracks.io.quantities import frame_interval_in_s, option_value
-from tumblelab.tracks.selection import Specimen, specimen_of
+from tumblelab.tracks.selection import SelectedCells, select_cells
 from tumblelab.tracks.spots import Tracks
 
 USUAL_NOISE = "0.03 um"
@@ -81,14 +81,14 @@ def observe(
     interval, error = frame_interval_in_s(frame_interval), noise_in_um(noise)
     if dimensions not in (2, 3):
         raise InputError(f"--dimensions = {dimensions} is not a choice. Use 2 or 3.")
-    return film_specimen(specimen_of(result, point), interval, error, dimensions)
+    return film_cells(select_cells(result, point), interval, error, dimensions)
 
 
-def film_specimen(
-    specimen: Specimen, interval: float, noise: float | None, dimensions: int, like: Defects | None = None
+def film_cells(
+    selected: SelectedCells, interval: float, noise: float | None, dimensions: int, like: Defects | None = None
 ) -> Tracks:
-    result, settings, spots = specimen.result, specimen.settings, []
-    for cell in specimen.cells:
+    result, settings, spots = selected.result, selected.settings, []
+    for cell in selected.cells:
         seconds, path = result.path(cell.row)
         if len(seconds) < 2:
             continue
@@ -104,5 +104,5 @@ def film_specimen(
         key = RandomKey(settings.seed, cell.event)
         spots.append(film(stretch * seconds, path, interval, noise, dimensions, key, like).spots.assign(track=cell.row))
     if not spots:
-        raise InputError(" ".join([f"{result.folder} has no recorded path to film.", *specimen.notes]))
-    return Tracks(pd.concat(spots, ignore_index=True), interval, specimen.notes, result.folder.resolve().name)
+        raise InputError(" ".join([f"{result.folder} has no recorded path to film.", *selected.notes]))
+    return Tracks(pd.concat(spots, ignore_index=True), interval, selected.notes, result.folder.resolve().name)

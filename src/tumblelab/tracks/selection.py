@@ -19,7 +19,7 @@ class FilmedCell(NamedTuple):
     period: float  # its measured τ_b, in τ0
 
 
-class Specimen(NamedTuple):
+class SelectedCells(NamedTuple):
     result: Result
     settings: Settings
     cells: list[FilmedCell]
@@ -27,7 +27,7 @@ class Specimen(NamedTuple):
     notes: list[str]
 
 
-def specimen_of(result: Result, point: int | None) -> Specimen:
+def select_cells(result: Result, point: int | None) -> SelectedCells:
     if result.is_ensemble and not result.has_cells:
         raise InputError(
             f"{result.folder} is an ensemble of single tumbles, which has no paths. "
@@ -37,7 +37,7 @@ def specimen_of(result: Result, point: int | None) -> Specimen:
     notes = [f"The simulation is not finished: its status is {status}."] * (status != "finished")
     if not result.is_ensemble:
         cell = FilmedCell(0, result.settings.event, result.tau_b)
-        return Specimen(result, result.settings, [cell], len(result.events), notes)
+        return SelectedCells(result, result.settings, [cell], len(result.events), notes)
     cells, changes = result.cells, dict(values)
     for key, text in zip(values, labels, strict=True):
         cells = cells[cells[key] == text]
@@ -50,7 +50,7 @@ def specimen_of(result: Result, point: int | None) -> Specimen:
         notes.append(f"{len(cells) - len(ran)} of {len(cells)} simulated cells broke down, and were left out.")
     filmed = list(map(FilmedCell, ran.index.tolist(), ran["cell"].tolist(), ran["bundle_period_tau0"].tolist()))
     settings = change_settings(result.settings, changes) if changes else result.settings
-    return Specimen(result, settings, filmed, int(ran["tumbles"].sum()), notes)
+    return SelectedCells(result, settings, filmed, int(ran["tumbles"].sum()), notes)
 
 
 def _chosen_point(result: Result, point: int | None) -> tuple[tuple[str, ...], dict[str, Any]]:

@@ -179,13 +179,13 @@ def comparison_headline(comparison: Comparison) -> list[str]:
         if labels := [MEASURES[name].label for name, each in judged.items() if each.verdict in verdicts]:
             sentences.append(f"{opening}: {_joined(labels)}.")
     if warning := _scarcity(comparison[SIMULATION], "the simulation"):
-        kind = ' and protocol.kind = "switching"' * (comparison.specimen.settings.protocol.kind == "tumble")
+        kind = ' and protocol.kind = "switching"' * (comparison.selected.settings.protocol.kind == "tumble")
         command = either("tumblelab ensemble", "tumblelab.run_ensemble")
         sentences.append(f"{warning} Simulate more cells with {command}{kind}.")
     sentences += filter(None, [_scarcity(comparison[EXPERIMENT], "the experiment")])
     sentences += _allowances(comparison[EXPERIMENT]) + _wobble_caveats(comparison[SIMULATION])
     filmed = comparison[SIMULATION].tracks
-    return sentences + projection_caveats(comparison.specimen.settings, filmed.positions.shape[1]) + filmed.notes
+    return sentences + projection_caveats(comparison.selected.settings, filmed.positions.shape[1]) + filmed.notes
 
 
 def _wobble_caveats(simulated: Detection) -> list[str]:
@@ -208,14 +208,14 @@ def projection_caveats(settings: Settings, dimensions: int) -> list[str]:
 
 
 def how_it_was_filmed(comparison: Comparison) -> str:
-    specimen, tracks = comparison.specimen, comparison[SIMULATION].tracks
-    clock = "its medium's clock" if specimen.settings.in_laboratory_units else "the biological clock (τ_b = 10 ms)"
+    selected, tracks = comparison.selected, comparison[SIMULATION].tracks
+    clock = "its medium's clock" if selected.settings.in_laboratory_units else "the biological clock (τ_b = 10 ms)"
     defects, noise = comparison[EXPERIMENT].defects, comparison.noise_um
     own = "" if noise is None else f" Its noise was set to {1000 * noise:.3g} nm instead."
     return (
         f"The simulation was filmed on {clock}, in {tracks.positions.shape[1]}D, at {1 / tracks.frame_interval_s:.3g} "
         f"frames a second and with the defects of your tracks: {defects.description}.{own} Its motors began "
-        f"{counted(specimen.reversals, 'tumble')}, and the rule found {len(comparison[SIMULATION].tumbles):,}."
+        f"{counted(selected.reversals, 'tumble')}, and the rule found {len(comparison[SIMULATION].tumbles):,}."
     )
 
 
@@ -231,11 +231,11 @@ def advice(comparison: Comparison) -> list[str]:
         sentences.append(
             "No one setting sets the angle: it follows from the flagella, their hooks and the tumble time."
         )
-    if not comparison.specimen.settings.in_laboratory_units:
+    if not comparison.selected.settings.in_laboratory_units:
         sentences.append(
             'On the biological clock no torque changes the speed. output.units = "laboratory" undoes that.'
         )
-    if comparison.specimen.result.summary.get("plugins"):
+    if comparison.selected.result.summary.get("plugins"):
         sentences.append("A fit runs without this simulation's plug-ins.")
     if comparison.next_step:
         return [*sentences, "This starts the fit, from the simulation's own settings:"]

@@ -61,7 +61,7 @@ def _comparison_parts(comparison: Comparison, draw: Callable[..., Any]) -> dict[
         "headline": wording.comparison_headline(comparison),
         "run": comparison[SIMULATION].tracks.name,
         "file": measured.name,
-        "notes": [wording.how_it_was_filmed(comparison), *cell_caveats(comparison.specimen.settings), *measured.notes],
+        "notes": [wording.how_it_was_filmed(comparison), *cell_caveats(comparison.selected.settings), *measured.notes],
         "advice": wording.advice(comparison),
         "next_step": comparison.next_step,
         "seconds": plots.SHOWN_SECONDS,

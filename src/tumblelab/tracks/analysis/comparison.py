@@ -20,8 +20,8 @@ from tumblelab.tracks.analysis.measures import (
     measure,
     usual_range,
 )
-from tumblelab.tracks.microscope import film_specimen
-from tumblelab.tracks.selection import Specimen
+from tumblelab.tracks.microscope import film_cells
+from tumblelab.tracks.selection import SelectedCells
 from tumblelab.tracks.spots import Tracks
 
 SIMULATION, EXPERIMENT = SIDES = ("simulation", "experiment")
@@ -76,12 +76,12 @@ def _margin_of_difference(a: Reading, b: Reading) -> float:
 class Comparison(dict[str, Detection]):
     """The detections of the "simulation" and the "experiment". `measures` sets them side by side."""
 
-    def __init__(self, specimen: Specimen, tracks: Tracks, rule: str, noise_um: float | None) -> None:
+    def __init__(self, selected: SelectedCells, tracks: Tracks, rule: str, noise_um: float | None) -> None:
         measured = detect_tumbles(tracks, rule)
-        filmed = film_specimen(specimen, tracks.frame_interval_s, noise_um, tracks.positions.shape[1], measured.defects)
+        filmed = film_cells(selected, tracks.frame_interval_s, noise_um, tracks.positions.shape[1], measured.defects)
         simulated = detect_with(filmed, rule, allowing_for(measured.defects, noise_um))
         super().__init__({SIMULATION: simulated, EXPERIMENT: measured})
-        self.specimen, self.noise_um = specimen, noise_um
+        self.selected, self.noise_um = selected, noise_um
         self.next_step = ""  # the command that starts its fit, once it has a fit file
 
     def __repr__(self) -> str:
@@ -115,7 +115,7 @@ class Comparison(dict[str, Detection]):
 
     def summary(self) -> dict[str, Any]:
         return {side: self[side].summary() for side in SIDES} | {
-            "motor_reversals": self.specimen.reversals,
+            "motor_reversals": self.selected.reversals,
             "warnings": self.warnings,
             "judged_intervals": {name: each.interval for name, each in self.judgements.items()},
             "verdicts": {name: each.verdict for name, each in self.judgements.items()},

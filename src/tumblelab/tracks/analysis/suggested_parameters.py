@@ -34,7 +34,7 @@ class SuggestedParameter(NamedTuple):
 
 def suggested_parameters(comparison: Comparison) -> list[SuggestedParameter]:
     """One for the speed, and one for each difference in the tumbles. None is for what the comparison cannot tell."""
-    settings, judged = comparison.specimen.settings, comparison.judgements
+    settings, judged = comparison.selected.settings, comparison.judgements
     if math.isnan(judged[SPEED].experiment.value) or not (settings.flagella.count and settings.motor.torque):
         return []
     found = [_for_speed(settings, _ratio(comparison, SPEED))] if judged[SPEED].verdict in _SURE else []
@@ -47,7 +47,7 @@ def suggested_parameters(comparison: Comparison) -> list[SuggestedParameter]:
 
 def cautions(comparison: Comparison) -> list[str]:
     """Sentences on why no fit of the speed is proposed, or that it would need a torque that no motor has."""
-    settings, speed = comparison.specimen.settings, comparison.judgements[SPEED]
+    settings, speed = comparison.selected.settings, comparison.judgements[SPEED]
     if speed.verdict not in _SURE and not math.isnan(speed.simulation.value - speed.experiment.value):
         return ["No fit of the speed is proposed: more cells must first show whether it differs."]
     if not any(each.key == _TORQUE for each in suggested_parameters(comparison)):

@@ -54,7 +54,7 @@ def heading(cell: str) -> Heading:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class ColumnOptions:
     """What the user's options say about the columns."""
 
     named: Mapping[str, str] = field(default_factory=dict)  # "" leaves a role out
@@ -71,29 +71,29 @@ class Wishes:
 class Header:
     """A row of names. `roles` has the columns that could be matched: one each, or several that make up a track."""
 
-    def __init__(self, cells: list[str], wishes: Wishes) -> None:
-        self.cells, self.headings, self.wishes = [cell.strip() for cell in cells], list(map(heading, cells)), wishes
+    def __init__(self, cells: list[str], options: ColumnOptions) -> None:
+        self.cells, self.headings, self.options = [cell.strip() for cell in cells], list(map(heading, cells)), options
         self.names = {each.name for each in self.headings}
         self.roles: dict[str, list[int]] = {}
         self.units: dict[str, str] = {}
         self.is_in_pixels = bool(self.names & {"instance_score", "probid1"})  # from SLEAP or idTracker
-        for role, wish in wishes.named.items():
-            self._take_named(role, wish)
+        for role, given in options.named.items():
+            self._take_named(role, given)
         for role, names in _NAMES.items():
             self._take_known(role, names)
         if "t" not in self.roles:
             self._take_known("frame", _SLICES)
         # MTrackJ numbers tracks within each cluster.
-        if self.name_of("track") == "tid" and "cid" in self.names and "track" not in wishes.named:
+        if self.name_of("track") == "tid" and "cid" in self.names and "track" not in options.named:
             self.roles["track"][:0] = self._called("cid")
 
     def _called(self, name: str) -> list[int]:
         return [column for column, each in enumerate(self.headings) if each.name == name]
 
-    def _take_named(self, role: str, wish: str) -> None:
-        """A unit in the wish picks between columns of one name, or is that of a column which states none."""
+    def _take_named(self, role: str, given: str) -> None:
+        """Take the column that the user names. A unit in that name picks among namesakes, or fills in a missing one."""
         columns = []
-        for part in wish.split("+") if role == "track" and heading(wish) not in self.headings else [wish]:
+        for part in given.split("+") if role == "track" and heading(given) not in self.headings else [given]:
             name, unit = heading(part)
             fitting = [n for n in self._called(name) if name and (self.headings[n].unit in ("", unit) or not unit)]
             if not fitting:
@@ -102,13 +102,13 @@ class Header:
         self.roles[role], self.units[role] = columns, self.headings[columns[0]].unit or unit
 
     def _take_known(self, role: str, names: tuple[str, ...]) -> None:
-        if role in self.roles or role in self.wishes.named:
+        if role in self.roles or role in self.options.named:
             return
         taken = {column for columns in self.roles.values() for column in columns}
         # In the tables of TrackMate and Imaris, ID numbers the spots.
         for name in (name for name in names if name in self.names and not (name == "id" and self.has_lineages)):
             if free := [column for column in self._called(name) if column not in taken]:
-                wants_pixels = role in self.wishes.in_pixels
+                wants_pixels = role in self.options.in_pixels
                 best = min(free, key=lambda n: (self.headings[n].unit in ("", PIXEL)) != wants_pixels)
                 self.roles[role], self.units[role] = [best], self.headings[best].unit
                 return
@@ -126,7 +126,7 @@ class Header:
 
     @property
     def missing(self) -> list[str]:
-        named = [f'"{wish}"' for role, wish in self.wishes.named.items() if wish.strip() and role not in self.roles]
+        named = [f'"{given}"' for role, given in self.options.named.items() if given.strip() and role not in self.roles]
         clock = [] if {"t", "frame"} & set(self.roles) else ["the time or frame"]
         return named or [axis for axis in "xy" if axis not in self.roles] + clock
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.tracks.io.columns import ROLES, TRACKERS_NAMES, Header, Wishes, heading
+from tumblelab.tracks.io.columns import ROLES, TRACKERS_NAMES, ColumnOptions, Header, heading
 from tumblelab.tracks.io.decimals import MISSING, as_numbers
 from tumblelab.tracks.io.quantities import FRAME, PIXEL, is_length, is_time, plain, size_of, unit_name
 from tumblelab.tracks.io.table import Origin, Table
@@ -52,7 +52,7 @@ def _split(line: str, separator: str) -> list[str]:
         return []
 
 
-def _find_header(origin: Origin, lines: list[str], wishes: Wishes) -> tuple[int, str, Header, list[Point]]:
+def _find_header(origin: Origin, lines: list[str], options: ColumnOptions) -> tuple[int, str, Header, list[Point]]:
     """The first header of a long table, or else that of a wide one with the most points."""
     nearest = None
     wide: list[tuple[int, str, Header, list[Point]]] = []
@@ -62,9 +62,9 @@ def _find_header(origin: Origin, lines: list[str], wishes: Wishes) -> tuple[int,
             continue
         cells = _split(lines[number], separator)
         pivoted = join_pivoted([_split(line, separator) for line in lines[number : number + 3]])
-        if found := find_points(above[separator], pivoted or cells, wishes):
+        if found := find_points(above[separator], pivoted or cells, options):
             wide.append((number + 2 * bool(pivoted), separator, *found))
-        header = Header(cells, wishes)
+        header = Header(cells, options)
         if not header.missing and not (wide and wide[-1][0] >= number):
             return number, separator, header, []
         if any(cells):
@@ -101,13 +101,13 @@ def _has_row_names(lines: list[str], separator: str, width: int) -> bool:
     return are_names and len({row[0] for row in rows}) == len(rows) > 1
 
 
-def find_layout(origin: Origin, text: str, wishes: Wishes) -> _Layout:
+def find_layout(origin: Origin, text: str, options: ColumnOptions) -> _Layout:
     lines = text[:_HEADER_WITHIN].split("\n")
-    number, separator, header, points = _find_header(origin, lines, wishes)
+    number, separator, header, points = _find_header(origin, lines, options)
     top = [header.cells]
     if has_row_names := _has_row_names(lines[number + 1 : number + _SAMPLE], separator, len(top[0])):
         top = [["", *top[0]]]
-        header, points = find_points([], top[0], wishes) or (Header(top[0], wishes), [])
+        header, points = find_points([], top[0], options) or (Header(top[0], options), [])
     # TrackMate repeats the names twice, and then gives the units.
     for line in lines[number + 1 : number + 10]:
         row = _split(line, separator)
@@ -297,15 +297,15 @@ def _read_long(origin: Origin, text: str, layout: _Layout, names: dict[int, str]
     rows = _with_tracks(layout, rows, names)
     units = _units(origin, layout, rows)
     rows = rows[[role for role in ROLES if role in rows]].dropna(how="all").rename_axis("line").reset_index()
-    is_certain = "track" in header.wishes.named or (
+    is_certain = "track" in header.options.named or (
         "track" in rows and header.name_of("track") in ("", *TRACKERS_NAMES) and rows["track"].nunique() > 1
     )
     others = functools.partial(_other_columns, text, layout, list(names))
     return Table(origin, rows, units, header.choices(), header.unused, header.has_lineages, is_certain, others)
 
 
-def read_delimited(origin: Origin, text: str, wishes: Wishes) -> Table:
-    layout = find_layout(origin, text, wishes)
+def read_delimited(origin: Origin, text: str, options: ColumnOptions) -> Table:
+    layout = find_layout(origin, text, options)
     header, names = layout.header, {}
     for role, columns in header.roles.items():
         for part, column in enumerate(columns):

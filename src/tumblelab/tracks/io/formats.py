@@ -8,7 +8,7 @@ import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.settings.files.textfile import decode, read_bytes
-from tumblelab.tracks.io.columns import Header, Wishes
+from tumblelab.tracks.io.columns import ColumnOptions, Header
 from tumblelab.tracks.io.delimited import read_delimited
 from tumblelab.tracks.io.markup import read_markup
 from tumblelab.tracks.io.table import FILE_LIMIT_IN_BYTES, Origin, Table
@@ -36,21 +36,21 @@ _OTHERS = {
 }
 
 
-def _from_levels(frame: pd.DataFrame, wishes: Wishes) -> Table:
+def _from_levels(frame: pd.DataFrame, options: ColumnOptions) -> Table:
     if "coords" in frame.columns.names:
         origin = Origin("the data frame", "row", offset=-frame.columns.nlevels - 1)
-        return read_delimited(origin, frame.rename_axis(index=None).to_csv(lineterminator="\n"), wishes)
-    return _from_data_frame(frame.set_axis([" ".join(map(str, name)) for name in frame.columns], axis=1), wishes)
+        return read_delimited(origin, frame.rename_axis(index=None).to_csv(lineterminator="\n"), options)
+    return _from_data_frame(frame.set_axis([" ".join(map(str, name)) for name in frame.columns], axis=1), options)
 
 
-def _from_data_frame(frame: pd.DataFrame, wishes: Wishes) -> Table:
+def _from_data_frame(frame: pd.DataFrame, options: ColumnOptions) -> Table:
     """By way of text, so that a frame which still holds TrackMate's rows of units reads as the file does."""
     if frame.columns.nlevels > 1 and any(frame.columns.names):  # as DeepLabCut's, or after a pivot
-        return _from_levels(frame, wishes)
+        return _from_levels(frame, options)
     if frame.index.nlevels > 1 or frame.index.name is not None:
         frame = frame.reset_index(allow_duplicates=True)
     names = [" ".join(str(name[0] if isinstance(name, tuple) else name).split()) for name in frame.columns]
-    header = Header(names, wishes)
+    header = Header(names, options)
     used = {n for columns in header.roles.values() for column in columns for n in (column, *header.twins(column))}
     cells, is_long = {}, "track" in header.roles and not header.missing
     for n in range(len(names)):
@@ -64,12 +64,12 @@ def _from_data_frame(frame: pd.DataFrame, wishes: Wishes) -> Table:
     levels = [frame.columns.get_level_values(level) for level in range(1, frame.columns.nlevels)]
     top = pd.DataFrame([names, *([re.sub("^Unnamed: .*", "", str(name)) for name in level] for level in levels)])
     text = "".join(part.to_csv(index=False, header=False, lineterminator="\n") for part in (top, pd.DataFrame(cells)))
-    return read_delimited(Origin("the data frame", "row", offset=-len(top) - 1), text, wishes)
+    return read_delimited(Origin("the data frame", "row", offset=-len(top) - 1), text, options)
 
 
-def read_table(source: str | Path | pd.DataFrame, wishes: Wishes, sheet: str | None) -> Table:
+def read_table(source: str | Path | pd.DataFrame, options: ColumnOptions, sheet: str | None) -> Table:
     if isinstance(source, pd.DataFrame):
-        return _from_data_frame(source, wishes)
+        return _from_data_frame(source, options)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"tracks are read from a file's path or a data frame, not from a {type(source).__name__}.")
     path = Path(source)
@@ -77,7 +77,7 @@ def read_table(source: str | Path | pd.DataFrame, wishes: Wishes, sheet: str | N
     if not data:
         raise InputError(f"{path} is empty: it has no header line and no spots. Export it again.")
     if data.startswith(b"PK\x03\x04"):
-        return read_workbook(origin, data, wishes, sheet)
+        return read_workbook(origin, data, options, sheet)
     for start, advice in _OTHERS.items():
         if re.match(start, data[:100], re.DOTALL):
             raise InputError(f"{path} is {advice}")
@@ -89,9 +89,9 @@ def read_table(source: str | Path | pd.DataFrame, wishes: Wishes, sheet: str | N
         raise InputError(f"{error} {_EXPORT} Save it in UTF-8.") from None
     del data
     if not re.match(r"\s*<(?:\?xml|!--|!DOCTYPE|TrackMate|Tracks|root|html)", text):
-        return read_delimited(origin, text, wishes)
+        return read_delimited(origin, text, options)
     table = read_markup(origin, text)
-    if any(wishes.named.values()):
+    if any(options.named.values()):
         raise InputError(f'{path} is XML, which has no columns to name. --columns can only leave some out, like "z=".')
-    table.rows = table.rows.drop(columns=[role for role in wishes.named if role in ("t", "z")], errors="ignore")
+    table.rows = table.rows.drop(columns=[role for role in options.named if role in ("t", "z")], errors="ignore")
     return table

@@ -9,7 +9,7 @@ import pandas as pd
 from tumblelab.errors import InputError
 from tumblelab.phrasing import for_caller
 from tumblelab.tracks.io import identity, scale
-from tumblelab.tracks.io.columns import Wishes
+from tumblelab.tracks.io.columns import ColumnOptions
 from tumblelab.tracks.io.films import separate_films
 from tumblelab.tracks.io.formats import read_table
 from tumblelab.tracks.io.frame_times import frames_and_interval, frames_from_point_numbers
@@ -44,7 +44,7 @@ def read_tracks(
     )
     interval = None if frame_interval is None else frame_interval_in_s(frame_interval)
     in_pixels = "xy" * (given.pixel is not None and given.file_pixel is None) + "z" * (given.z_spacing is not None)
-    table = read_table(file, Wishes({} if columns is None else columns, in_pixels), sheet)
+    table = read_table(file, ColumnOptions({} if columns is None else columns, in_pixels), sheet)
 
     axes = _keep_usable_rows(table)
     sizes = {axis: scale.in_depth(table, given) if axis == "z" else scale.in_plane(table, axis, given) for axis in axes}

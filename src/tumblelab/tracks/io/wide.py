@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
-from tumblelab.tracks.io.columns import Header, Wishes, heading
+from tumblelab.tracks.io.columns import ColumnOptions, Header, heading
 from tumblelab.tracks.io.table import Origin
 
 _LEAST_LIKELIHOOD = 0.6  # DeepLabCut's own default for its pcutoff
@@ -80,7 +80,7 @@ def join_pivoted(rows: list[list[str]]) -> list[str] | None:
     return [rows[2][0], *map("{1} {0}".format, rows[0][1:], rows[1][1:])] if is_pivoted else None
 
 
-def find_points(above: list[list[str]], cells: list[str], wishes: Wishes) -> tuple[Header, list[Point]] | None:
+def find_points(above: list[list[str]], cells: list[str], options: ColumnOptions) -> tuple[Header, list[Point]] | None:
     """The header and its points, if these cells are the last row of a wide table's header."""
     if not (points := _points(cells)):
         return None
@@ -91,23 +91,23 @@ def find_points(above: list[list[str]], cells: list[str], wishes: Wishes) -> tup
         points = _name_parts(points, above)
     elif is_bare and sum(map(bool, above[-1])) >= len(points) > 1:
         cells = [cell.strip() or "".join(above[-1][n : n + 1]) for n, cell in enumerate(cells)]
-    header = Header(cells, wishes)
+    header = Header(cells, options)
     if not is_deeplabcut:
         if "track" in header.roles and "instance_score" not in header.names:  # SLEAP has a pair for each part
             return None
         # Beside a plain x and y, only numbered pairs are further cells.
         is_numbered = len(points) > 1 and all(re.fullmatch(r"([1-9]\d*)?", point.label) for point in points)
-        if not header.missing if wishes.named.get("x") else "x" in header.roles and not is_numbered:
+        if not header.missing if options.named.get("x") else "x" in header.roles and not is_numbered:
             return None
         if not any(point.label for point in points):
             _name_cells(points, above[-1] if above else [])
-    if wish := wishes.named.get("x"):
-        points = [point for point in points if heading(point.label).name == _role_and_label(wish)[1]]
-    if not points or any(name and role not in (*header.roles, *"xy") for role, name in wishes.named.items()):
+    if requested := options.named.get("x"):
+        points = [point for point in points if heading(point.label).name == _role_and_label(requested)[1]]
+    if not points or any(name and role not in (*header.roles, *"xy") for role, name in options.named.items()):
         return None
     for role in "frame", "t", *"xyz":
         own = [point.columns[role] for point in points if role in point.columns]
-        if wishes.named.get(role) == "" or (role in ("t", "frame") and len(own) < len(points)):
+        if options.named.get(role) == "" or (role in ("t", "frame") and len(own) < len(points)):
             for point in points:
                 point.columns.pop(role, None)
         elif own:

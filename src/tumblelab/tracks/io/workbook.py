@@ -12,7 +12,7 @@ from typing import Any
 from xml.etree.ElementTree import ParseError
 
 from tumblelab.errors import InputError
-from tumblelab.tracks.io.columns import Wishes
+from tumblelab.tracks.io.columns import ColumnOptions
 from tumblelab.tracks.io.delimited import HEADER_WITHIN_LINES, NoHeader, find_layout, read_delimited
 from tumblelab.tracks.io.markup import Scan
 from tumblelab.tracks.io.table import Origin, Table
@@ -93,7 +93,7 @@ def _as_text(origin: Origin, sheet: Any, most_rows: int | None = None) -> str:
     return "\n".join(lines)
 
 
-def _choose(origin: Origin, sheets: list[Any], wishes: Wishes, title: str | None) -> Any:
+def _choose(origin: Origin, sheets: list[Any], options: ColumnOptions, title: str | None) -> Any:
     if not sheets:
         raise InputError(f"{origin} has no sheet with cells. {_AS_CSV}")
     titles = ", ".join(f'"{sheet.title}"' for sheet in sheets)
@@ -104,7 +104,7 @@ def _choose(origin: Origin, sheets: list[Any], wishes: Wishes, title: str | None
     fitting, refusals = [], []
     for sheet in sheets:
         try:
-            find_layout(origin, _as_text(origin, sheet, HEADER_WITHIN_LINES), wishes)
+            find_layout(origin, _as_text(origin, sheet, HEADER_WITHIN_LINES), options)
             fitting.append(sheet)
         except NoHeader as refusal:
             refusals.append(refusal)
@@ -116,7 +116,7 @@ def _choose(origin: Origin, sheets: list[Any], wishes: Wishes, title: str | None
     return fitting[0]
 
 
-def read_workbook(origin: Origin, data: bytes, wishes: Wishes, title: str | None) -> Table:
+def read_workbook(origin: Origin, data: bytes, options: ColumnOptions, title: str | None) -> Table:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_limits(origin, archive)
@@ -124,13 +124,13 @@ def read_workbook(origin: Origin, data: bytes, wishes: Wishes, title: str | None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
             sheets = _worksheets(data)
-            sheet = _choose(origin, sheets, wishes, title)
+            sheet = _choose(origin, sheets, options, title)
             text = _as_text(origin, sheet)
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"{origin} cannot be read as a workbook: {error!s:.100}. {_AS_CSV}") from None
-    table = read_delimited(Origin(f'{origin}, sheet "{sheet.title}"', "row"), text, wishes)
+    table = read_delimited(Origin(f'{origin}, sheet "{sheet.title}"', "row"), text, options)
     if len(sheets) > 1:
         table.notes.insert(0, f'The sheet "{sheet.title}" was read.')
     return table
