@@ -16,7 +16,7 @@ import pytest
 import tumblelab
 from cells import SMALL
 from tumblelab import InputError, SimulationError, load_settings, machine
-from tumblelab.jobs.signals import stop_requests
+from tumblelab.jobs.listeners import stop_requests
 from tumblelab.results.io import folder as files
 from tumblelab.results.io import lock
 from tumblelab.settings.checks.memory_needed import free_memory

@@ -16,8 +16,8 @@ from tumblelab.fitting.problem import MOST_EVENTS, Problem
 from tumblelab.fitting.record import CONFIRMATION, DESIGN, HELD_OUT, SEARCH, Record, Trial
 from tumblelab.fitting.targets import LONG_RUN_COLUMNS, LONG_RUNS
 from tumblelab.fitting.worker import simulate_candidate
+from tumblelab.jobs.listeners import stop_requests
 from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
-from tumblelab.jobs.signals import stop_requests
 from tumblelab.phrasing import either
 from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.results.io import folder as files

@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.errors import InputError, Interrupted, SimulationError
+from tumblelab.jobs.listeners import stop_requests
 from tumblelab.jobs.long_run import cell_row
 from tumblelab.jobs.plan import Plan
 from tumblelab.jobs.pools import Pool, Task, WorkerLost, outcomes
-from tumblelab.jobs.signals import stop_requests
 from tumblelab.jobs.worker import simulate_cell, simulate_event
 from tumblelab.phrasing import for_caller
 from tumblelab.progress import ProgressCallback, TaskProgress

@@ -1,4 +1,4 @@
-"""A single simulation into an output folder: frames, checkpoints, events and summary."""
+"""Recording a single simulation in an output folder: its frames, checkpoints, events and summary."""
 
 import contextlib
 import dataclasses
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.errors import Interrupted, SimulationError
-from tumblelab.jobs.signals import stop_requests
+from tumblelab.jobs.listeners import stop_requests
 from tumblelab.progress import Progress, ProgressCallback
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.checkpoint import CheckpointSchedule, load_checkpoint, save_checkpoint
@@ -38,7 +38,7 @@ class _Notes:
 
 
 class Recorder:
-    """The caller holds the folder's lock."""
+    """Advances a simulation and saves it, from the folder's checkpoint if there is one. The caller holds the lock."""
 
     def __init__(self, simulation: Simulation, folder: Path) -> None:
         self._simulation, self._folder = simulation, folder
@@ -86,13 +86,12 @@ class Recorder:
         if simulation.phase != Phase.RECORDING:
             simulation.advance()
             return
-        started = time.perf_counter()
         if notes.frames == 0:
             notes.frame_interval = max(
                 simulation.rough_tau0(simulation.settings.output.frame_interval), simulation.fluid.time_step
             )
             self._write_frame()
-            started = time.perf_counter()
+        started = time.perf_counter()
         next_frame = notes.frames * notes.frame_interval
         simulation.advance(until=next_frame)
         if round(next_frame / simulation.fluid.time_step) <= simulation.step and not simulation.failure:
@@ -122,7 +121,7 @@ class Recorder:
         events = [event for event in simulation.events if simulation.finished or event.status != FAILED]
         recorded = simulation.time if simulation.phase == Phase.RECORDING else 0.0
         timing = {"seconds": self._notes.seconds, "simulated_tau0": recorded, "threads": simulation.threads}
-        figures = {**run_figures(simulation), "tumbles": len(events), "frames": self._notes.frames, "timing": timing}
+        figures = {**_run_figures(simulation), "tumbles": len(events), "frames": self._notes.frames, "timing": timing}
         if not (self._folder / files.SUMMARY).exists():
             # A folder's first file is its summary, which is all that `resume` needs.
             write_summary(self._folder, "run", "running", simulation.settings, figures)
@@ -133,8 +132,11 @@ class Recorder:
         write_summary(self._folder, "run", status, simulation.settings, figures)
 
 
-def clock_figures(settings: Settings, speed: float, bundle_period: float) -> dict[str, float]:
-    """The run if the fluid were water, and if the bundle turned at 100 Hz. A real cell has neither clock."""
+def _clock_figures(settings: Settings, speed: float, bundle_period: float) -> dict[str, float]:
+    """Convert a run's figures as if the fluid were water, and as if the bundle turned at 100 Hz.
+
+    They are NaN for a cell in laboratory units, whose medium sets the clock.
+    """
     water = tau0_in_seconds(settings.stokes.viscosity)
     biological = BIOLOGICAL_BUNDLE_PERIOD_IN_S / bundle_period
     figures = {
@@ -146,7 +148,8 @@ def clock_figures(settings: Settings, speed: float, bundle_period: float) -> dic
     return dict.fromkeys(figures, math.nan) if settings.in_laboratory_units else figures
 
 
-def run_figures(simulation: Simulation) -> dict[str, Any]:
+def _run_figures(simulation: Simulation) -> dict[str, Any]:
+    """Return the figures that summary.json holds for a single run."""
     protocol, run = simulation.protocol, simulation.run_averages
     return {
         "reason": simulation.failure,
@@ -161,7 +164,7 @@ def run_figures(simulation: Simulation) -> dict[str, Any]:
         **run_in_laboratory_units(
             simulation.settings.scales, run.speed, run.bundle_period, run.body_period, run.height
         ),
-        **clock_figures(simulation.settings, run.speed, run.bundle_period),
+        **_clock_figures(simulation.settings, run.speed, run.bundle_period),
         **median_times(simulation.events, simulation.settings.scales),
         "bundled": simulation.bundling_time is not None,
         "bundling_time_tau0": simulation.bundling_time,

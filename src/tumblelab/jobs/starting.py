@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from tumblelab.errors import InputError, SimulationError, whole_number
 from tumblelab.jobs.agreement import compare_replay
-from tumblelab.jobs.compiling import announcing_compilation
+from tumblelab.jobs.listeners import announcing_compilation
 from tumblelab.jobs.plan import Plan, measure_reference_period
 from tumblelab.jobs.pools import Pool, worker_pool
 from tumblelab.jobs.recording import Recorder

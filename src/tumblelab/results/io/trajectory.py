@@ -1,8 +1,9 @@
-"""trajectory.gsd, in the HOOMD schema with lengths in µm."""
+"""Writing and reading trajectory.gsd, which follows the HOOMD schema with lengths in µm."""
 
 import contextlib
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from tumblelab.version import code_version
 
 TRAJECTORY_VERSION = 1
 _TOTALS = "log/totals/"
-_SECONDS_BETWEEN_FLUSHES = 0.2  # a flush waits for the disk, which takes longer than a frame of the Stokes fluid
+_SECONDS_BETWEEN_FLUSHES = 0.2
 
 
 def _create(path: Path) -> Any:
@@ -32,61 +33,86 @@ def _create(path: Path) -> Any:
 
 
 class TrajectoryWriter:
+    """Appends frames of a cell to a GSD file. Particle 0 is the body, and the beads follow.
+
+    A flush waits for the disk, for as long as several frames of the Stokes fluid take. So it runs on a thread, and
+    frames that arrive meanwhile are held in memory.
+    """
+
     def __init__(self, path: Path, settings: Settings, cell: Cell, keep_frames: int = 0) -> None:
         """Start a file, or go on after the first `keep_frames` frames of the one that is there."""
         self._settings, self._cell = settings, cell
-        self._box = np.array(settings.fluid.box) * A0_IN_UM
-        self._flagella = flagellum_slots(cell)
         self._beads = np.flatnonzero(cell.filaments.is_used)
-        # An anchor and a tip have no joint of their own, and show their neighbour's form.
-        ends = np.array([[slots.start + 1, slots.stop - 2] for slots in self._flagella], int).reshape(-1, 2)
+        # An anchor and a tip have no joint of their own, and show their neighbour's polymorph.
+        ends = np.array([[slots.start + 1, slots.stop - 2] for slots in flagellum_slots(cell)], int).reshape(-1, 2)
         self._joints = np.clip(self._beads, *np.repeat(ends, ends[:, 1] - ends[:, 0] + 3, axis=0).T)
-        self._flushed_at = 0.0
-        self.frames = keep_frames
+        count = 1 + len(self._beads)
+        # These have a row for each axis and a column for each particle, since NumPy is slow along an axis of three.
+        self._points = np.empty((3, count))
+        self._box = np.outer(settings.fluid.box, np.full(count, A0_IN_UM))
+        self._half_box = np.nextafter(self._box.astype(np.float32) / 2, np.float32(0))
+        self._unturned = np.tile(np.array([1, 0, 0, 0], np.float32), (count, 1))
+        self.frames, self._is_empty, self._flushed_at = keep_frames, not keep_frames, 0.0
+        self._unwritten: list[dict[str, Array]] = []
         with replacing(path) as scratch, _create(scratch) as file:
             if keep_frames:
                 _copy_frames(path, file, keep_frames)
         self._file = gsd.fl.open(str(path), "r+")
+        self._flusher = ThreadPoolExecutor(1)
+        self._flushing = self._flusher.submit(self._file.flush)
+        self._flushing.result()
 
     def append(self, time_tau0: float, step: int, totals: Mapping[str, float]) -> None:
         """Write the cell as it is now, unless it is no longer finite, and the probes' totals."""
-        cell = self._cell
-        points = np.vstack([cell.body.position, cell.filaments.position.take(self._beads, axis=1).T])
-        points = (points + cell.origin) * A0_IN_UM
+        cell, points = self._cell, self._points
+        points[:, 0], points[:, 1:] = cell.body.position, cell.filaments.position.take(self._beads, axis=1)
+        points += cell.origin[:, None]
+        points *= A0_IN_UM
         if not abs(points).max() < 1e9:
             return
         image = np.floor(points / self._box + 0.5)
-        half = np.nextafter(self._box.astype(np.float32) / 2, np.float32(0))
-        polymorph = np.append(-1, cell.loads.polymorph.take(self._joints)).astype(np.int32)
-        orientation = np.zeros((len(points), 4), np.float32)
-        orientation[:, 0], orientation[0] = 1, cell.body.orientation[[3, 0, 1, 2]]
+        wrapped = (points - image * self._box).astype(np.float32)
+        wrapped = np.minimum(np.maximum(wrapped, -self._half_box), self._half_box)
+        polymorph, orientation = np.empty(points.shape[1], np.int32), self._unturned.copy()
+        polymorph[0], polymorph[1:] = -1, cell.loads.polymorph.take(self._joints)
+        orientation[0, 0], orientation[0, 1:] = cell.body.orientation[3], cell.body.orientation[:3]
         chunks = {
             "configuration/step": np.array([step], np.uint64),
-            "particles/typeid": (polymorph + 1).astype(np.uint32),
-            "particles/position": (points - image * self._box).astype(np.float32).clip(-half, half),
-            "particles/image": image.astype(np.int32),
+            "particles/typeid": (polymorph + 1).view(np.uint32),
+            "particles/position": wrapped.T.copy(),
+            "particles/image": image.T.astype(np.int32, order="C"),
             "particles/orientation": orientation,
             "log/time_tau0": np.array([time_tau0]),
             "log/particles/polymorph": polymorph,
             "log/motor_torque": cell.motors.torque * cell.motors.torque_fraction,
-        } | {_TOTALS + name: np.array([total]) for name, total in totals.items()}
-        for name, data in chunks.items():
-            self._file.write_chunk(name, np.ascontiguousarray(data))
-        if self.frames == 0:
-            # Later frames inherit from the first what they do not repeat.
-            gsd.hoomd.HOOMDTrajectory(self._file).append(self._constant_part())
-        else:
-            self._file.end_frame()
+        }
+        self._unwritten.append(chunks | {_TOTALS + name: np.array([total]) for name, total in totals.items()})
         self.frames += 1
-        if time.monotonic() - self._flushed_at > _SECONDS_BETWEEN_FLUSHES:
-            self.flush()
+        if self._flushing.done():
+            self._write()
+            if time.monotonic() - self._flushed_at > _SECONDS_BETWEEN_FLUSHES:
+                self._flushing, self._flushed_at = self._flusher.submit(self._file.flush), time.monotonic()
 
     def flush(self) -> None:
+        """Wait until every frame is on the disk."""
+        self._write()
         self._file.flush()
-        self._flushed_at = time.monotonic()
 
     def close(self) -> None:
-        self._file.close()
+        with self._file, self._flusher:
+            self._write()
+
+    def _write(self) -> None:
+        self._flushing.result()  # which raises the error of a full disk
+        while self._unwritten:
+            for name, data in self._unwritten.pop(0).items():
+                self._file.write_chunk(name, data)
+            if self._is_empty:
+                # Later frames inherit from the first what they do not repeat.
+                gsd.hoomd.HOOMDTrajectory(self._file).append(self._constant_part())
+                self._is_empty = False
+            else:
+                self._file.end_frame()
 
     def _constant_part(self) -> Any:
         body, width = self._cell.body, self._settings.contact.diameter * A0_IN_UM
@@ -94,7 +120,7 @@ class TrajectoryWriter:
         radius = body.radius * A0_IN_UM
         capsule = {"type": "ConvexPolyhedron", "rounding_radius": radius, "vertices": [[0, 0, -end], [0, 0, end]]}
         frame, names = gsd.hoomd.Frame(), self._settings.flagella.polymorph_names
-        frame.configuration.box = [*self._box, 0, 0, 0]
+        frame.configuration.box = [*self._box[:, 0], 0, 0, 0]
         frame.particles.N = 1 + len(self._beads)
         frame.particles.types = ["body", *names]
         frame.particles.type_shapes = [capsule] + [{"type": "Sphere", "diameter": width}] * len(names)
@@ -134,23 +160,57 @@ def _copy_frames(source: Path, target: Any, count: int) -> None:
 
 @dataclass(frozen=True)
 class Trajectory:
-    """Arrays whose first index is the frame. Positions are in µm, and unwrapped."""
+    """The stored frames of a run, as NumPy arrays whose first index is the frame.
+
+    `Result.trajectory` and `Result.frames` return one, and ``len`` gives its number of frames. Positions are in the
+    laboratory's axes, and unwrapped: they do not jump at the edge of a periodic box.
+
+    Attributes
+    ----------
+    time_tau0 : ndarray of shape (frames,)
+        The time since the recording began, in τ0. Multiply by ``result.summary["tau0_s"]`` for seconds.
+    body_position : ndarray of shape (frames, 3)
+        The centre of the body, in µm.
+    body_orientation : ndarray of shape (frames, 4)
+        Unit quaternions (w, x, y, z), which turn the z axis into the body's forward axis.
+    beads : ndarray of shape (frames, beads, 3)
+        The positions of the beads in µm: each flagellum in turn, from its anchor to its tip.
+    polymorph : ndarray of shape (frames, beads)
+        Each bead's polymorph, as an index into ``settings.flagella.polymorph_names``. Normal is 0.
+    motor_torque : ndarray of shape (frames, flagella)
+        The torque that each motor delivers, in kT. It is positive in a run, and negative while the motor is reversed.
+    flagella : list of slice
+        The beads of each flagellum, as in ``beads[:, flagella[0]]``.
+    totals : dict of str to ndarray
+        The running integrals of ``output.dipole`` and ``output.height_budget``, in MPCD units. It is empty without
+        those settings. `Result.timeseries` has the figures that follow from them.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> brief = {"protocol.duration": "0.05 s", "flagella.count": 2, "output.report": False}
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides=brief)
+    >>> trajectory = tumblelab.run(settings, "my-cell").trajectory
+    >>> tips = [trajectory.beads[-1, beads][-1] for beads in trajectory.flagella]  # in the last frame
+    >>> len(tips), trajectory.body_axis.shape == (len(trajectory), 3)
+    (2, True)
+    """
 
     time_tau0: Array
-    body_position: Array  # (frames, 3)
-    body_orientation: Array  # (frames, 4): quaternions w, x, y, z, which turn z into the forward axis
-    beads: Array  # (frames, beads, 3): each flagellum in turn, from anchor to tip
-    polymorph: Array  # (frames, beads): the place in flagella.polymorph_names
-    motor_torque: Array  # (frames, flagella), in kT
-    flagella: list[slice]  # the beads of each flagellum
-    totals: dict[str, Array]  # the probes' integrals over time, if there are any
+    body_position: Array
+    body_orientation: Array
+    beads: Array
+    polymorph: Array
+    motor_torque: Array
+    flagella: list[slice]
+    totals: dict[str, Array]
 
     def __len__(self) -> int:
         return len(self.time_tau0)
 
     @property
     def body_axis(self) -> Array:
-        """(frames, 3): the unit vector that points forwards."""
+        """The unit vector along the body that points forwards, as an array of shape (frames, 3)."""
         return Rotation.from_quat(self.body_orientation[:, [1, 2, 3, 0]]).apply([0, 0, 1])
 
 
