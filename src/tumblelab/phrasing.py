@@ -38,6 +38,11 @@ def on_command_line() -> Iterator[None]:
         _on_command_line.reset(before)
 
 
+def printable(text: str) -> str:
+    """Return a user's text with its line breaks and terminal codes shown as escapes."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
 def either(command_line: str, python: str) -> str:
     """For advice that differs by more than its spelling."""
     return command_line if _on_command_line.get() else python

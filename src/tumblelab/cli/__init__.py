@@ -5,7 +5,7 @@ import logging
 import sys
 
 from tumblelab.errors import InputError, SimulationError
-from tumblelab.phrasing import on_command_line
+from tumblelab.phrasing import on_command_line, printable
 
 
 class _Notes(logging.Handler):
@@ -37,8 +37,3 @@ def main() -> None:
         sys.exit(1)
     finally:
         log.removeHandler(notes)
-
-
-def printable(text: str) -> str:
-    """Users' text may hold line breaks or terminal codes, which are shown as escapes."""
-    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tumblelab.cli import printable
 from tumblelab.errors import Interrupted
+from tumblelab.phrasing import printable
 from tumblelab.progress import ProgressCallback, reporting
 
 if TYPE_CHECKING:

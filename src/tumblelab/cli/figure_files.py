@@ -1,14 +1,12 @@
 """The option --figures, which saves each figure of a report as a file of its own."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from tumblelab.errors import InputError
-
-if TYPE_CHECKING:
-    from tumblelab.report.figures import Plottable
+from tumblelab.renderers import Rendered
 
 Figures = Annotated[
     str | None, Option(metavar="pdf|svg|png", help="Also save each figure in this format, in figures/ by the report.")
@@ -28,7 +26,7 @@ def check_figures(kind: str | None, folder: Path | None, option: str, overwrite:
         raise InputError(f"{file} exists. Move it away, or add --overwrite to replace the figures.")
 
 
-def save_figures(subject: "Plottable", folder: Path | None, kind: str | None) -> None:
+def save_figures(subject: Rendered, folder: Path | None, kind: str | None) -> None:
     if kind is None or folder is None:
         return
     import matplotlib

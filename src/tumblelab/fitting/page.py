@@ -20,8 +20,7 @@ from tumblelab.fitting.result import Fit
 from tumblelab.fitting.targets import Target
 from tumblelab.fitting.wording import headline, ranges_table, targets_table
 from tumblelab.report import palette
-from tumblelab.report.pages.cell_output import cell_output, still
-from tumblelab.report.pages.html import picture, table, write_page
+from tumblelab.report.pages.html import cell_output, picture, still, table, write_page
 from tumblelab.report.plots.run import NARROW, WIDE, literal, panels
 from tumblelab.settings.listing import label
 

@@ -8,13 +8,14 @@ import pandas as pd
 
 from tumblelab.fitting.findings import measured_warnings
 from tumblelab.fitting.record import Record
+from tumblelab.renderers import Rendered
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.tables import read_events
 from tumblelab.settings.loading import load_settings
 from tumblelab.settings.schema import Settings
 
 
-class Fit:
+class Fit(Rendered):
     """The folder of a fit, finished or not.
 
     Parameters
@@ -47,11 +48,6 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"<Fit: {self.summary['status']} in {self.folder}>"
-
-    def _repr_html_(self) -> str:
-        from tumblelab.fitting.page import fit_html  # which imports this module
-
-        return fit_html(self)
 
     @functools.cached_property
     def settings(self) -> Settings:

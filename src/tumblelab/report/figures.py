@@ -1,14 +1,14 @@
 """The figures of every report, by name."""
 
+import pkgutil
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias
 
 from matplotlib.figure import Figure
 
 from tumblelab.errors import InputError
+from tumblelab.renderers import Rendered, renderer_of
 from tumblelab.report.pages.result import figures_in_report
-from tumblelab.report.plots import tracks as track_plots
 from tumblelab.report.plots.distributions import cells_figure, paths_figure, tumbles_figure
 from tumblelab.report.plots.flow_field import flow_figure
 from tumblelab.report.plots.occupancy import occupancy_figure
@@ -17,18 +17,11 @@ from tumblelab.report.plots.run import WIDE, panels, time_figure
 from tumblelab.report.plots.sweep import sweep_figure
 from tumblelab.report.render.movie import snapshots
 from tumblelab.results.result import Result
-from tumblelab.tracks.analysis.comparison import Comparison
-from tumblelab.tracks.analysis.detection import Detection
-from tumblelab.tracks.spots import Tracks
 
-if TYPE_CHECKING:
-    from tumblelab.fitting.result import Fit
-
-Plottable: TypeAlias = "Result | Tracks | Detection | Comparison | Fit"
 _Drawings = dict[str, Callable[[], Figure]]
 
 
-def plot(result: Plottable, what: str | None = None) -> Figure:
+def plot(result: Rendered, what: str | None = None) -> Figure:
     """Draw one figure of a report.
 
     Parameters
@@ -52,7 +45,8 @@ def plot(result: Plottable, what: str | None = None) -> Figure:
     --------
     >>> plot(load("my-cell"), "path").savefig("path.pdf")
     """
-    kind, figures = _drawings(result)
+    figures = _drawings(result)
+    kind = result.summary["kind"] if isinstance(result, Result) else renderer_of(result).noun
     if not figures:
         raise InputError(f"this {kind} has nothing to plot yet.")
     if what is not None and not (isinstance(what, str) and what in figures):
@@ -60,30 +54,24 @@ def plot(result: Plottable, what: str | None = None) -> Figure:
     return figures[what or next(iter(figures))]()
 
 
-def report_figures(result: Plottable) -> _Drawings:
-    """Those that its report shows, not yet drawn."""
-    figures = _drawings(result)[1]
-    return {name: figures[name] for name in figures_in_report(result)} if isinstance(result, Result) else figures
+def report_figures(subject: Rendered) -> _Drawings:
+    """Return the figures that an object's report shows, not yet drawn."""
+    figures = _drawings(subject)
+    return {name: figures[name] for name in figures_in_report(subject)} if isinstance(subject, Result) else figures
 
 
-def _drawings(subject: Plottable) -> tuple[str, _Drawings]:
-    """What a message calls it, and its figures."""
-    if isinstance(subject, Result):
-        return subject.summary["kind"], {name: partial(draw, subject) for name, draw in _of_result(subject).items()}
-    if isinstance(subject, Tracks):
-        return "set of tracks", {"tracks": partial(track_plots.field_figure, subject)} if len(subject.spots) else {}
-    if isinstance(subject, Detection):
-        return "detection", dict(track_plots.detection_drawings(subject))
-    if isinstance(subject, Comparison):
-        return "comparison", dict(track_plots.comparison_drawings(subject))
-    from tumblelab.fitting import page  # which is built on this package
+def _drawings(subject: Rendered) -> _Drawings:
+    if not (isinstance(subject, Rendered) and renderer_of(subject).figures):
+        raise InputError(
+            "plot takes a run, an ensemble, a fit, tracks, a detection or a comparison, not "
+            f"{type(subject).__name__}. Open a folder with tumblelab.load or tumblelab.Fit."
+        )
+    return dict(pkgutil.resolve_name(renderer_of(subject).figures)(subject))
 
-    if isinstance(subject, page.Fit):
-        return "fit", {name: partial(draw, WIDE) for name, draw in page.fit_figures(subject).items()}
-    raise InputError(
-        f"plot takes a run, an ensemble, a fit, tracks, a detection or a comparison, not {type(subject).__name__}. "
-        "Open a folder with tumblelab.load or tumblelab.Fit."
-    )
+
+def result_drawings(result: Result) -> _Drawings:
+    """Return every figure that `plot` offers for a run or an ensemble, not yet drawn."""
+    return {name: partial(draw, result) for name, draw in _of_result(result).items()}
 
 
 def _of_result(result: Result) -> dict[str, Callable[[Result], Figure]]:

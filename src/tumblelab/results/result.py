@@ -13,6 +13,7 @@ from tumblelab.cell.contact import CUTOFF
 from tumblelab.errors import InputError
 from tumblelab.geometry import Bulk, signed_distance
 from tumblelab.physics.polymorphs import fraction_columns
+from tumblelab.renderers import Rendered
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.flow_field import read_flow
 from tumblelab.results.io.paths import CellPath, read_path
@@ -35,7 +36,7 @@ _MIDPOINT = ["midpoint_x", "midpoint_y", "midpoint_z"]
 _FRAMES_AT_ONCE = 200
 
 
-class Result:
+class Result(Rendered):
     """An output folder. Its files are read when they are first needed."""
 
     def __init__(self, folder: str | Path) -> None:
@@ -44,11 +45,6 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.summary['status']} {self.summary['kind']} in {self.folder}>"
-
-    def _repr_html_(self) -> str:
-        from tumblelab.report.pages.notebook import result_as_html
-
-        return result_as_html(self)
 
     @property
     def is_ensemble(self) -> bool:

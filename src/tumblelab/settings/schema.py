@@ -12,6 +12,7 @@ from pydantic import PrivateAttr
 
 from tumblelab.geometry.plan import Bitmap
 from tumblelab.physics.polymorphs import Polymorph
+from tumblelab.renderers import Rendered
 from tumblelab.settings.kinds import (
     Choice,
     FileName,
@@ -426,7 +427,7 @@ class OwnPicture:
         return f"{self.bitmap.checksum:016x}"
 
 
-class Settings(Section):
+class Settings(Section, Rendered):
     """A complete, checked set of settings. Get one from `load_settings`."""
 
     format_version: Annotated[int, Whole(1, FORMAT_VERSION)] = about("Version of this file's format.")
@@ -449,11 +450,6 @@ class Settings(Section):
     numerics: NumericsSettings
     output: OutputSettings
     _own_shape: OwnShape | OwnPicture | None = PrivateAttr(None)
-
-    def _repr_html_(self) -> str:
-        from tumblelab.settings.display import settings_as_html
-
-        return settings_as_html(self)
 
     @property
     def own_shape(self) -> OwnShape | OwnPicture | None:

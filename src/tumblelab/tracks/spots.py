@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from tumblelab.renderers import Rendered
 from tumblelab.simd.memory import Array
 
 
 @dataclass(frozen=True)
-class Tracks:
+class Tracks(Rendered):
     """`spots` has the columns track, frame, x_um, y_um and, in 3D, z_um. It is sorted by track and frame."""
 
     spots: pd.DataFrame
@@ -19,11 +20,6 @@ class Tracks:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # a path may not be text
-
-    def _repr_html_(self) -> str:
-        from tumblelab.report.pages.tracks import tracks_html
-
-        return tracks_html(self)
 
     @property
     def positions(self) -> Array:

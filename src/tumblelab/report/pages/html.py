@@ -63,6 +63,16 @@ def picture(draw: Callable[[float], Figure]) -> dict[str, Any]:
     return versions
 
 
+def cell_output(template: str, **parts: Any) -> str:
+    """Return the output of a notebook's cell, from a template that extends its `layout`."""
+    return filled_in(template, layout="cell_output.html", **parts)
+
+
+def still(draw: Callable[[float], Figure]) -> dict[str, Any]:
+    """Return a figure as a picture in a single width, since a notebook stores its outputs."""
+    return {"wide": {"source": png(partial(draw(WIDE).savefig, format="png", dpi=110))}, "narrow": {"source": ""}}
+
+
 def shown(value: Any) -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return "–"

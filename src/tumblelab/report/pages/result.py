@@ -1,4 +1,4 @@
-"""report.html: one file that works offline."""
+"""A run or an ensemble as its report.html, or as the output of a notebook's cell."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from tumblelab.report.pages.html import picture, png, write_page
-from tumblelab.report.pages.tables import ensemble_tables, run_tables
+from tumblelab.report.pages.html import filled_in, folder_name, picture, png, write_page
+from tumblelab.report.pages.tables import ensemble_tables, run_tables, statistics_table
 from tumblelab.report.plots import run as plots
 from tumblelab.report.plots.distributions import cells_figure, curved_points, paths_figure, tumbles_figure
 from tumblelab.report.plots.flow_field import flow_figure
@@ -30,6 +30,7 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
+_MOST_NOTEBOOK_POINTS = 160_000  # 1.5 MB of the notebook
 _PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "path_plot", "occupancy_plot"]
 
 
@@ -54,6 +55,18 @@ def write_report(result: Result) -> Path:
         tau0_us=None if "stokes.viscosity" in result.swept else f"{settings.scales.tau0_s * 1e6:.3g}",
         **_settings_parts(result, parts["in_laboratory"]),
         **parts,
+    )
+
+
+def result_html(result: Result) -> str:
+    """Return the output of a notebook's cell. The viewer has a frame, so neither styles or scripts the other."""
+    viewer = has_frames(result) and viewer_data(result, _MOST_NOTEBOOK_POINTS)
+    return filled_in(
+        "notebook.html",
+        name=folder_name(result.folder),
+        headline=headline(result),
+        frame=viewer and filled_in("viewer-page.html", viewer=viewer),
+        table=result.is_ensemble and statistics_table(result, points_of(result)),
     )
 
 

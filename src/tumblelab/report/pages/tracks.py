@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.errors import InputError
-from tumblelab.report.pages.cell_output import cell_output, still
-from tumblelab.report.pages.html import picture, table, write_page
+from tumblelab.report.pages.html import cell_output, picture, still, table, write_page
 from tumblelab.report.plots import tracks as plots
 from tumblelab.report.wording import cell_caveats
 from tumblelab.results.io import folder as files

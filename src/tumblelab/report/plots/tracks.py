@@ -197,6 +197,11 @@ def _shared_drawings(sides: Sides) -> Drawings:
     return {"distributions": partial(distributions_figure, sides), "spreading": partial(spreading_figure, sides)}
 
 
+def tracks_drawings(tracks: Tracks) -> Drawings:
+    """Return the figure of tracks as they were read, not yet drawn."""
+    return {"tracks": partial(field_figure, tracks)} if len(tracks.spots) else {}
+
+
 def detection_drawings(found: Detection) -> Drawings:
     """The figures of a detection's report, not yet drawn."""
     return {"tracks": partial(gallery_figure, found)} | _shared_drawings({"measured": found})

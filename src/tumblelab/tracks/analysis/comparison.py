@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy import stats
 
+from tumblelab.renderers import Rendered
 from tumblelab.results import verdicts
 from tumblelab.tracks.analysis.defects import allowing_for
 from tumblelab.tracks.analysis.detection import Detection, detect_tumbles, detect_with
@@ -73,7 +74,7 @@ def _margin_of_difference(a: Reading, b: Reading) -> float:
     return float(stats.t.ppf(0.975, freedom)) * math.sqrt(variance)
 
 
-class Comparison(dict[str, Detection]):
+class Comparison(dict[str, Detection], Rendered):
     """The detections of the "simulation" and the "experiment". `measures` sets them side by side."""
 
     def __init__(self, selected: SelectedCells, tracks: Tracks, rule: str, noise_um: float | None) -> None:
@@ -86,11 +87,6 @@ class Comparison(dict[str, Detection]):
 
     def __repr__(self) -> str:
         return f"<Comparison: {'; '.join(f'{name} {each.verdict}' for name, each in self.judgements.items())}>"
-
-    def _repr_html_(self) -> str:
-        from tumblelab.report.pages.tracks import comparison_html
-
-        return comparison_html(self)
 
     @functools.cached_property
     def judgements(self) -> dict[str, Judgement]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
+from tumblelab.renderers import Rendered
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.defects import Defects, estimate_defects, plain_defects
 from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, measure
@@ -60,7 +61,7 @@ class Reliability(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Detection:
+class Detection(Rendered):
     tracks: Tracks
     rule: str
     tumbles: pd.DataFrame  # track, start_s, duration_s, angle_deg, and run_s since the tumble before, if that was seen
@@ -74,11 +75,6 @@ class Detection:
     defects: Defects
     real_frames: Tracks  # the tracks without their repeated frames
     steps: _Steps
-
-    def _repr_html_(self) -> str:
-        from tumblelab.report.pages.tracks import detection_html
-
-        return detection_html(self)
 
     @property
     def filtered_swimmers(self) -> int:
