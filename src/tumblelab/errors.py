@@ -5,7 +5,7 @@ from typing import Any
 
 
 class _ForCaller(BaseException):
-    """Its message names options on the command line, and arguments in Python."""
+    """An error whose message names options on the command line, and arguments in Python."""
 
     def __init__(self, *args: object) -> None:
         # Kernels are compiled again when a module changes that they import at the top.
@@ -21,15 +21,65 @@ class _ForCaller(BaseException):
 
 
 class InputError(_ForCaller, ValueError):
-    """A setting, file or folder cannot be used. The command line exits with status 2."""
+    """A setting, file or folder cannot be used.
+
+    The message names the cause, and says what would work. This is a `ValueError`. The command line prints it, and
+    exits with status 2.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> try:
+    ...     tumblelab.load_settings(preset="e-coli", overrides={"body.length": 3})
+    ... except tumblelab.InputError as error:
+    ...     print(error)
+    body.length = 3 has no unit. Write it like "80 a0" or "8 um".
+    """
 
 
 class SimulationError(_ForCaller, RuntimeError):
-    """A simulation could not go on. Its output so far is kept, and the command line exits with status 1."""
+    """A simulation could not go on, for example because it became unstable.
+
+    Its output so far is kept, and `load` opens it. In an ensemble a failed event raises nothing: its row has the
+    status "failed" and a reason. This is a `RuntimeError`. The command line prints it, and exits with status 1.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> brief = {"protocol.duration": "0.1 s", "output.report": False}
+    >>> try:
+    ...     result = tumblelab.run(tumblelab.load_settings(preset="e-coli", overrides=brief), "cell")
+    ... except tumblelab.SimulationError:
+    ...     result = tumblelab.load("cell")  # what was simulated before the failure
+    >>> result.summary["status"]
+    'finished'
+    """
 
 
 class Interrupted(_ForCaller, KeyboardInterrupt):
-    """A signal stopped a job, which saved itself first. The command line exits with 128 plus the signal's number."""
+    """A signal, such as Ctrl-C or the end of a batch job, stopped a job, which saved itself first.
+
+    `resume` goes on from there. This is a `KeyboardInterrupt`, so ``except Exception`` does not catch it. The command
+    line exits with 128 plus the signal's number.
+
+    Attributes
+    ----------
+    signal : int
+        The signal's number: 2 for Ctrl-C, and 15 for SIGTERM.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> import signal
+    >>> def press_ctrl_c(progress):
+    ...     if progress.done > 0:
+    ...         signal.raise_signal(signal.SIGINT)
+    >>> try:
+    ...     tumblelab.run(tumblelab.load_settings(preset="e-coli"), "cell", progress=press_ctrl_c)
+    ... except tumblelab.Interrupted as stop:
+    ...     print(int(stop.signal), tumblelab.load("cell").summary["status"])
+    2 interrupted
+    """
 
     def __init__(self, message: str, signal: int) -> None:
         super().__init__(message)
@@ -37,7 +87,7 @@ class Interrupted(_ForCaller, KeyboardInterrupt):
 
 
 class BadValue(ValueError):
-    """`problem` completes "key = value …", and `advice` says what would work."""
+    """A value that cannot be used. `problem` completes "key = value …", and `advice` says what would work."""
 
     def __init__(self, problem: str, advice: str) -> None:
         super().__init__(problem)
@@ -53,7 +103,7 @@ class Conflict(BadValue):
 
 
 def whole_number(value: Any, option: str) -> int:
-    """Python's own integer for a count of any numeric type, such as NumPy's."""
+    """Convert a count of any numeric type, such as NumPy's, to Python's own integer."""
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if int(value) == value:
             return int(value)

@@ -8,6 +8,7 @@ _AREA_PER_MARKER, _FEWEST = 11.0, 64
 
 
 def marker_count(area: float) -> int:
+    """The number of markers on a surface of this area in a0², filled up to whole vectors."""
     return padded(max(round(area / _AREA_PER_MARKER), _FEWEST))
 
 
@@ -16,7 +17,7 @@ def _spacing(area: float) -> float:
 
 
 def marker_radius(area: float) -> float:
-    """Large enough to close the gaps between markers, and small enough to stay clear of a wall."""
+    """A marker's radius: large enough to close the gaps between markers, and small enough to stay clear of a wall."""
     return min(0.37 * _spacing(area), 1.2)
 
 
@@ -30,5 +31,11 @@ def marker_friction(area: float, viscosity: float) -> float:
 
 
 def surface_friction(area: float, viscosity: float) -> float:
-    """Of all markers together, smoothed over the steps in their count. Each has about 12 η d."""
+    """The friction of all markers together, smoothed over the steps in their count. Each has about 12 η d."""
     return 12 * viscosity * math.sqrt(area * max(_FEWEST, area / _AREA_PER_MARKER))
+
+
+def least_stable_density(length: float, width: float, viscosity: float, step: float) -> float:
+    """The least density of a capsule whose spin the markers' friction, which acts once per step, does not reverse."""
+    friction = surface_friction(math.pi * width * length, viscosity)
+    return friction * step / (math.pi * width**2 / 4 * (length - width / 3))

@@ -1,36 +1,33 @@
-"""What follows from the settings: the room that the cell needs, where it starts, and the Stokes fluid's times."""
+"""What follows from the settings, in MPCD units: the cell's size, steps and drag. The formulas are in `physics`."""
 
-import itertools
 import math
 
-from tumblelab.physics.markers import surface_friction
+from tumblelab.physics import flow_relaxation
+from tumblelab.physics.filament_drag import FilamentDrag
+from tumblelab.physics.markers import least_stable_density
 from tumblelab.physics.polymorphs import NORMAL
-from tumblelab.physics.stability import STABLE_PHASE_PER_SUBSTEP, longest_stable_step
-from tumblelab.settings.filament_drag import line_gain
+from tumblelab.physics.stability import STABLE_PHASE_PER_SUBSTEP, Rod, longest_stable_step
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import passage, solids_of
 from tumblelab.settings.units import FLUID_DENSITY
 
 LONGEST_MPCD_STEP = 0.2
-_PAPER_TIME_STEP = 0.05
-_SUBSTEP_FOR_CONTACTS = _PAPER_TIME_STEP / 12
-_USUAL_RELAXATION_TIME, _MARGIN = 2.8, 1.15
-_GAIN_OF_A_SMALL_BODY, _GAIN_OF_A_COIL = 22.0, 5.5
+_SUBSTEP_FOR_CONTACTS = flow_relaxation.PAPER_TIME_STEP / 12
 _BOX_MARGIN = 5
-# Of `joint_turn_at_stall`. A filament under such a torque can supercoil, and a loop turns a joint several times as far.
+# In radians, at stall. A filament under such a torque can supercoil, and a loop turns a joint several times as far.
 LARGEST_JOINT_TURN = 0.25
 
 
 def cell_length(settings: Settings) -> float:
-    """From the front pole to the furthest tip of a bundled cell. Random anchors could lie at the rear pole."""
+    """The length from the front pole to the furthest tip of a bundle. Random anchors could lie at the rear pole."""
     body, flagella = settings.body, settings.flagella
     if isinstance(flagella.anchors, str):
         on_ring = body.width / 2 - body.reach(flagella.anchor_angle) * math.cos(math.radians(flagella.anchor_angle))
-        places = [on_ring if flagella.anchors == "ring" else 0.0] * flagella.count
+        anchors = [on_ring if flagella.anchors == "ring" else 0.0] * flagella.count
     else:
-        places = [along for along, _ in flagella.anchors]
+        anchors = [along for along, _ in flagella.anchors]
     rise = flagella.polymorphs[NORMAL].rise * flagella.bead_spacing
-    overhangs = [(beads - 1) * rise - along for beads, along in zip(flagella.bead_counts, places, strict=True)]
+    overhangs = [(beads - 1) * rise - along for beads, along in zip(flagella.bead_counts, anchors, strict=True)]
     return body.length + max([0.0, *overhangs])
 
 
@@ -39,12 +36,12 @@ def smallest_box(settings: Settings) -> int:
 
 
 def lowest_height(settings: Settings) -> float:
-    """At which the wall does not yet press on the body, and the bases of the flagella have room."""
+    """The least height at which the wall does not yet press on the body, and the bases of the flagella have room."""
     return settings.body.width / 2 + settings.contact.wall_range + (1.0 if settings.flagella.count else 0.0)
 
 
 def start_height(settings: Settings) -> float:
-    """Over the floor of the passage."""
+    """The height of the body's centre over the floor of the passage, at the start."""
     given, middle = settings.geometry.start_height, passage(settings).width / 2
     if not isinstance(given, str):
         return float(given)
@@ -52,7 +49,7 @@ def start_height(settings: Settings) -> float:
 
 
 def shear_rate(settings: Settings) -> float:
-    """Per τ0, and zero without a flow."""
+    """The shear rate per τ0, which is zero without a flow."""
     return 0.0 if settings.flow.kind == "none" else settings.scales.per_tau0(settings.flow.shear_rate)
 
 
@@ -62,15 +59,14 @@ def is_coarse(settings: Settings) -> bool:
 
 
 def least_body_density(settings: Settings) -> float:
-    """The friction of the body's surface acts once per step, and must not reverse the body's spin."""
+    """The least density at which the body is stable in the Stokes fluid."""
     body = settings.body
-    friction = surface_friction(math.pi * body.width * body.length, settings.stokes.viscosity)
-    return friction * stokes_time_step(settings) / (math.pi * body.width**2 / 4 * (body.length - body.width / 3))
+    return least_stable_density(body.length, body.width, settings.stokes.viscosity, stokes_time_step(settings))
 
 
 def body_density(settings: Settings) -> float:
-    """That of the fluid, or for a coarse cell what its step needs."""
-    return _MARGIN**2 * least_body_density(settings) if is_coarse(settings) else FLUID_DENSITY
+    """The body's density: that of the fluid, or for a coarse cell what its step needs."""
+    return flow_relaxation.MARGIN**2 * least_body_density(settings) if is_coarse(settings) else FLUID_DENSITY
 
 
 def joint_turn_at_stall(settings: Settings) -> float:
@@ -84,30 +80,24 @@ def stiffest_hook(settings: Settings) -> float:
     return (hook.bending_rigidity + hook.stiffening * settings.motor.torque) * max(hook.reverse_factor, 1)
 
 
+def _rod(settings: Settings) -> Rod:
+    own = settings.flagella
+    rigidities = own.bending_rigidity, own.twist_rigidity, own.stretch_rigidity
+    return Rod(own.bead_spacing, *rigidities, own.domain_wall_width, own.bead_mass, own.twist_inertia)
+
+
 def polymorph_rates(settings: Settings) -> tuple[float, float]:
     """The rates, per τ0, at which a joint's polymorph follows its strain, and its neighbours within a front."""
-    flagella, barrier = settings.flagella, settings.barrier
-    if not barrier.torques:
+    if not (barrier := settings.barrier).torques:
         return 0.0, 0.0
-    path = sorted(flagella.polymorph_strains, key=lambda strain: strain[2])
-    widest = max(math.dist(*pair) for pair in itertools.pairwise(path))
-    elastic = max(flagella.bending_rigidity, flagella.twist_rigidity) * widest**2
-    return elastic / barrier.friction, 4 * barrier.front_rigidity / flagella.bead_spacing**2 / barrier.friction
+    return _rod(settings).polymorph_rates(settings.flagella.polymorph_strains, barrier.front_rigidity, barrier.friction)
 
 
 def _squared_frequencies(settings: Settings) -> dict[str, float]:
-    """Of the fastest vibration that each setting causes."""
-    flagella, hook, h = settings.flagella, settings.hook, settings.flagella.bead_spacing
-    domain_wall = 4 * flagella.bending_rigidity * (flagella.domain_wall_width / h) ** 2
-    bending, twist = (flagella.bending_rigidity + domain_wall) / h, (flagella.twist_rigidity + domain_wall) / h
-    mass, inertia = flagella.bead_mass * h, flagella.twist_inertia * h
-    return {
-        "flagella.bending_rigidity": 16 * bending / (mass * h**2),
-        "flagella.twist_rigidity": 4 * twist / inertia,
-        "flagella.stretch_rigidity": 4 * flagella.stretch_rigidity / (mass * h),
-        "hook.bending_rigidity": (stiffest_hook(settings) + 8 * bending) / (mass * h**2),
-        "hook.twist_rigidity": 2 * (hook.twist_rigidity + twist) / inertia,
-    }
+    """ω² of the fastest vibration that each rigidity causes, by that setting's key."""
+    parts = "flagella.bending", "flagella.twist", "flagella.stretch", "hook.bending", "hook.twist"
+    squares = _rod(settings).squared_frequencies(stiffest_hook(settings), settings.hook.twist_rigidity)
+    return {f"{part}_rigidity": square for part, square in zip(parts, squares, strict=True)}
 
 
 def stable_substeps(settings: Settings) -> tuple[int, str]:
@@ -118,7 +108,7 @@ def stable_substeps(settings: Settings) -> tuple[int, str]:
 
 
 def substeps(settings: Settings) -> int:
-    """Of the plain scheme. A coarse cell's long steps look after contacts by themselves."""
+    """The number of short steps of the cell per Δt. A coarse cell's long steps look after contacts by themselves."""
     if not isinstance(settings.numerics.substeps, str):
         return settings.numerics.substeps
     adapts = is_coarse(settings) and settings.stokes.long_steps
@@ -128,7 +118,7 @@ def substeps(settings: Settings) -> int:
 
 
 def flow_field_shape(settings: Settings) -> tuple[int, int, int]:
-    """Its points along the cell and across it. They are odd, so that one row of points lies on the axis."""
+    """The flow field's numbers of points along and across the cell. They are odd, so that a row lies on the axis."""
     output = settings.output
     halves = (cell_length(settings) / 2, settings.body.width / 2)
     along, across = (2 * math.ceil((half + output.flow_margin) / output.flow_spacing) + 1 for half in halves)
@@ -139,34 +129,23 @@ def stokes_time_step(settings: Settings) -> float:
     return settings.numerics.time_step * (2 if settings.stokes.long_steps else 1)
 
 
-def _overshoot_limit(gain: float, step: float) -> float:
-    """The Stokes flow overshoots and grows if it follows the forces faster than this."""
-    return 0.6 * step * (1 + gain)
+def filament_drag(settings: Settings) -> FilamentDrag:
+    own, stokes = settings.flagella, settings.stokes
+    radius, frictions = None if isinstance(own.radius, str) else own.radius, (stokes.bead_friction, own.twist_friction)
+    return FilamentDrag(stokes.viscosity, own.bead_spacing, stokes.bead_radius, stokes.long_steps, radius, *frictions)
 
 
-def _body_gain(settings: Settings) -> float:
-    body = settings.body
-    # A small body has as many markers as one of the usual size.
-    return max(1.6 * body.width * (1 + math.log(body.length / body.width)) + 1, _GAIN_OF_A_SMALL_BODY)
+def _bundle_gain(settings: Settings) -> float:
+    return filament_drag(settings).bundle_gain(settings.flagella.count, max(settings.flagella.lengths, default=1))
 
 
 def shortest_relaxation_time(settings: Settings) -> float:
-    """At the flagella."""
-    return _overshoot_limit(line_gain(settings), stokes_time_step(settings))
+    """The shortest stable relaxation time of the Stokes flow at the flagella, in τ0."""
+    return flow_relaxation.overshoot_limit(_bundle_gain(settings), stokes_time_step(settings))
 
 
 def relaxation_times(settings: Settings) -> tuple[float, float]:
-    """Of the flow at the flagella, and at the body, which turns more slowly and may have a longer one.
-
-    They act like the fluid's inertia, so "auto" keeps them the same for smaller cells and for steps below the paper's.
-    """
-    given, step, usual_step = settings.stokes.relaxation_time, stokes_time_step(settings), 2 * _PAPER_TIME_STEP
-    at_flagella, at_body = shortest_relaxation_time(settings), _overshoot_limit(_body_gain(settings), step)
-    if is_coarse(settings):
-        # Each is then near its own limit, and the two overshoot together. A semi-coiled filament is compact, too.
-        least = _overshoot_limit(_GAIN_OF_A_COIL, step)
-        at_flagella = 1.2 * max(at_flagella, least) if isinstance(given, str) else float(given)
-        return at_flagella, max(at_flagella, 2.3 * at_body)
-    if isinstance(given, str):
-        given = max(_MARGIN * max(at_flagella, at_body) * max(1, usual_step / step), _USUAL_RELAXATION_TIME)
-    return float(given), max(float(given), at_body)
+    """The relaxation times of the Stokes flow at the flagella and at the body, in τ0."""
+    given = None if isinstance(time := settings.stokes.relaxation_time, str) else float(time)
+    gains = _bundle_gain(settings), flow_relaxation.body_gain(settings.body.length, settings.body.width)
+    return flow_relaxation.choose_relaxation_times(given, gains, stokes_time_step(settings), is_coarse(settings))

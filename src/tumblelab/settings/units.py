@@ -83,7 +83,7 @@ class Scales(NamedTuple):
 
     @classmethod
     def of(cls, viscosity: float, medium_mPa_s: float = WATER_IN_MPA_S, kelvin: float = ROOM_IN_KELVIN) -> Self:
-        """If a fluid of this `viscosity`, in η0, stands for the medium."""
+        """The scales at which a simulated fluid of this `viscosity`, in η0, stands for the medium."""
         energy = ROOM_KT_IN_PN_NM * (kelvin / ROOM_IN_KELVIN)
         return cls(energy, medium_mPa_s * 1e-3 * (A0_IN_UM * 1e-6) ** 3 / (viscosity * energy * 1e-21))
 
@@ -92,7 +92,7 @@ class Scales(NamedTuple):
         return rate * self.tau0_s if isinstance(rate, PerSecond) else float(rate)
 
     def um_per_s(self, speed: Any) -> Any:
-        """From a0/τ0."""
+        """Convert a speed from a0/τ0 to µm/s."""
         return speed * A0_IN_UM / self.tau0_s
 
     def hertz(self, period: Any) -> Any:
@@ -152,7 +152,7 @@ def _parse_unit(text: str) -> Any:
 
 
 def _number_and_unit(written: object) -> tuple[float, str, str]:
-    """And the whole text, tidied. The ValueError for bad text completes "<the value> …"."""
+    """A quantity's number, unit and tidied text. The ValueError for bad text completes "<the value> …"."""
     if isinstance(written, bool) or not isinstance(written, str | numbers.Real):
         raise ValueError("is not a quantity")
     text = " ".join(str(written).split())
@@ -169,12 +169,12 @@ def _number_and_unit(written: object) -> tuple[float, str, str]:
 
 
 def written_unit(quantity: Quantity) -> tuple[float, str]:
-    """Its number and its unit as they were written."""
+    """The number and the unit of a quantity, as they were written."""
     return _number_and_unit(quantity.text)[:2]
 
 
 def parse_temperature(written: object) -> Quantity:
-    """In kelvin."""
+    """Convert text such as "30 degC" to kelvin."""
     number, unit, text = _number_and_unit(written)
     if (name := unit.replace(" ", "").lower()) not in _KELVIN:
         raise ValueError("has the wrong unit")
@@ -217,3 +217,21 @@ def _converted(quantity: Any, text: str, unit: str, allow_bundle_periods: bool, 
     if not math.isfinite(value):
         raise ValueError("is not finite")
     return Quantity(value, text)
+
+
+def convert(written: str, unit: str, scales: Scales, bundle_period: float | str = "measured") -> float:
+    """The number that a quantity such as "820 kT" has in another unit, in the medium that has these `scales`.
+
+    Times convert to and from τ_b if `bundle_period`, in τ0, is a number. Raises ValueError for a unit of another kind.
+    """
+    number, its_unit, _ = _number_and_unit(written)
+    if its_unit.replace(" ", "").lower() in _KELVIN:
+        return round(parse_temperature(written) - parse_temperature(f"0 {unit}"), 9)
+    make, wanted = _registry().Quantity, _parse_unit(_number_and_unit(f"1 {unit}")[1])
+    ratio = _in_simulation_units(make(number, _parse_unit(its_unit) / wanted), scales)
+    if not isinstance(bundle_period, str):
+        ratio = ratio * make(float(bundle_period), "tau0 / tau_b") ** ratio.dimensionality.get("[bundle_period]", 0)
+    if not ratio.dimensionless:
+        raise ValueError("has the wrong unit")
+    # Fourteen digits drop the rounding of the conversion, and keep the twelve to which a setting is read.
+    return float(f"{ratio.m_as(''):.14g}")

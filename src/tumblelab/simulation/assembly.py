@@ -9,7 +9,7 @@ from tumblelab.fluids.stokes.ambient import imposed_flow
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.parameters import StokesParameters
 from tumblelab.geometry import Bulk, Shape
-from tumblelab.settings import derived, filament_drag
+from tumblelab.settings import derived
 from tumblelab.settings.motor_laws import torque_table
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
@@ -31,13 +31,13 @@ def new_cell(settings: Settings, solids: Shape, key: RandomKey) -> Cell:
 
 def new_stokes(settings: Settings, cell: Cell, solids: Shape, key: RandomKey, bundling: bool = False) -> StokesFluid:
     """While the cell is `bundling` the fluid is at rest. Solids or a flow then start a new stream of noise."""
-    stokes, flow = settings.stokes, Flow() if bundling else _flow(settings)
+    stokes, drag, flow = settings.stokes, derived.filament_drag(settings), Flow() if bundling else _flow(settings)
     parameters = StokesParameters(
         viscosity=stokes.viscosity,
         bead_radius=stokes.bead_radius,
-        beads_per_blob=filament_drag.beads_per_blob(settings),
-        bead_frictions=filament_drag.bead_frictions(settings),
-        twist_friction=filament_drag.twist_friction(settings) * settings.flagella.bead_spacing,
+        beads_per_blob=drag.beads_per_blob(),
+        bead_frictions=drag.bead_frictions(),
+        twist_friction=drag.twist_friction() * settings.flagella.bead_spacing,
         temperature=float(settings.fluid.noise),
         time_step=derived.stokes_time_step(settings),
         relaxation_times=derived.relaxation_times(settings),

@@ -9,7 +9,7 @@ from tumblelab.fluids.stokes.blobs import body_area
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.geometry import Bulk
 from tumblelab.physics.markers import marker_radius
-from tumblelab.settings.filament_drag import twist_friction
+from tumblelab.settings.derived import filament_drag
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
@@ -47,7 +47,7 @@ def _fluid(beads: Array, spacing: float, overrides: dict[str, Any]) -> tuple[Set
 def _spin_friction(settings: Settings) -> float:
     """Of the whole filament turning about the helix's axis, of which only the part along it is spin."""
     flagella = settings.flagella
-    return twist_friction(settings) * flagella.lengths[0] * flagella.polymorphs[0].rise ** 2
+    return filament_drag(settings).twist_friction() * flagella.lengths[0] * flagella.polymorphs[0].rise ** 2
 
 
 def _within(share: float, name: str, measured: float, expected: float, source: str) -> Check:

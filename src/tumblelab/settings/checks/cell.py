@@ -6,7 +6,7 @@ import numpy as np
 
 from tumblelab.errors import Conflict
 from tumblelab.physics.polymorphs import NORMAL, fraction_columns
-from tumblelab.settings.filament_drag import local_mobility
+from tumblelab.settings.derived import filament_drag
 from tumblelab.settings.motor_laws import torque_table
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
@@ -56,8 +56,8 @@ def _check_flagella(settings: Settings) -> None:
 
 
 def _check_drag(settings: Settings) -> None:
-    has_radius = settings.flagella.radius != "none" and settings.fluid.kind == "stokes"
-    if has_radius and local_mobility(settings).min() * settings.stokes.viscosity < _LEAST_LOCAL_MOBILITY:
+    drag, in_stokes = filament_drag(settings), settings.fluid.kind == "stokes"
+    if in_stokes and drag.radius and drag.local_mobility().min() * drag.viscosity < _LEAST_LOCAL_MOBILITY:
         advice = "Use a larger stokes.bead_radius, or a smaller flagella.bead_spacing."
         raise Conflict("flagella.radius", "is too thick for the blobs that stand for the filament", advice)
 

@@ -4,18 +4,9 @@ import math
 from typing import Any
 
 from tumblelab.errors import Conflict
+from tumblelab.settings import derived
 from tumblelab.settings.checks.cell import check_cell, fewest_spheres, shortest_response_time
 from tumblelab.settings.checks.surroundings import check_surroundings
-from tumblelab.settings.derived import (
-    LARGEST_JOINT_TURN,
-    body_density,
-    joint_turn_at_stall,
-    least_body_density,
-    shortest_relaxation_time,
-    stable_substeps,
-    substeps,
-)
-from tumblelab.settings.filament_drag import twist_friction
 from tumblelab.settings.listing import flatten
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, BundlePeriods, in_tau0
@@ -30,13 +21,13 @@ def numerical_defaults(settings: Settings) -> dict[str, Any]:
     """What this cell needs in place of a preset's numerical settings, which suit only cells like the preset's own."""
     body = settings.body
     needed: dict[str, Any] = {}
-    if settings.flagella.bead_spacing > 1 and joint_turn_at_stall(settings) > LARGEST_JOINT_TURN:
+    if settings.flagella.bead_spacing > 1 and derived.joint_turn_at_stall(settings) > derived.LARGEST_JOINT_TURN:
         needed["flagella.bead_spacing"] = "1 a0"
     if body.spheres < (spheres := fewest_spheres(body.length, body.width)):
         needed["body.spheres"] = spheres
     if settings.motor.response_time < (response := shortest_response_time(settings)) <= _LONGEST_DEFAULT_RESPONSE:
         needed["motor.response_time"] = f"{math.ceil(response)} tau0"
-    if settings.flagella.count and substeps(settings) < stable_substeps(settings)[0]:
+    if settings.flagella.count and derived.substeps(settings) < derived.stable_substeps(settings)[0]:
         needed["numerics.substeps"] = "auto"
     return needed
 
@@ -53,8 +44,8 @@ def _check_substeps(settings: Settings) -> None:
     if settings.motor.torque > 2 * hook.twist_rigidity:
         advice = f"Use at least {settings.motor.torque / 2:g} kT*a0."
         raise Conflict("hook.twist_rigidity", "would let the rotor slip under this motor.torque", advice)
-    needed, stiffest = stable_substeps(settings)
-    if substeps(settings) < needed:
+    needed, stiffest = derived.stable_substeps(settings)
+    if derived.substeps(settings) < needed:
         raise Conflict(
             "numerics.substeps",
             f"is unstable with this numerics.time_step, {stiffest} and flagella.domain_wall_width",
@@ -71,15 +62,15 @@ def _check_stokes(settings: Settings) -> None:
             "is unstable with this numerics.time_step and flagella.bead_mass",
             f"Use at most {strongest:g} m0/tau0.",
         )
-    if least_body_density(settings) > body_density(settings):
-        most = stokes.viscosity * body_density(settings) / least_body_density(settings)
+    if (least := derived.least_body_density(settings)) > (density := derived.body_density(settings)):
+        most = stokes.viscosity * density / least
         problem = "is unstable with this numerics.time_step and so small a body.width"
         raise Conflict("stokes.viscosity", problem, f"Use at most {most:.2f} eta0, or a shorter step.")
-    shortest = shortest_relaxation_time(settings)
+    shortest = derived.shortest_relaxation_time(settings)
     if not isinstance(stokes.relaxation_time, str) and stokes.relaxation_time < shortest:
         raise Conflict("stokes.relaxation_time", "is unstable", f'Use "auto", or more than {shortest:.2f} tau0.')
     strongest = 2 * settings.flagella.twist_inertia / settings.numerics.time_step
-    if twist_friction(settings) >= strongest:
+    if derived.filament_drag(settings).twist_friction() >= strongest:
         raise Conflict(
             "flagella.twist_friction",
             "is unstable with this numerics.time_step and flagella.twist_inertia",

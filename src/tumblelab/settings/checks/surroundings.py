@@ -4,14 +4,7 @@ import math
 from collections.abc import Sequence
 
 from tumblelab.errors import Conflict
-from tumblelab.settings.derived import (
-    LONGEST_MPCD_STEP,
-    flow_field_shape,
-    lowest_height,
-    shear_rate,
-    smallest_box,
-    start_height,
-)
+from tumblelab.settings import derived
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import passage, solids_of
 from tumblelab.settings.start import choose_start
@@ -27,11 +20,12 @@ def check_surroundings(settings: Settings) -> None:
 
 
 def _check_fluid(settings: Settings) -> None:
+    longest = derived.LONGEST_MPCD_STEP
     for key, is_possible, instead in [
         ("fluid.noise", settings.fluid.noise, "true"),
         ("flagella.radius", settings.flagella.radius == "none", '"none"'),
         ("flagella.bead_spacing", settings.flagella.bead_spacing == 1, "1 a0"),
-        ("numerics.time_step", settings.numerics.time_step <= LONGEST_MPCD_STEP, f"at most {LONGEST_MPCD_STEP} tau0"),
+        ("numerics.time_step", settings.numerics.time_step <= longest, f"at most {longest} tau0"),
     ]:
         if settings.fluid.kind == "mpcd" and not is_possible:
             raise Conflict(key, "is impossible in the MPCD fluid", f"{_USE_STOKES}, or {instead}.")
@@ -46,8 +40,8 @@ def _check_box(settings: Settings) -> None:
     elif solids_of(settings).curved:
         return  # the shape goes on for ever, and the cell is not repeated with it
     closed = solids_of(settings).closed
-    if any(side < smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
-        advice = f"Each periodic side needs at least {smallest_box(settings)} a0."
+    if any(side < derived.smallest_box(settings) for side, axis in zip(box, "xyz", strict=True) if axis not in closed):
+        advice = f"Each periodic side needs at least {derived.smallest_box(settings)} a0."
         if settings.geometry.has_picture:
             raise Conflict("geometry.mask_outside", "repeats the picture within the cell's length", advice)
         raise Conflict("fluid.box", "is too small for the cell", advice)
@@ -78,13 +72,13 @@ def _require_whole_periods(key: str, period: float, sides: Sequence[float]) -> N
 def _check_passage(settings: Settings) -> None:
     if settings.geometry.kind == "bulk":
         return
-    lowest, way = lowest_height(settings), passage(settings)
+    lowest, way = derived.lowest_height(settings), passage(settings)
     if way.width < 2 * lowest:
         problem = f"leaves {max(way.width, 0):.3g} a0 between the solids, which is too narrow for the body"
         raise Conflict(way.key, problem, f"With contact.wall_range on both sides, it needs {math.ceil(2 * lowest)} a0.")
     has_lid = len(solids_of(settings).flat_walls or ()) != 1
     highest = way.width - lowest if has_lid else math.inf
-    if not lowest <= start_height(settings) <= highest:
+    if not lowest <= derived.start_height(settings) <= highest:
         advice = f"Use at least {lowest:g} a0" + (f" and at most {highest:g} a0." if has_lid else ".")
         raise Conflict("geometry.start_height", "puts the cell inside a wall or its repulsion", advice)
     choose_start(settings)
@@ -107,9 +101,9 @@ def _check_flow(settings: Settings) -> None:
         raise Conflict("flow.kind", f'needs a lid to move in the MPCD fluid, and "{geometry}" has none', advice)
     if geometry == "bulk" or (geometry, fluid) == ("wall", "stokes"):
         return
-    fastest = shear_rate(settings) * passage(settings).width * (1 if flow == "shear" else 1 / 4)
+    fastest = derived.shear_rate(settings) * passage(settings).width * (1 if flow == "shear" else 1 / 4)
     if fastest > _FASTEST_FLOW[fluid]:
-        most = shear_rate(settings) * _FASTEST_FLOW[fluid] / fastest
+        most = derived.shear_rate(settings) * _FASTEST_FLOW[fluid] / fastest
         problem = f"gives a flow of {fastest:.2g} a0/tau0, above this fluid's limit of {_FASTEST_FLOW[fluid]:g}"
         raise Conflict("flow.shear_rate", problem, f"Use less than {most:.2g} /tau0, or a narrower passage.")
 
@@ -120,6 +114,6 @@ def _check_measurements(settings: Settings) -> None:
         raise Conflict("output.height_budget", "needs a flat wall", 'Use geometry.kind = "wall" or "slit".')
     if output.height_budget and settings.fluid.kind == "mpcd":
         raise Conflict("output.height_budget", "needs the wall's images, which MPCD does not have", f"{_USE_STOKES}.")
-    if output.flow_field and (points := math.prod(flow_field_shape(settings))) > _MOST_FIELD_POINTS:
+    if output.flow_field and (points := math.prod(derived.flow_field_shape(settings))) > _MOST_FIELD_POINTS:
         problem = f"gives {points} points with this output.flow_margin, above the limit of {_MOST_FIELD_POINTS}"
         raise Conflict("output.flow_spacing", problem, "Use a wider spacing, or a smaller margin.")
