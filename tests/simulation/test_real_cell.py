@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import tumblelab
 from cells import REAL, assert_same_output, stop_in
 from tumblelab.settings.population import draw_cell
-from tumblelab.simulation.measure.heading import STRIDES, Course
+from tumblelab.simulation.measure.heading import HEADING_PERIODS, RecentPath
 from tumblelab.simulation.measure.observables import angle_between
 from tumblelab.simulation.measure.reversals import Reversals
 from tumblelab.validation.real_cell import switching_figures, switching_record
@@ -29,25 +29,25 @@ def test_motors_switch_at_their_rates_and_only_the_signal_couples_them(spread, l
     assert (reverse, back) == pytest.approx((2, 6), rel=0.15) and lowest < independent < highest
 
 
-def wobbling(course, start, velocity, turns_per_stride, strides, time):
+def wobbling(path, start, velocity, turns_per_stride, strides, time):
     """Ten samples to a stride of length 1, on a helix of radius 1."""
     for _ in range(10 * strides):
         time, start = time + 0.1, start + 0.1 * velocity
         phase = math.tau * turns_per_stride * time
-        course.add(start + np.array([0, math.cos(phase), math.sin(phase)]), 1.0, time, 0.1, 1.0)
+        path.add(start + np.array([0, math.cos(phase), math.sin(phase)]), 1.0, time, 0.1, 1.0)
     return start, time
 
 
 @given(st.floats(0.12, 0.4), st.floats(45, 180))
 def test_a_wobbling_course_is_steady_only_once_a_turn_lies_behind_it(turns, degrees):
-    course, old = Course(), np.array([1.0, 0, 0])
+    path, old = RecentPath(), np.array([1.0, 0, 0])
     new = np.array([math.cos(math.radians(degrees)), math.sin(math.radians(degrees)), 0])
-    place, time = wobbling(course, np.zeros(3), old, turns, STRIDES, 0)
-    assert course.is_steady(1) and not course.is_steady(4) and angle_between(course.velocity(), old) < 2
-    place, time = wobbling(course, place, new, turns, STRIDES // 2, time)
-    assert not course.is_steady(1)
-    wobbling(course, place, new, turns, STRIDES // 2, time)
-    assert course.is_steady(1) and angle_between(course.velocity(), old) == pytest.approx(degrees, abs=2)
+    position, time = wobbling(path, np.zeros(3), old, turns, HEADING_PERIODS, 0)
+    assert path.is_steady(1) and not path.is_steady(4) and angle_between(path.velocity(), old) < 2
+    position, time = wobbling(path, position, new, turns, HEADING_PERIODS // 2, time)
+    assert not path.is_steady(1)
+    wobbling(path, position, new, turns, HEADING_PERIODS // 2, time)
+    assert path.is_steady(1) and angle_between(path.velocity(), old) == pytest.approx(degrees, abs=2)
 
 
 def test_each_reversal_keeps_the_forms_that_led_in_turn():

@@ -11,7 +11,7 @@ from cells import REAL, SMALL
 from tumblelab.report.render.movie import snapshot_frames
 from tumblelab.report.wording import headline
 from tumblelab.simulation.measure.columns import median_times
-from tumblelab.simulation.measure.reorientation import reorientation_time
+from tumblelab.simulation.measure.heading import reorientation_time
 
 PERIOD, REVERSED_AT, BACK_AT = 10, 400, 600  # τ0
 
@@ -27,7 +27,7 @@ def made_up_tumble(turn_at, closed_at, until=8000, tumble_end="swimming"):
     while simulation.protocol is None:
         simulation.advance()
     detector, position = simulation.protocol.detector, np.zeros(3)
-    run = simulation.sample._replace(forms=np.eye(3)[[0, 0]])
+    run = simulation.sample._replace(polymorph_fractions=np.eye(3)[[0, 0]])
     for now in range(1, until):
         direction = heading(90 * (now > turn_at))
         position = position + 0.03 * direction
@@ -39,7 +39,7 @@ def made_up_tumble(turn_at, closed_at, until=8000, tumble_end="swimming"):
         if now == BACK_AT:
             detector.notice([], now, 1)
     detector.give_up(sample, until, "the recording ended")
-    assert detector.found.is_settled
+    assert detector.state.is_settled
     return simulation.events[0]
 
 

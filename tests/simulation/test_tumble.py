@@ -185,5 +185,6 @@ def test_a_sample_matches_its_numpy_twin(seed, count):
         sample.curvature, np.hstack([np.diff(cell.filaments.tangent[:, slots])[:, 1:] for slots in flagella])
     )
     assert_allclose(
-        sample.forms, [(cell.loads.polymorph[slots][1:-1, None] == range(4)).mean(axis=0) for slots in flagella]
+        sample.polymorph_fractions,
+        [(cell.loads.polymorph[slots][1:-1, None] == range(4)).mean(axis=0) for slots in flagella],
     )

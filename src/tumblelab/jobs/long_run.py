@@ -64,7 +64,9 @@ def long_run_row(simulation: Simulation, points: Points) -> dict[str, Any]:
 def _posture(simulation: Simulation, zones: WallZones) -> list[float]:
     """In a run, the share of joints that are normal. Whether it is at a wall; and in a run there, the body's pitch."""
     sample, runs = simulation.sample, not simulation.tumbling
-    normal = float(sample.forms[:, NORMAL].mean()) if runs and len(sample.forms) else math.nan
+    normal = (
+        float(sample.polymorph_fractions[:, NORMAL].mean()) if runs and len(sample.polymorph_fractions) else math.nan
+    )
     at_wall = math.nan if math.isnan(sample.height) else float(sample.height < zones.far)
     pitch = 90 - angle_between(sample.body_axes[:, 2], sample.normal) if runs and at_wall == 1 else math.nan
     return [normal, at_wall, pitch]

@@ -14,7 +14,7 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN_MPA_S
 from tumblelab.simulation.measure.events import FAILED, NOT_REBUNDLED, REBUNDLED, STAGES, STATUSES
-from tumblelab.simulation.measure.reorientation import ON_COURSE
+from tumblelab.simulation.measure.heading import STRAIGHT
 
 _NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
@@ -93,7 +93,7 @@ def _stages(ended: pd.DataFrame, settings: Settings) -> list[str]:
     parts = [f"the motors were back after {_figure(reversal)} {unit}"]
     if reorientation >= 0:
         turned = f"the cell had its new direction after {_figure(reorientation)} {unit}"
-        parts.append(turned if reorientation else f"the heading stayed within {ON_COURSE:.0f}° of its final direction")
+        parts.append(turned if reorientation else f"the heading stayed within {STRAIGHT:.0f}° of its final direction")
     closed = f"the bundle had closed after {_figure(rebundling)} {unit}"
     last = closed if rebundling >= 0 else "the bundle was not seen to close"
     text = f"{'As medians, counted' if len(ended) > 1 else 'Counted'} from the reversal, "

@@ -1,1 +1,1 @@
-"""One cell in its fluid: its preparation, its steps, its motors' programme, plug-ins, and what is measured."""
+"""One cell in its fluid: its preparation, its steps, its motors' reversals, plug-ins, and what is measured."""

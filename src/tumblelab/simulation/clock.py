@@ -19,7 +19,7 @@ class BundleClock:
 
     @property
     def period(self) -> float:
-        """As given, or as measured in the run so far, and fixed at the first reversal."""
+        """τ_b in τ0: as given, or else as measured in the run so far, and fixed at the first reversal."""
         if not isinstance(self.given, str):
             return float(self.given)
         if self.frozen is not None:

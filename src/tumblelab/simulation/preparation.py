@@ -2,7 +2,9 @@
 
 import enum
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,8 +26,16 @@ _LOOKS_AT_AN_UNEVEN_BUNDLE = 20  # scattered flagella also meet by chance, and p
 _OPENING, _CLOSING_PER_SAMPLE = 0.25, 0.05  # a0
 
 
+# The keys under which checkpoints hold these fields.
+STORED_KEYS = {"wall_offset": "slack", "path": "course", "polymorph_fractions": "forms"}
+
+
+def stored_keys(items: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    return {STORED_KEYS.get(key, key): value for key, value in items}
+
+
 class Phase(enum.StrEnum):
-    """In this order. Whatever the settings, the cell bundles in the unbounded Stokes fluid, which is cheap."""
+    """The phases of a simulation, in order. Whatever the settings, the cell bundles in the unbounded Stokes fluid."""
 
     BUNDLING = "bundling"
     APPROACHING = "approaching"  # in the Stokes fluid: a wall's steady height, or a tight bundle for MPCD
@@ -34,19 +44,19 @@ class Phase(enum.StrEnum):
 
 
 @dataclass
-class Readiness:
+class PreparationState:
     settled: RunAverages  # over the second half of the settling
     phase: Phase = Phase.BUNDLING
     bundled: bool = False
     bundled_looks: int = 0  # in a row
     bundling_time: float = 0.0
-    slack: float = 0.0  # how far the solids still are from their place
+    wall_offset: float = 0.0  # a0, by which the solids are still drawn back
 
 
 class Preparation:
     def __init__(self, settings: Settings, cell: Cell) -> None:
         self._settings, self._cell = settings, cell
-        self.state = Readiness(RunAverages(cell.motors.sense))
+        self.state = PreparationState(RunAverages(cell.motors.sense))
 
     @property
     def in_mpcd(self) -> bool:
@@ -62,8 +72,8 @@ class Preparation:
         if not self.is_surrounded:
             return Bulk()
         if not self._settings.geometry.has_picture:
-            return build_geometry(self._settings, self.state.slack)
-        chip = self._chip_at(self.state.slack)
+            return build_geometry(self._settings, self.state.wall_offset)
+        chip = self._chip_at(self.state.wall_offset)
         chip.surround(self._cell.origin + self._cell.body.position)
         return chip
 
@@ -78,8 +88,8 @@ class Preparation:
         assert isinstance(chip, Mask)
         return chip
 
-    def _chip_at(self, slack: float) -> Mask:
-        return self._chip.drawn_back(slack, np.array(self._start.centre)) if slack else self._chip
+    def _chip_at(self, wall_offset: float) -> Mask:
+        return self._chip.drawn_back(wall_offset, np.array(self._start.centre)) if wall_offset else self._chip
 
     def expected_end(self, now: float) -> float:
         return max(_TYPICAL_BUNDLING_TIME, 1.1 * now) if self.state.phase == Phase.BUNDLING else self._phase_length()
@@ -92,8 +102,8 @@ class Preparation:
                 if self._settings.geometry.kind != "bulk":
                     self._put_between_solids(sample)
                 state.phase = Phase.APPROACHING
-        elif state.slack:
-            state.slack = max(state.slack - self._closing(), 0.0)
+        elif state.wall_offset:
+            state.wall_offset = max(state.wall_offset - self._closing(), 0.0)
         else:
             if state.phase == Phase.SETTLING and now > self._phase_length() / 2:
                 state.settled.add(before, sample, elapsed)
@@ -107,30 +117,34 @@ class Preparation:
         if samples % _SAMPLES_PER_LOOK:
             return False
         symmetric = flagella.is_even
-        looks_so = is_bundled(flagellar_beads(self._cell), flagella.polymorphs[NORMAL].radius, symmetric)
-        state.bundled_looks = state.bundled_looks + 1 if looks_so and sample.all_normal else 0
+        looks_bundled = is_bundled(flagellar_beads(self._cell), flagella.polymorphs[NORMAL].radius, symmetric)
+        state.bundled_looks = state.bundled_looks + 1 if looks_bundled and sample.all_normal else 0
         state.bundled = state.bundled_looks >= (1 if symmetric else _LOOKS_AT_AN_UNEVEN_BUNDLE)
         state.bundling_time = now
         return state.bundled or now >= self._settings.protocol.bundling_limit
 
     def _put_between_solids(self, sample: Sample) -> None:
-        """If a flagellum is in the way, the solids start further back, and close in on the cell as it swims."""
+        """Move the cell to its start. If a flagellum is in the way, the solids are drawn back, and then close in."""
         settings, state, needed = self._settings, self.state, self._settings.contact.wall_range
         lay_flat(self._cell, sample.orientation, np.array(self._start.centre), self._start.azimuth)
         if not settings.geometry.has_picture:
-            state.slack = max(needed - clearance(self._cell, build_geometry(settings)), 0.0)
+            state.wall_offset = max(needed - clearance(self._cell, build_geometry(settings)), 0.0)
             return
         # A flagellum that is clear of the walls all along cannot have passed through one.
-        while gaps(self._cell, self._chip_at(state.slack), with_joins=True).min() < needed:
-            state.slack += _OPENING
+        while gaps(self._cell, self._chip_at(state.wall_offset), with_joins=True).min() < needed:
+            state.wall_offset += _OPENING
 
     def _closing(self) -> float:
-        """A magnified chip's walls move faster the further off they are, and must not run into the cell."""
+        """How far the wall offset shrinks in this sample, in a0.
+
+        A magnified chip's walls move faster the further off they are, and must not run into the cell.
+        """
         if not self._settings.geometry.has_picture:
             return _CLOSING_PER_SAMPLE
-        slack, felt = self.state.slack, CUTOFF * self._settings.contact.wall_range
+        wall_offset, felt = self.state.wall_offset, CUTOFF * self._settings.contact.wall_range
         now, then = (
-            gaps(self._cell, self._chip_at(each)).clip(max=felt) for each in (slack, slack - _CLOSING_PER_SAMPLE)
+            gaps(self._cell, self._chip_at(each)).clip(max=felt)
+            for each in (wall_offset, wall_offset - _CLOSING_PER_SAMPLE)
         )
         return _CLOSING_PER_SAMPLE**2 / max(float((now - then).max()), _CLOSING_PER_SAMPLE)
 

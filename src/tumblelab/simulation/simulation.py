@@ -25,8 +25,8 @@ from tumblelab.simulation.measure.events import FAILED, Event
 from tumblelab.simulation.measure.sampling import RunAverages, Sample, Sampler, sample_interval
 from tumblelab.simulation.plugins.host import PluginHost
 from tumblelab.simulation.plugins.view import CellView
-from tumblelab.simulation.preparation import Phase, Preparation, Readiness
-from tumblelab.simulation.probes.probes import Rack
+from tumblelab.simulation.preparation import STORED_KEYS, Phase, Preparation, PreparationState, stored_keys
+from tumblelab.simulation.probes.probes import Probes
 from tumblelab.simulation.protocol import Protocol
 
 _MPCD_STEPS_PER_CALL = 4  # so that a request to stop is heard soon
@@ -36,7 +36,7 @@ _DIAGNOSTICS_EVERY = 10  # samples
 
 @dataclasses.dataclass
 class _Count:
-    """Since the phase began."""
+    """The steps and samples since the phase began."""
 
     step: int = 0
     sampled_at: int = 0
@@ -44,9 +44,46 @@ class _Count:
 
 
 class Simulation:
-    """Call `advance` until `finished`, or `run` to do so. `cell` is the view of the cell that a plug-in gets.
+    """One cell in its fluid, held in memory, for a script that watches or steers it step by step.
 
-    Of a population it is one cell, and its `settings` are those that were drawn.
+    Call `advance` until `finished`, or let `run` do so. Nothing is written to disk: for a folder with a trajectory and
+    a report, use :func:`tumblelab.run`.
+
+    Parameters
+    ----------
+    settings : Settings
+        The cell, its surroundings and the protocol. If they describe a population, one cell is drawn from it.
+    threads : int, default 1
+        Threads for the MPCD fluid. The Stokes fluid uses one.
+    plugins : sequence, optional
+        Objects that push the cell, reverse its motors or measure it.
+
+    Attributes
+    ----------
+    settings : Settings
+        Those of this very cell, with whatever varies in a population drawn.
+    failure : str or None
+        Why the simulation broke down, or None if it has not.
+
+    Raises
+    ------
+    InputError
+        If the simulation would not fit into the memory, or a plug-in cannot be used.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "0.1 s"})
+    >>> simulation = tumblelab.Simulation(settings)
+    >>> while simulation.phase != "recording":
+    ...     simulation.advance()
+    >>> len(simulation.flagella())
+    4
+    >>> tumbles = simulation.run()
+    >>> simulation.finished, simulation.failure
+    (True, None)
+    >>> round(simulation.cell.time_s, 3)
+    0.1
     """
 
     def __init__(self, settings: Settings, threads: int = 1, plugins: Sequence[Any] = ()) -> None:
@@ -59,7 +96,7 @@ class Simulation:
         self._sampler, self._sample_interval = Sampler(self.parts), sample_interval(settings)
         self.plugins = PluginHost(plugins, self)
         self.protocol: Protocol | None = None
-        self.probes: Rack | None = None
+        self.probes: Probes | None = None
         self.failure: str | None = None
         self.diagnostics: dict[str, list[float]] = {}  # count, sum, least, largest
         self._make_fluid()
@@ -67,16 +104,17 @@ class Simulation:
 
     @property
     def cell(self) -> CellView:
-        """What a script sets on it acts from the next `advance` on."""
+        """The cell in laboratory units, as a plug-in sees it. What you set on it acts from the next `advance` on."""
         return self.plugins.view_of_script()
 
     @property
     def phase(self) -> Phase:
+        """The text "bundling", "approaching", "settling" or "recording", which follow each other in that order."""
         return self._preparation.state.phase
 
     @property
     def time(self) -> float:
-        """In τ0, since the present phase began."""
+        """The time since the present phase began, in τ0. Multiply by ``settings.scales.tau0_s`` for seconds."""
         return round(self._count.step * self.fluid.time_step, 9)
 
     @property
@@ -91,21 +129,23 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
+        """Whether the protocol has come to its end, or the simulation has broken down."""
         return self.failure is not None or (self.protocol is not None and self.protocol.finished)
 
     @property
     def tumbling(self) -> bool:
-        return self.protocol is not None and self.protocol.detector.found.tumble is not None
+        """Whether a tumble is under way."""
+        return self.protocol is not None and self.protocol.detector.state.tumble is not None
 
     @property
     def bundling_time(self) -> float | None:
-        """None if the flagella have not formed a bundle."""
+        """The time that the flagella took to form a bundle, in τ0, or None if they have not."""
         ready = self._preparation.state
         return ready.bundling_time if ready.bundled else None
 
     @property
     def run_averages(self) -> RunAverages:
-        """Over the recorded runs so far."""
+        """The speed and the periods, averaged over the recorded runs so far."""
         return self.protocol.clock.run if self.protocol else RunAverages()
 
     @property
@@ -118,13 +158,19 @@ class Simulation:
         return [self.detailed(event) for event in events]
 
     def detailed(self, event: Event) -> Event:
-        """With its laboratory units and its cell, if the settings ask for them."""
+        """The event with its columns in laboratory units and those of its cell, if the settings ask for them."""
         if not is_detailed(self.settings):
             return event
         return dataclasses.replace(event, measured=event.measured | details(event, self.settings, self.parts))
 
     def flagella(self) -> list[Array]:
-        """The beads of each flagellum from anchor to tip, as arrays of shape (3, n) in a0."""
+        """The present shape of the flagella.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            For each flagellum, its beads from anchor to tip, with the shape (3, n). The unit is a0, which is 0.1 µm.
+        """
         return flagellar_beads(self.parts)
 
     def look(self) -> Sample:
@@ -141,15 +187,26 @@ class Simulation:
         return (self.protocol or self._preparation).expected_end(self.time)
 
     def run(self) -> list[Event]:
-        """Simulate to the end. A failure is not raised: it is in `failure`, and in the event that it ended."""
+        """Simulate to the end. A breakdown is not raised: it is in `failure`, and in the tumble that it ended.
+
+        Returns
+        -------
+        list of Event
+            Every tumble that began.
+        """
         while not self.finished:
             self.advance()
         return self.events
 
     def advance(self, until: float = math.inf) -> None:
-        """Go on by a step at the least, to the next sample or the time `until` at the most.
+        """Simulate up to the next sample, which is about a tenth of a turn of the bundle later.
 
-        How the way is cut into calls has no effect on the result.
+        How a simulation is cut into calls has no effect on its result.
+
+        Parameters
+        ----------
+        until : float, optional
+            Stop sooner, at this `time` in τ0. At least one step is always taken.
         """
         try:
             if self.plugins.has_script and not self.finished:
@@ -206,24 +263,28 @@ class Simulation:
 
     def _prepare(self, before: Sample, elapsed: float) -> None:
         preparation, ready = self._preparation, self._preparation.state
-        phase, slack, surroundings = ready.phase, ready.slack, (preparation.in_mpcd, preparation.is_surrounded)
+        phase, wall_offset, surroundings = (
+            ready.phase,
+            ready.wall_offset,
+            (preparation.in_mpcd, preparation.is_surrounded),
+        )
         preparation.observe(before, self.sample, self.time, elapsed, self._count.samples)
         if (preparation.in_mpcd, preparation.is_surrounded) != surroundings:
             self._make_fluid()
             self.sample = self._sampler(self.fluid.solids)
-        elif ready.slack != slack:
+        elif ready.wall_offset != wall_offset:
             self.fluid.solids = preparation.solids()
-            if not ready.slack and isinstance(self.fluid, StokesFluid):
+            if not ready.wall_offset and isinstance(self.fluid, StokesFluid):
                 self.fluid.discretise_solids()
         if ready.phase != phase:
             self._count = _Count()
         if ready.phase == Phase.RECORDING:
-            self._begin_recording().programme.start()
+            self._begin_recording().scheduler.start()
 
     def _begin_recording(self) -> Protocol:
         motors, ready = self.parts.motors, self._preparation.state
         self.protocol = Protocol(self.settings, motors, ready, self.fluid.time_step, self.plugins.measure)
-        self.probes = Rack.wanted(self.settings, self.fluid, self.sample)
+        self.probes = Probes.wanted(self.settings, self.fluid, self.sample)
         return self.protocol
 
     def _make_fluid(self) -> None:
@@ -243,12 +304,13 @@ class Simulation:
         """All that is needed to go on: plain values for JSON, and arrays."""
         values: dict[str, Any] = {
             "count": dataclasses.asdict(self._count),
-            "preparation": dataclasses.asdict(self._preparation.state),
+            "preparation": dataclasses.asdict(self._preparation.state, dict_factory=stored_keys),
             "protocol": self.protocol and self.protocol.state(),
             "failure": self.failure,
             "diagnostics": self.diagnostics,
         }
-        parts = {"cell": cell_state(self.parts), "fluid": self.fluid.state(), "sample": self.sample._asdict()}
+        sample = stored_keys(self.sample._asdict().items())
+        parts = {"cell": cell_state(self.parts), "fluid": self.fluid.state(), "sample": sample}
         if self.probes:
             values["probes"], parts["probes"] = self.probes.state()
         if self.plugins:
@@ -257,9 +319,10 @@ class Simulation:
 
     def restore(self, values: Mapping[str, Any], arrays: Mapping[str, Array]) -> None:
         """Take on a `state` that was saved with the same settings and plug-ins."""
-        ready = values["preparation"]
-        ready = ready | {"phase": Phase(ready["phase"]), "settled": RunAverages(**ready["settled"])}
-        self._count, self._preparation.state = _Count(**values["count"]), Readiness(**ready)
+        ready = dict(values["preparation"])
+        ready |= {"phase": Phase(ready["phase"]), "settled": RunAverages(**ready["settled"])}
+        ready["wall_offset"] = ready.pop("slack", 0.0)
+        self._count, self._preparation.state = _Count(**values["count"]), PreparationState(**ready)
         self.failure, self.diagnostics = values["failure"], dict(values["diagnostics"])
         for name, array in cell_state(self.parts).items():
             array[...] = arrays[f"cell.{name}"]
@@ -268,7 +331,9 @@ class Simulation:
         recorded = self.time if self.phase == Phase.RECORDING else 0.0
         net_force = self.plugins.restore(values.get("plugins", []), lambda name: arrays[f"plugins.{name}"], recorded)
         self.fluid.hold_against(net_force)
-        self.sample = Sample._make(np.asarray(arrays[f"sample.{name}"])[()] for name in Sample._fields)
+        self.sample = Sample._make(
+            np.asarray(arrays[f"sample.{STORED_KEYS.get(name, name)}"])[()] for name in Sample._fields
+        )
         self.protocol = self.probes = None
         if values["protocol"]:
             self._begin_recording().restore(values["protocol"])

@@ -23,13 +23,13 @@ def is_detailed(settings: Settings) -> bool:
 
 
 def added_columns(settings: Settings) -> list[str]:
-    """Those that these settings add to events.csv."""
+    """The columns that these settings add to events.csv."""
     details = [*_TIMES, *reversals.COLUMNS, *RUN_IN_LABORATORY_UNITS, *OF_THE_CELL]
     return details * is_detailed(settings) + event_columns(settings)
 
 
 def table_columns(settings: Settings) -> list[str]:
-    """All of events.csv but those of plug-ins. For a cell in laboratory units, those come first."""
+    """All columns of events.csv except the plug-ins'. For a real cell, those in the simulation's units come last."""
     columns = [*Event(0).row(), *added_columns(settings)]
     last = ("_tau0", "_tau_b", "_a0") if settings.in_laboratory_units else ()
     return sorted(columns, key=lambda name: name.endswith(last))
@@ -62,9 +62,9 @@ def median_times(events: Sequence[Event], scales: Scales) -> dict[str, float]:
 
 
 def _of_the_cell(settings: Settings, cell: Cell) -> dict[str, Any]:
-    """An anchor is written as in flagella.anchors: its distance from the rear pole in µm, and its azimuth."""
+    """The columns that describe the cell. An anchor is its distance from the rear pole in µm, and its azimuth."""
     flagella, length = settings.flagella, settings.body.length
     lengths = "; ".join(f"{each * A0_IN_UM:.3g}" for each in flagella.lengths)
-    places = ((z + length / 2, math.degrees(math.atan2(y, x)) % 360) for x, y, z in cell.motors.anchor.tolist())
-    anchors = "; ".join(f"{along * A0_IN_UM:.2f} um {azimuth:.0f} deg" for along, azimuth in places)
+    positions = ((z + length / 2, math.degrees(math.atan2(y, x)) % 360) for x, y, z in cell.motors.anchor.tolist())
+    anchors = "; ".join(f"{along * A0_IN_UM:.2f} um {azimuth:.0f} deg" for along, azimuth in positions)
     return dict(zip(OF_THE_CELL, (flagella.count, lengths, anchors, length * A0_IN_UM), strict=True))

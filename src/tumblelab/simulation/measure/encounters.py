@@ -18,7 +18,7 @@ class WallZones(NamedTuple):
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
-        """One body width and one body length, but always short of the middle of a narrow passage."""
+        """Near is within one body width, and far beyond one body length, but both stop short of a passage's middle."""
         body = settings.body
         room = passage(settings).width / 2 - body.width / 2
         near, far = body.width / 2, max(body.length, 2 * body.width) - body.width / 2
@@ -33,7 +33,7 @@ class Encounter(NamedTuple):
 
 
 def find_encounters(times: Array, heights: Array, gaps: Array, zones: WallZones, period: float) -> Iterator[Encounter]:
-    """`gaps` is the distance that is left until the wall repels the body or a flagellum.
+    """Collisions, trappings and escapes. `gaps` is the distance left until the wall repels the body or a flagellum.
 
     A collision is the first touch after being far away. The cell is trapped if it has not been far away again
     30 τ_b later, and it escapes when it is. A cell that starts near a wall has no collision there.

@@ -1,4 +1,4 @@
-"""One pass over the flagella for what a sample needs of them. In NumPy it would cost a twentieth of a run."""
+"""The flagella's gyration tensor, curvature and polymorphs, compiled because every sample needs them."""
 
 import math
 
@@ -18,7 +18,7 @@ def _largest_eigenvalue(diagonal: Vec3, off: Vec3) -> float:
 
 
 @kernel
-def survey_beads(position: Array, beads: Array, centre: Array) -> float:
+def smallest_moment_of_beads(position: Array, beads: Array, centre: Array) -> float:
     """Sets the centre of these slots, and returns their `smallest_moment`. It sums in double precision."""
     total = Vec3(0.0, 0.0, 0.0)
     for slot in beads:
@@ -34,17 +34,17 @@ def survey_beads(position: Array, beads: Array, centre: Array) -> float:
 
 
 @kernel
-def survey_joints(
-    tangent: Array, polymorph: Array, joints: Array, counts: Array, curvature: Array, forms: Array
+def measure_joints(
+    tangent: Array, polymorph: Array, joints: Array, counts: Array, curvature: Array, polymorph_fractions: Array
 ) -> None:
-    """Sets each joint's change of tangent, and the shares of the forms among each flagellum's `counts` joints."""
-    forms[:], first = 0.0, 0
+    """Sets each joint's change of tangent, and the polymorphs' fractions among each flagellum's `counts` joints."""
+    polymorph_fractions[:], first = 0.0, 0
     for flagellum, count in enumerate(counts):
         for joint in range(first, first + count):
             slot = joints[joint]
-            forms[flagellum, int(polymorph[slot])] += 1.0
+            polymorph_fractions[flagellum, int(polymorph[slot])] += 1.0
             for axis in range(3):
                 curvature[axis, joint] = tangent[axis, slot + 1] - tangent[axis, slot]
-        for form in range(forms.shape[1]):
-            forms[flagellum, form] /= count
+        for number in range(polymorph_fractions.shape[1]):
+            polymorph_fractions[flagellum, number] /= count
         first += count

@@ -8,14 +8,14 @@ from tumblelab.simd.memory import Array
 
 COLUMNS = ["motors", "motors_at_once", "reversed_s", "forms"]
 NO_CHANGE, THEN, NEXT_REVERSAL = "none", " > ", "; "
-_SEEN = 0.25  # of a filament: the share at which a form counts
+_SEEN = 0.25  # of a filament: the fraction from which a polymorph counts
 
 
 @dataclass
 class Reversal:
     motor: int
     is_over: bool = False
-    forms: list[int] = field(default_factory=list)  # those that have led in turn, but for the normal one
+    forms: list[int] = field(default_factory=list)  # the polymorphs that have dominated in turn, except the normal one
 
 
 @dataclass
@@ -32,17 +32,17 @@ class Reversals:
         self.each += [Reversal(motor) for motor in motors if motor not in going_on]
         self.most_at_once = max(self.most_at_once, len(motors))
 
-    def follow(self, forms: Array, elapsed: float) -> None:
+    def follow(self, polymorph_fractions: Array, elapsed: float) -> None:
         going_on = [reversal for reversal in self.each if not reversal.is_over]
         self.time += elapsed * bool(going_on)
         for reversal in going_on:
-            shares = forms[reversal.motor].tolist()
-            most = max(shares[1:], default=0)
-            if most >= _SEEN and (form := shares.index(most, 1)) not in reversal.forms:
-                reversal.forms.append(form)
+            fractions = polymorph_fractions[reversal.motor].tolist()
+            most = max(fractions[1:], default=0)
+            if most >= _SEEN and (polymorph := fractions.index(most, 1)) not in reversal.forms:
+                reversal.forms.append(polymorph)
 
     def columns(self, names: Sequence[str], tau0_s: float) -> dict[str, Any]:
-        ways = (f"{each.motor}: {THEN.join(names[form] for form in each.forms) or NO_CHANGE}" for each in self.each)
+        ways = (f"{each.motor}: {THEN.join(names[number] for number in each.forms) or NO_CHANGE}" for each in self.each)
         values = (
             len({each.motor for each in self.each}),
             self.most_at_once,

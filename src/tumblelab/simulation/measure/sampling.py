@@ -12,12 +12,12 @@ from tumblelab.physics.polymorphs import CURLY
 from tumblelab.settings.derived import is_coarse
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.measure.gyration import survey_beads, survey_joints
+from tumblelab.simulation.measure.gyration import measure_joints, smallest_moment_of_beads
 from tumblelab.simulation.measure.observables import turn_about, unit
 
 
 class Sample(NamedTuple):
-    """Lengths are in a0."""
+    """The observables at one moment. Lengths are in a0."""
 
     centre: Array  # of the body
     midpoint: Array  # between the body's centre and that of all flagellar beads
@@ -25,20 +25,20 @@ class Sample(NamedTuple):
     body_axes: Array  # (3, 3): the columns are the body's axes, of which the third points forwards
     curvature: Array  # (3, joints): each points at the axis of its helix, and so turns with it
     moment: float  # I1 per bead; NaN for a bare body
-    forms: Array  # (flagella, polymorphs): the share of each flagellum's joints in each form
+    polymorph_fractions: Array  # (flagella, polymorphs): the fraction of each flagellum's joints in each
     height: float  # of the body's centre over the nearest solid; NaN in bulk
     normal: Array  # of that solid
 
     @property
     def all_normal(self) -> bool:
-        return not self.forms[:, 1:].any()
+        return not self.polymorph_fractions[:, 1:].any()
 
     def curly_fraction(self, flagellum: int) -> float:
-        return float(self.forms[flagellum, CURLY])
+        return float(self.polymorph_fractions[flagellum, CURLY])
 
 
 def sample_interval(settings: Settings) -> float:
-    """2 τ0, or less for a filament that may turn so fast that its rotation would be undersampled.
+    """The time between samples: 2 τ0, or less for a filament that may turn so fast that it would be undersampled.
 
     A coarse cell has slow motors, and is sampled every 50 Δt if that is often enough.
     """
@@ -57,15 +57,25 @@ class Sampler:
         self._beads = np.flatnonzero(cell.filaments.is_used)
         self._joints = np.flatnonzero(cell.filaments.is_joint)
         self._joint_counts = np.array([slots.stop - slots.start - 2 for slots in flagellum_slots(cell)], int)
-        self._forms = len(cell.elasticity.polymorphs)
+        self._polymorphs = len(cell.elasticity.polymorphs)
 
     def __call__(self, solids: Shape) -> Sample:
         cell, count = self._cell, len(self._joint_counts)
         axes, body = _axes(*cell.body.orientation.tolist()), cell.body.position
         tail = body.copy()
-        moment = survey_beads(cell.filaments.position, self._beads, tail) if count else math.nan
-        curvature, forms = np.empty((3, len(self._joints)), np.float32), np.empty((count, self._forms))
-        survey_joints(cell.filaments.tangent, cell.loads.polymorph, self._joints, self._joint_counts, curvature, forms)
+        moment = smallest_moment_of_beads(cell.filaments.position, self._beads, tail) if count else math.nan
+        curvature, polymorph_fractions = (
+            np.empty((3, len(self._joints)), np.float32),
+            np.empty((count, self._polymorphs)),
+        )
+        measure_joints(
+            cell.filaments.tangent,
+            cell.loads.polymorph,
+            self._joints,
+            self._joint_counts,
+            curvature,
+            polymorph_fractions,
+        )
         centre = cell.origin + body
         height, normal = (math.nan, np.zeros(3)) if isinstance(solids, Bulk) else nearest_surface(solids, centre)
         return Sample(
@@ -75,7 +85,7 @@ class Sampler:
             body_axes=axes,
             curvature=curvature,
             moment=moment,
-            forms=forms,
+            polymorph_fractions=polymorph_fractions,
             height=height,
             normal=normal,
         )

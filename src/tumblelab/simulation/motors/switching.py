@@ -25,7 +25,7 @@ def _bias(signal: Any, hill: float) -> Any:
 
 
 class Kinetics(NamedTuple):
-    """Times are in τ0."""
+    """The motors' switching rate ω, and the signal's mean, spread and correlation time. Times are in τ0."""
 
     rate: float  # ω
     mean: float
@@ -50,12 +50,12 @@ def _signal_generator(time: float) -> tuple[Any, Any]:
 
 @functools.lru_cache(maxsize=64)
 def _match(reverse: float, back: float, spread: float, time: float, hill: float) -> tuple[float, ...]:
-    """The mean of Y fixes the share of time in reverse, whatever ω is, and ω then fixes how often motors switch."""
+    """The `Kinetics` with these mean rates. The mean of Y fixes the fraction of time in reverse, and ω the rest."""
     from scipy.optimize import brentq
 
     weights, jumps = _signal_generator(time)
-    share, switches = reverse / (reverse + back), reverse * back / (reverse + back)
-    mean = brentq(lambda mean: weights @ _bias(mean + spread * _LEVELS, hill) - share, -5.0, 1e4)
+    fraction, switches = reverse / (reverse + back), reverse * back / (reverse + back)
+    mean = brentq(lambda mean: weights @ _bias(mean + spread * _LEVELS, hill) - fraction, -5.0, 1e4)
     bias = _bias(mean + spread * _LEVELS, hill)
 
     def excess(log_rate: float) -> float:
@@ -75,7 +75,7 @@ class SwitchState:
 
 
 class Switching:
-    """It moves on in ticks of 1/(200 ω), whose random numbers depend only on their count."""
+    """The signal and the motors, advanced in ticks of 1/(200 ω). A tick's random numbers depend only on its number."""
 
     def __init__(self, kinetics: Kinetics, motors: int, key: RandomKey) -> None:
         self._kinetics, self._motors, self._key = kinetics, motors, key

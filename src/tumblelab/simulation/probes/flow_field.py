@@ -15,14 +15,39 @@ from tumblelab.simulation.measure.sampling import Sample
 
 
 class FlowField(NamedTuple):
-    """The origin is the body's centre, x points along û, and z is as close to the laboratory's z as it can be."""
+    """The mean flow around a running cell, on a grid that moves with it.
+
+    The origin is the body's centre, x points along the cell's orientation, and z is as close to the laboratory's z as
+    it can be. A run with ``output.flow_field = true`` has one.
+
+    Attributes
+    ----------
+    x_um, y_um, z_um : numpy.ndarray
+        The grid's coordinates along each axis, in µm.
+    velocity : numpy.ndarray
+        Of shape (x, y, z, 3), in a0/τ0. Its components lie along the grid's axes, but it is measured against the
+        laboratory. It is NaN where there never was fluid.
+    fluid_share : numpy.ndarray
+        Of shape (x, y, z): the fraction of the time for which there was fluid at each point.
+    time_tau0 : float
+        The time over which the flow is averaged, in τ0.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> brief = {"protocol.kind": "run", "protocol.duration": "5 ms", "output.report": False}
+    >>> grid = {"output.flow_field": True, "output.flow_spacing": "1 um"}
+    >>> flow = tumblelab.run(tumblelab.load_settings(preset="e-coli", overrides=brief | grid), "cell").flow
+    >>> flow.velocity.shape == (len(flow.x_um), len(flow.y_um), len(flow.z_um), 3)
+    True
+    """
 
     x_um: Array
     y_um: Array
     z_um: Array
-    velocity: Array  # (x, y, z, 3), in a0/τ0: along the cell's axes, but against the laboratory. NaN if never sampled.
-    fluid_share: Array  # (x, y, z): the share of the time for which there was fluid at the point
-    time_tau0: float  # over which it is averaged
+    velocity: Array
+    fluid_share: Array
+    time_tau0: float
 
 
 class FlowProbe:
@@ -42,8 +67,8 @@ class FlowProbe:
     def field(self) -> FlowField:
         sums, time = self.sums.reshape(4, *self._shape[::-1]).T, self.time.item()
         with np.errstate(invalid="ignore"):
-            velocity, share = sums[..., :3] / sums[..., 3:], sums[..., 3] / time
+            velocity, fraction = sums[..., :3] / sums[..., 3:], sums[..., 3] / time
         x, y, z = (
             first + np.arange(count) * self._spacing for first, count in zip(self._first, self._shape, strict=True)
         )
-        return FlowField(x * A0_IN_UM, y * A0_IN_UM, z * A0_IN_UM, velocity, share, time)
+        return FlowField(x * A0_IN_UM, y * A0_IN_UM, z * A0_IN_UM, velocity, fraction, time)

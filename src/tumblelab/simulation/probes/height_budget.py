@@ -21,7 +21,7 @@ from tumblelab.simulation.measure.sampling import Sample
 CAUSES = ("propulsion", "images", "flagellar_contact", "body_contact", "flow", "rest")
 PARTS = ("rise", *CAUSES)
 
-_PULL = np.array([0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
+_UNIT_FORCE = np.array([0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
 _TURNS = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)  # [axis] @ arm = axis × arm
 
 
@@ -40,7 +40,7 @@ class BudgetProbe:
         self.centre, self.arms = np.zeros(3), np.zeros(shape)
         self.forces = aligned_zeros((2, *shape))  # w at the wall, and in unbounded fluid
         self.motion, self.carried = np.zeros(6), np.zeros(1)  # (V, Ω), and Σ w·u∞
-        self._pull(sample)
+        self._solve_reciprocal(sample)
 
     def state(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in ("centre", "arms", "forces", "motion", "carried")}
@@ -48,7 +48,7 @@ class BudgetProbe:
     def take(self, sample: Sample, elapsed: float) -> dict[str, float]:
         """Each part's growth since the last call, by the trapezoid rule, along the nearest wall's normal."""
         before = {name: array.copy() for name, array in self.state().items()}
-        self._pull(sample)
+        self._solve_reciprocal(sample)
         forces, motion, carried = ((before[name] + getattr(self, name)) / 2 for name in ("forces", "motion", "carried"))
         shift = self.centre - before["centre"]
         at_wall, unbounded = shift[2] - (forces * (self.arms - before["arms"] + shift[:, None])).sum(axis=(1, 2))
@@ -57,7 +57,7 @@ class BudgetProbe:
         parts = np.array([shift[2], *explained, shift[2] - sum(explained)]) * sample.normal[2]
         return dict(zip(PARTS, parts.tolist(), strict=True))
 
-    def _pull(self, sample: Sample) -> None:
+    def _solve_reciprocal(self, sample: Sample) -> None:
         fluid, blobs, frozen = self._fluid, self._blobs, self._frozen
         cell, slots, is_real = fluid.cell, fluid.coupling.slots, frozen.across > 0
         beads = cell.filaments.position[:, slots] - cell.body.position[:, None]
@@ -72,7 +72,7 @@ class BudgetProbe:
         frozen.rigid[:] = basis.reshape(frozen.rigid.shape)
         # The last answer is the first guess, once its force and torque are those of the pull again.
         flat = self.forces.reshape(2, -1)
-        flat += (_PULL - flat @ motions.T) @ unmixing.T @ basis
+        flat += (_UNIT_FORCE - flat @ motions.T) @ unmixing.T @ basis
         solve_reciprocal_problem(frozen, blobs, None, self.forces[1], self._velocity)
         solve_reciprocal_problem(frozen, blobs, True, self.forces[0], self._velocity)
         self.motion[:] = unmixing.T @ (basis @ self._velocity.ravel())

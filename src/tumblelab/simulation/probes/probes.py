@@ -1,4 +1,4 @@
-"""All the probes of one recording: when they look, their running totals, and what those say of each tumble."""
+"""All the probes of one recording: when they measure, their running totals, and what those say of each tumble."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,30 +14,30 @@ from tumblelab.simulation.measure.sampling import Sample, sample_interval
 from tumblelab.simulation.probes.flow_field import FlowProbe
 from tumblelab.simulation.probes.height_budget import PARTS, BudgetProbe
 
-# The budget must follow a turning helix, and the particles' noise averages out faster with more looks.
-_LOOKS_PER_SAMPLE = {"stokes": 2, "mpcd": 4}
+# The budget must follow a turning helix, and the particles' noise averages out faster with more measurements.
+_MEASUREMENTS_PER_SAMPLE = {"stokes": 2, "mpcd": 4}
 
 
 def event_columns(settings: Settings) -> list[str]:
-    """Those that these settings add to events.csv."""
+    """The columns that the probes of these settings add to events.csv."""
     dipole = ["run_dipole_kT", "tumble_dipole_kT"]
     budget = [*(f"{span}_{part}_a0" for span in ("tumble", "after") for part in PARTS), "after_time_tau0"]
     midway, output = ["midway_curly_fraction", "midway_tilt_deg"], settings.output
     return midway * output.midway + dipole * output.dipole + budget * output.height_budget
 
 
-class Rack:
-    """`totals` are integrals from the start of the recording to the last look, whose time is among them."""
+class Probes:
+    """The probes that the settings ask for. `totals` holds their integrals over the recording, and its time."""
 
     def __init__(self, settings: Settings, fluid: Fluid, sample: Sample) -> None:
-        output, interval = settings.output, sample_interval(settings) / _LOOKS_PER_SAMPLE[settings.fluid.kind]
+        output, interval = settings.output, sample_interval(settings) / _MEASUREMENTS_PER_SAMPLE[settings.fluid.kind]
         self._fluid, self._steps = fluid, max(round(interval / fluid.time_step), 1)
         self.flow = FlowProbe(settings, fluid) if output.flow_field else None
         self._budget = BudgetProbe(fluid, sample) if output.height_budget and isinstance(fluid, StokesFluid) else None
         self.totals = dict.fromkeys(["time", *["dipole"] * output.dipole, *PARTS * output.height_budget], 0.0)
         self._of_runs = {"time": 0.0, "dipole": 0.0 if output.dipole else math.nan}
         self._marks: dict[str, dict[str, float]] = {}  # the totals at the start and the end of the last tumble
-        self._clear_tallies()
+        self._clear_accumulators()
 
     @classmethod
     def wanted(cls, settings: Settings, fluid: Fluid, sample: Sample) -> Self | None:
@@ -63,10 +63,10 @@ class Rack:
         for name in "time", "dipole":
             self._of_runs[name] += growth.get(name, 0.0) * running
         self.totals["time"] = now
-        self._clear_tallies()
+        self._clear_accumulators()
 
     def annotate(self, events: Sequence[Event]) -> None:
-        """Call after each sample. One tumble may end at the very moment at which the next begins."""
+        """Write the probes' columns into the latest events. One may end at the very sample at which the next begins."""
         now = self.totals["time"]
         for event in events[-2:]:
             if event.start_tau0 == now:
@@ -89,7 +89,7 @@ class Rack:
     def _since(self, mark: str) -> dict[str, float]:
         return {name: total - self._marks[mark][name] for name, total in self.totals.items()}
 
-    def _clear_tallies(self) -> None:
+    def _clear_accumulators(self) -> None:
         for array in self._fluid.accumulators().values():
             array[...] = 0
 
