@@ -22,8 +22,8 @@ from tumblelab.fitting.targets import Target
 from tumblelab.fitting.worker import simulate_candidate
 from tumblelab.jobs import ensemble
 from tumblelab.report.plots.tracks import gallery_figure
+from tumblelab.results.io.tables import as_csv
 from tumblelab.settings.listing import differences
-from tumblelab.tracks.export import as_csv
 from walks import padded, save, spoiled, swims, walks
 
 # In so thick a medium, a second is only 2,100 τ0. With one flagellum at the pole, the speed follows the torque.

@@ -76,7 +76,7 @@ def _read(file: Path, columns: list[str] | None, **options: str | None) -> "tumb
 
 
 def _save(table: "pd.DataFrame", path: Path) -> None:
-    from tumblelab.tracks.export import as_csv
+    from tumblelab.results.io.tables import as_csv
 
     try:
         with path.open("x", encoding="utf-8", newline="") as file:

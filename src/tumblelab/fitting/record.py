@@ -24,14 +24,13 @@ from tumblelab.results.io.summary import (
     write_json,
     write_shape,
 )
-from tumblelab.results.io.tables import read_events
+from tumblelab.results.io.tables import as_csv, read_events
 from tumblelab.settings.files.shape_file import SOLIDS, read_shape
 from tumblelab.settings.listing import label
 from tumblelab.settings.loading import MASK_FILE
 from tumblelab.settings.schema import OwnPicture
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.events import FAILED
-from tumblelab.tracks.export import as_csv
 
 FIT_VERSION = 3  # 2 added tracks and long runs; 3 added targets' errors, 95% intervals and ranges, and warnings
 DESIGN, SEARCH, CONFIRMATION, HELD_OUT = "design", "search", "confirmation", "held_out"

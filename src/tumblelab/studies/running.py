@@ -16,6 +16,7 @@ from tumblelab.jobs.pools import Task, WorkerLost, outcomes, worker_pool
 from tumblelab.progress import Progress, ProgressCallback, ProgressOption, reporting
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.summary import require_same
+from tumblelab.results.io.tables import as_csv
 from tumblelab.results.result import Result
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.loading import change_settings, dotted_settings, load_settings, read_toml
@@ -123,9 +124,7 @@ def store_timeseries(result: Result) -> None:
     """With this small table, the figures can be drawn where the trajectory is not kept."""
     series = result.timeseries
     thinned = series.iloc[:: len(series) // _MOST_STORED_ROWS + 1]
-    files.write_text(
-        result.folder / files.TIMESERIES, thinned.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-    )
+    files.write_text(result.folder / files.TIMESERIES, as_csv(thinned, digits=6))
 
 
 def _tabulate(
@@ -156,7 +155,7 @@ def _store_table(folder: Path, plan: Plan, rows: dict[Any, list[dict[Any, Any]]]
     if len(table := pd.DataFrame([row for name in sorted(rows) for row in rows[name]])):
         origin = f"# Last written by tumblelab {code_identity()}\n"
         files.write_text(folder / files.CONFIG, origin + settings_to_toml(plan.base))
-        files.write_text(folder / TABLE, table.to_csv(index=False, float_format="%.4g", lineterminator="\n"))
+        files.write_text(folder / TABLE, as_csv(table, digits=4))
 
 
 def _labelled(

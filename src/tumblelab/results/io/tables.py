@@ -41,6 +41,15 @@ def as_cell(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else without_formula(str(value))
 
 
+def as_csv(table: "pd.DataFrame", digits: int) -> str:
+    """Return a data frame as CSV text that is safe to open in a spreadsheet, with this many significant digits."""
+    texts = {
+        name: table[name].map(lambda value: without_formula(value) if isinstance(value, str) else value)
+        for name in table.select_dtypes(exclude=["number", "bool"]).columns
+    }
+    return table.assign(**texts).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
+
+
 def _lines(rows: Iterable[Iterable[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([as_cell(value) for value in row] for row in rows)

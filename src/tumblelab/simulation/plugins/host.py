@@ -196,7 +196,7 @@ def _entry(value: Any, column: str, name: str) -> Any:
     if isinstance(value, numbers.Real):
         return float(value)
     if isinstance(value, str) and len(value) <= _LONGEST_TEXT and value.isprintable():
-        return re.sub(r"^(?=\s*[=+@-])", "'", value)  # a spreadsheet would run it as a formula
+        return value
     raise SimulationError(
         f"{name} measures {column} as {type(value).__name__}, not as a number or a short line of text"
     )
