@@ -33,6 +33,13 @@ def test_a_renderer_names_functions_that_exist(kind):
 
 
 @pytest.mark.slow
+def test_a_result_does_not_load_scipy_stats(tmp_path):
+    assert printed_by("import sys, tumblelab.results.result; print('scipy.stats' in sys.modules)", tmp_path) == [
+        "False"
+    ]
+
+
+@pytest.mark.slow
 def test_a_fresh_kernel_loads_matplotlib_only_to_show_tracks(tmp_path):
     rows = "".join(f"1,{frame / 20},{frame},0\n" for frame in range(20))
     (tmp_path / "cells.csv").write_text(f"track,t_s,x_um,y_um\n{rows}")

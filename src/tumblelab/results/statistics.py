@@ -3,54 +3,35 @@
 The tumbles of one cell resemble each other, so where a table has a column `cell`, whole cells are resampled.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
+from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.results.io.tables import EVENT_COLUMNS
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS
 from tumblelab.simulation.measure.events import RAN, REBUNDLED, STAGES, STATUSES
 
-_RESAMPLES = 2000
-_VALUES_PER_BATCH = 1_000_000
-_FEWEST_TO_RESAMPLE = 3
 _ROUNDING = 1e-12  # of a sum, relative to its terms
 OF_REBUNDLED = ("gamma_deg", "phi_deg", "theta_deg", "dispersion")
 _OF_STAGES = (*(f"{stage}_tau0" for stage in STAGES), "reorientation_deg")  # which an older table lacks
 _OF_ALL = ("max_curly_fraction", "speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0")
 
 
-def _resamples(count: int) -> Iterator[Array]:
-    """Batches of rows of indices. They are seeded, so a table always gives the same intervals."""
-    random, batch = np.random.default_rng(0), max(_VALUES_PER_BATCH // count, 1)
-    return (random.choice(count, (min(batch, _RESAMPLES - done), count)) for done in range(0, _RESAMPLES, batch))
-
-
-def _middle_95(draws: Sequence[Array]) -> list[float]:
-    return np.percentile(np.concatenate(draws), [2.5, 97.5]).tolist()
-
-
-def interval(values: Array, statistic: Callable[..., Any] = np.mean) -> list[float] | None:
-    """The 95% percentile bootstrap interval."""
-    if len(values) < _FEWEST_TO_RESAMPLE:
-        return None
-    return _middle_95([statistic(np.asarray(values)[rows], axis=1) for rows in _resamples(len(values))])
-
-
-def _intervals_by_cell(values: Array, cells: Array) -> tuple[list[float] | None, list[float] | None]:
-    """Of the mean and of the standard deviation."""
+def _intervals(values: Array, cells: Array) -> list[list[float] | None]:
+    """Return the 95% intervals of the mean and of the standard deviation, from resampling whole cells."""
     names, owner = np.unique(cells, return_inverse=True)
-    if len(names) < _FEWEST_TO_RESAMPLE:
-        return None, None
+    if len(names) < FEWEST_TO_RESAMPLE:
+        return [None, None]
     sums = np.array([np.bincount(owner, (values - values.mean()) ** power) for power in range(3)])
-    count, first, second = np.hstack([sums[:, rows].sum(axis=2) for rows in _resamples(len(names))])
+    count, first, second = bootstrap(lambda drawn: drawn.sum(axis=-1), sums)
     squares = second - first**2 / count
     squares[squares < _ROUNDING * second] = 0
-    return _middle_95([values.mean() + first / count]), _middle_95([np.sqrt(squares / (count - 1))])
+    return [middle_95(values.mean() + first / count), middle_95(np.sqrt(squares / (count - 1)))]
 
 
 def deviation(values: Array, axis: int = 0) -> Any:
@@ -63,10 +44,7 @@ def describe(column: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) ->
     values = known.to_numpy(float)
     if not len(values):
         return None
-    if cells is None:
-        of_mean, of_sd = interval(values), interval(values, deviation)
-    else:
-        of_mean, of_sd = _intervals_by_cell(values, cells[known.index].to_numpy())
+    of_mean, of_sd = _intervals(values, np.arange(len(values)) if cells is None else cells[known.index].to_numpy())
 
     def exact(figure: float) -> float:
         """Equal values have no spread, and values that cancel have no mean."""
@@ -92,7 +70,7 @@ def share(flags: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) -> dic
     fraction, trials = float(known.mean()), len(known)
     if cells is not None and fraction in (0, 1):
         trials = cells[known.index].nunique()
-    bounds = [*stats.binomtest(round(fraction * trials), trials).proportion_ci(method="wilson")]
+    bounds = [*scipy.stats.binomtest(round(fraction * trials), trials).proportion_ci(method="wilson")]
     if cells is not None:
         figures = describe(known, cells)
         bounds += (figures and figures["mean_interval"]) or [0, 1]

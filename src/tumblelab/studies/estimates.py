@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tumblelab.results.statistics import interval, share
+from tumblelab.results.bootstrap import interval
+from tumblelab.results.statistics import share
 from tumblelab.results.verdicts import UNSURE, verdict
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.events import REBUNDLED
@@ -45,8 +46,9 @@ def judged_row(observable: str, reference: str, ours: str, events: int) -> Row:
     return Row(observable, reference, ours, events, outcome)
 
 
-def with_bounds(value: float, bounds: list[float] | None, form: str) -> str:
-    return form.format(value) + (f" [{form.format(bounds[0])}, {form.format(bounds[1])}]" if bounds else "")
+def with_bounds(value: float, bounds: list[float] | None, form: str | Callable[[float], str]) -> str:
+    show = form.format if isinstance(form, str) else form
+    return show(value) + (f" [{show(bounds[0])}, {show(bounds[1])}]" if bounds else "")
 
 
 def estimate(column: Any, form: str, statistic: Callable[..., Any] = np.mean) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.results.result import Result
 from tumblelab.simd.memory import Array
 from tumblelab.studies.estimates import Row, judged_row, with_bounds
@@ -23,24 +24,28 @@ _Statistic = Callable[[Columns], Any]
 Rows = Iterator[Row]
 
 
-def resampled(table: pd.DataFrame, statistic: _Statistic) -> tuple[float, Array]:
-    """Its value, and those for many draws of whole cells."""
+def resampled(table: pd.DataFrame, statistic: _Statistic, method: str = "linear") -> tuple[float, list[float] | None]:
+    """Return a statistic of a table, and its 95% interval from resampling whole cells, by this method of percentiles."""
     members = list(table.groupby("cell").indices.values())
     columns = {str(label): column.to_numpy(float) for label, column in table.select_dtypes(["number", "bool"]).items()}
-    draws = np.random.default_rng(0).integers(len(members), size=(_RESAMPLES, len(members)))
-    chosen = [np.arange(len(table)), *(np.concatenate([members[each] for each in draw]) for draw in draws)]
-    with warnings.catch_warnings(action="ignore"):  # a draw may lack a kind of cell
-        value, *values = (statistic({label: column[rows] for label, column in columns.items()}) for rows in chosen)
-    return value, np.array(values)
+
+    def of_cells(cells: Array) -> float:
+        rows = np.concatenate([members[int(each)] for each in cells])
+        return float(statistic({label: column[rows] for label, column in columns.items()}))
+
+    with warnings.catch_warnings(action="ignore"):  # the table may lack a kind of cell
+        value = statistic(columns)
+    if len(members) < FEWEST_TO_RESAMPLE or math.isnan(value):
+        return value, None
+    cells = np.arange(len(members))
+    values = bootstrap(lambda drawn: np.apply_along_axis(of_cells, -1, drawn), cells, resamples=_RESAMPLES)
+    return value, middle_95(values, method)
 
 
 def judged(name: str, real: str, table: pd.DataFrame, statistic: _Statistic, form: str) -> Rows:
-    if table["cell"].nunique() < 3:
-        return
-    value, values = resampled(table, statistic)
-    if math.isfinite(value):
-        ours = with_bounds(value, np.nanpercentile(values, [2.5, 97.5]).tolist(), form)
-        yield judged_row(name, real, ours, len(table))
+    value, bounds = resampled(table, statistic)
+    if bounds and math.isfinite(value):
+        yield judged_row(name, real, with_bounds(value, bounds, form), len(table))
 
 
 def mean_of(column: str) -> _Statistic:

@@ -78,8 +78,7 @@ def _all_runs(stored: Stored) -> dict[str, pd.DataFrame]:
 
 
 def _shown(runs: pd.DataFrame, statistic: Callable[[Columns], float], form: str) -> str:
-    value, draws = resampled(runs, statistic)
-    bounds = np.nanpercentile(draws, [2.5, 97.5]).tolist() if len(runs) > 2 and math.isfinite(value) else None
+    value, bounds = resampled(runs, statistic)
     return with_bounds(value, bounds, form) if math.isfinite(value) else "–"
 
 
@@ -121,10 +120,8 @@ def _critical(runs: pd.DataFrame, excess: Callable[[Columns], float]) -> str:
         floors = ({label: column[rows["curvature"] == each] for label, column in rows.items()} for each in curvatures)
         return crossing(curvatures, np.array([excess(floor) for floor in floors]))
 
-    value, draws = resampled(runs, statistic)
     outside = {0.0: f"< {curvatures[0]:.2f}", math.inf: f"> {curvatures[-1]:.2f}"}
-    value, low, high = value, *np.percentile(draws, [2.5, 97.5], method="nearest")
-    return "{} [{}, {}]".format(*(outside.get(each, f"{each:.2f}") for each in (value, low, high)))
+    return with_bounds(*resampled(runs, statistic, "nearest"), lambda each: outside.get(each, f"{each:.2f}"))
 
 
 def critical_table(stored: Stored) -> pd.DataFrame:

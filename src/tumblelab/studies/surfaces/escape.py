@@ -9,13 +9,13 @@ from scipy import stats
 
 from tumblelab.report import palette
 from tumblelab.report.plots.run import WIDE, panels
+from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.probes.height_budget import PARTS
 from tumblelab.studies.estimates import error_bars, estimate, with_bounds
 from tumblelab.studies.stored import Stored
 
 _SHOWN_PARTS = [part for part in PARTS if part != "flow"]
-_RESAMPLES = 2000
 
 
 def _outcomes(stored: Stored) -> tuple[pd.DataFrame, pd.DataFrame] | None:
@@ -34,9 +34,8 @@ def _chance_of_being_larger(a: Array, b: Array) -> str:
     def chance(a: Array, b: Array) -> Any:
         return stats.mannwhitneyu(a, b, axis=-1, method="asymptotic").statistic / (a.shape[-1] * b.shape[-1])
 
-    random = np.random.default_rng(0)
-    draws = chance(*(random.choice(values, (_RESAMPLES, len(values))) for values in (a, b)))
-    return with_bounds(chance(a, b), np.percentile(draws, [2.5, 97.5]).tolist(), "{:.2f}")
+    bounds = middle_95(bootstrap(chance, a, b)) if min(len(a), len(b)) >= FEWEST_TO_RESAMPLE else None
+    return with_bounds(chance(a, b), bounds, "{:.2f}")
 
 
 def escape_table(stored: Stored) -> pd.DataFrame:

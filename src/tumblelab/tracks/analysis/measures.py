@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tumblelab.results.bootstrap import bootstrap, middle_95
 from tumblelab.simd.memory import Array
 
 SWIMMER_COLUMNS = ["running_s", "speed_um_per_s", "watched_s", "tumbles", "angle_deg", "angle_sd_deg", "tumble_time_s"]
@@ -85,10 +86,9 @@ def _pooled(totals: Array) -> Array:
         return np.where(weight > 1, np.sqrt(np.maximum(second[0] - first**2 / weight, 0) / (weight - 1)), np.nan)
 
 
-def _drawn(sums: Array, count: int) -> Array:
-    """The totals of `count` rows drawn with replacement, many times over. A table always gives the same ones."""
-    rows = np.random.default_rng(0).integers(len(sums), size=(_RESAMPLES, count))
-    return np.transpose([column[rows].sum(axis=1) for column in sums.T])
+def _resampled(sums: Array, count: int | None = None) -> Array:
+    """Return the measure for many resamples of the rows of sums, of all or of only `count` rows."""
+    return bootstrap(lambda drawn: _pooled(drawn[..., :count].sum(axis=-1).T), sums.T, resamples=_RESAMPLES)
 
 
 def resample(sums: Array) -> Reading:
@@ -98,7 +98,7 @@ def resample(sums: Array) -> Reading:
         return Reading(value, math.nan, count, math.nan)
     units = np.zeros((min(count, _MOST_UNITS), sums.shape[1]))  # very many tracks are drawn in bunches
     np.add.at(units, np.arange(count) % len(units), sums)
-    error = np.nanstd(_pooled(_drawn(units, len(units)))) * math.sqrt(len(units) / (len(units) - 1))
+    error = np.nanstd(_resampled(units)) * math.sqrt(len(units) / (len(units) - 1))
     return Reading(value, float(error), count, max(float(sums[:, 0].sum() ** 2 / (sums[:, 0] ** 2).sum()) - 1, 1.0))
 
 
@@ -115,5 +115,4 @@ def measure(swimmers: pd.DataFrame, name: str) -> Reading:
 def usual_range(swimmers: pd.DataFrame, name: str, count: int) -> list[float] | None:
     """In which the measure lies 95 times of 100, if it is taken from only `count` of these tracks."""
     sums = _sums(swimmers, name)
-    values = _pooled(_drawn(sums, count)) if len(sums) else np.array([math.nan])
-    return np.nanpercentile(values, [2.5, 97.5]).tolist() if np.isfinite(values).any() else None
+    return middle_95(_resampled(sums, count)) if len(sums) >= max(count, 2) else None
