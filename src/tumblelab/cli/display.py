@@ -73,16 +73,16 @@ def print_json(value: object) -> None:
 
 
 def print_checks(checks: Sequence["Check"]) -> None:
+    from tumblelab.results.formatting import with_error
+
     rows = [
         [
             check.name,
-            f"{check.estimate.value:.5g}",
-            f"{check.estimate.error:.2g}" if check.estimate.error else "",
-            f"{check.expected:.5g}",
-            f"{check.tolerance:.2g}",
+            with_error(*check.estimate, "{:.5g}"),
+            with_error(check.expected, check.tolerance, "{:.5g}"),
             "pass" if check.passed else "FAIL",
             check.source,
         ]
         for check in checks
     ]
-    print_table(["check", "measured", "error", "expected", "tolerance", "", "expected from"], rows)
+    print_table(["check", "measured ± standard error", "expected ± tolerance", "", "expected from"], rows)

@@ -10,6 +10,7 @@ from tumblelab.fitting.problem import Problem
 from tumblelab.fitting.result import Fit
 from tumblelab.fitting.targets import TrackTarget
 from tumblelab.report.wording import cell_caveats
+from tumblelab.results.formatting import with_error, with_interval
 from tumblelab.settings.listing import label
 from tumblelab.simulation.measure.events import FAILED
 from tumblelab.tracks.wording import projection_caveats
@@ -92,21 +93,16 @@ def ranges_table(fit: Fit) -> pd.DataFrame:
 
 def targets_table(fit: Fit) -> pd.DataFrame:
     def found(target: dict[str, Any]) -> str:
-        return "–" if target["found"] is None else f"{target['found']:.4g}"
-
-    def interval(target: dict[str, Any]) -> str:
-        if target["error"] is None:
-            return "–"
-        # Before version 3, a verdict allowed two standard errors.
-        low, high = (target.get(end, target["found"] + k * target["error"]) for end, k in (("low", -2), ("high", 2)))
-        return "–" if low is None else f"{low:.4g} to {high:.4g}"
+        ends = []
+        if target["error"] is not None:  # before version 3, a verdict allowed two standard errors
+            ends = [target.get(end, target["found"] + k * target["error"]) for end, k in (("low", -2), ("high", 2))]
+        return with_interval(target["found"], None if None in ends else ends, "{:.4g}")
 
     return pd.DataFrame(
         {
             "target": target["target"],
-            "wanted": f"{target['wanted']:.4g} ± {target['tolerance']:.3g}",
-            "found": found(target),
-            "95% interval": interval(target),
+            "wanted": with_error(target["wanted"], target["tolerance"], "{:.4g}", "{:.3g}"),
+            "found [95% interval]": found(target),
             "events": target["events"],
             "role": "held out" if target["held_out"] else "fitted",
             "verdict": target["verdict"],

@@ -8,6 +8,7 @@ import pandas as pd
 from tumblelab.phrasing import for_caller
 from tumblelab.report.points import Estimate, Point, points_of, points_with_solids
 from tumblelab.report.units import Units
+from tumblelab.results.formatting import counted, figure
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import shares_of
 from tumblelab.settings.schema import Settings
@@ -45,21 +46,12 @@ def is_in_water(settings: Settings) -> bool:
     return (settings.medium.viscosity, settings.medium.temperature) == (WATER_IN_MPA_S, ROOM_IN_KELVIN)
 
 
-def _figure(value: float, digits: int = 3) -> str:
-    """Never with an exponent for being large."""
-    return f"{value:.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def _tumbles(result: Result) -> list[str]:
     events, summary, settings = result.events, result.summary, result.settings
     if summary["status"] == "failed":
         return [f"The simulation failed: {summary['reason']}."]
     recorded = summary.get("timing", {}).get("simulated_tau0", 0) * settings.scales.tau0_s
-    cell = f"In {_figure(recorded)} s the cell" if settings.in_laboratory_units else "The cell"
+    cell = f"In {figure(recorded)} s the cell" if settings.in_laboratory_units else "The cell"
     if len(events) > 1:
         ended = events[events["status"] == REBUNDLED]
         angle = f", turning by {ended['gamma_deg'].mean():.0f}° on average" if len(ended) else ""
@@ -77,7 +69,7 @@ def _typical_tumble(ended: pd.DataFrame, settings: Settings) -> list[str]:
     least, most = int(ended["motors"].min()), int(ended["motors"].max())
     motors = f"{least} to {most}" if least < most else str(most)
     lasted = f"lasted {ended['duration_s'].mean():.2g} s on average, and " if settings.in_laboratory_units else ""
-    return [f"Such a tumble {lasted}reversed {motors} of its {_count(settings.flagella.count, 'motor')}."]
+    return [f"Such a tumble {lasted}reversed {motors} of its {counted(settings.flagella.count, 'motor')}."]
 
 
 def _stages(ended: pd.DataFrame, settings: Settings) -> list[str]:
@@ -90,16 +82,16 @@ def _stages(ended: pd.DataFrame, settings: Settings) -> list[str]:
     else:
         times, unit = times.div(ended["tau_b_tau0"], axis=0), "τ_b"
     reversal, reorientation, rebundling = (each.dropna().median() for _, each in times.items())
-    parts = [f"the motors were back after {_figure(reversal)} {unit}"]
+    parts = [f"the motors were back after {figure(reversal)} {unit}"]
     if reorientation >= 0:
-        turned = f"the cell had its new direction after {_figure(reorientation)} {unit}"
+        turned = f"the cell had its new direction after {figure(reorientation)} {unit}"
         parts.append(turned if reorientation else f"the heading stayed within {STRAIGHT:.0f}° of its final direction")
-    closed = f"the bundle had closed after {_figure(rebundling)} {unit}"
+    closed = f"the bundle had closed after {figure(rebundling)} {unit}"
     last = closed if rebundling >= 0 else "the bundle was not seen to close"
     text = f"{'As medians, counted' if len(ended) > 1 else 'Counted'} from the reversal, "
     sentences = [f"{text}{', '.join(parts)}, and {last}."]
     if rebundling >= 0 and (unseen := times.dropna(how="all")["rebundling_time_tau0"].isna().sum()):
-        sentences.append(f"That leaves out {_count(unseen, 'tumble')} whose bundle was not seen to close.")
+        sentences.append(f"That leaves out {counted(unseen, 'tumble')} whose bundle was not seen to close.")
     return sentences
 
 
@@ -137,7 +129,7 @@ def _run(result: Result) -> list[str]:
     speed, period, scales = summary.get("speed_a0_per_tau0"), summary.get("bundle_period_tau0"), settings.scales
 
     def stated(name: str, digits: int) -> str:
-        return f"{_figure(units.convert(summary[name], name), digits)} {units.unit(name)}"
+        return f"{figure(units.convert(summary[name], name), digits)} {units.unit(name)}"
 
     if speed is None:
         return []
@@ -186,7 +178,7 @@ def _ranges(points: list[Point], swept: list[str]) -> list[str]:
         means = [estimate.mean for point in points if (estimate := point.estimate(column))]
         if len(means) > 1:
             unit = f" {points[0].units.unit(column)}".rstrip() or "°"
-            ranges.append(f"the mean {name} spans {_figure(min(means), 2)} to {_figure(max(means), 2)}{unit}")
+            ranges.append(f"the mean {name} spans {figure(min(means), 2)} to {figure(max(means), 2)}{unit}")
     return [f"Over {len(points)} points of {' and '.join(swept)}, {', and '.join(ranges)}."] if ranges else []
 
 
@@ -226,10 +218,10 @@ def _runs(point: Point, cells: str) -> list[str]:
     speed, bundle, body = map(point.estimate, ("speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0"))
     if speed is None:
         return []
-    spread, meaning = ("", "") if speed.sd is None else (f" ± {_figure(speed.sd, 2)}", " (mean ± s.d.)")
-    text = f"{cells} swam at {_figure(speed.mean)}{spread} {point.units.unit('speed_a0_per_tau0')}{meaning}"
+    spread, meaning = ("", "") if speed.sd is None else (f" ± {figure(speed.sd, 2)}", " (mean ± s.d.)")
+    text = f"{cells} swam at {figure(speed.mean)}{spread} {point.units.unit('speed_a0_per_tau0')}{meaning}"
     if bundle and body and point.units.in_laboratory:
-        text += f", with the bundle turning at {_figure(bundle.mean)} Hz and the body at {_figure(body.mean, 2)} Hz"
+        text += f", with the bundle turning at {figure(bundle.mean)} Hz and the body at {figure(body.mean, 2)} Hz"
     elif bundle and not point.units.in_laboratory:
         text += f", with τ_b = {bundle.mean:.1f} τ0"
     return [f"{text}."]
@@ -240,14 +232,14 @@ def _cells(point: Point, cells: pd.DataFrame) -> list[str]:
     tumbles = int(cells["tumbles"].sum())  # events.csv gets them only when the ensemble stops
     if failed == len(cells):
         return ["Every cell failed, and cells.csv says why."]
-    sentences = _runs(point, _count(len(cells) - failed, "cell"))
+    sentences = _runs(point, counted(len(cells) - failed, "cell"))
     if seconds and point.units.in_laboratory:
         rate = f", or {tumbles / seconds:.2g} per second" if tumbles else ""
-        sentences.append(f"Their {_figure(seconds)} s of swimming hold {_count(tumbles, 'tumble')}{rate}.")
+        sentences.append(f"Their {figure(seconds)} s of swimming hold {counted(tumbles, 'tumble')}{rate}.")
     else:
-        sentences.append(f"Their runs hold {_count(tumbles, 'tumble')}.")
+        sentences.append(f"Their runs hold {counted(tumbles, 'tumble')}.")
     if failed:
-        sentences.append(f"{failed} of {_count(len(cells), 'cell')} failed, and cells.csv says why.")
+        sentences.append(f"{failed} of {counted(len(cells), 'cell')} failed, and cells.csv says why.")
     return sentences
 
 

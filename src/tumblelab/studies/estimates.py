@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.results.bootstrap import interval
+from tumblelab.results.formatting import with_interval
 from tumblelab.results.statistics import share
 from tumblelab.results.verdicts import UNSURE, verdict
 from tumblelab.simd.memory import Array
@@ -46,21 +47,16 @@ def judged_row(observable: str, reference: str, ours: str, events: int) -> Row:
     return Row(observable, reference, ours, events, outcome)
 
 
-def with_bounds(value: float, bounds: list[float] | None, form: str | Callable[[float], str]) -> str:
-    show = form.format if isinstance(form, str) else form
-    return show(value) + (f" [{show(bounds[0])}, {show(bounds[1])}]" if bounds else "")
-
-
 def estimate(column: Any, form: str, statistic: Callable[..., Any] = np.mean) -> str:
     values = pd.Series(column).dropna().to_numpy(float)
     if len(values) < (1 if statistic is np.mean else 2):
         return "–"
-    return with_bounds(float(statistic(values)), interval(values, statistic), form)
+    return with_interval(float(statistic(values)), interval(values, statistic), form)
 
 
 def percentage(flags: Any) -> str:
     found = share(flags)
-    return with_bounds(found["fraction"], found["interval"], "{:.0%}") if found else "–"
+    return with_interval(found["fraction"], found["interval"], "{:.0%}") if found else "–"
 
 
 def rebundled_count(events: pd.DataFrame) -> str:

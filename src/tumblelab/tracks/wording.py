@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from tumblelab.phrasing import either
+from tumblelab.results.formatting import bracketed, counted, figure, with_interval
 from tumblelab.settings.schema import Settings
 from tumblelab.tracks.analysis.comparison import (
     ALIKE,
@@ -19,7 +20,7 @@ from tumblelab.tracks.analysis.comparison import (
     Judgement,
 )
 from tumblelab.tracks.analysis.detection import Detection
-from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, figure, measure
+from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, measure
 from tumblelab.tracks.analysis.noise import localisation_noise
 from tumblelab.tracks.analysis.repeats import FROZEN
 from tumblelab.tracks.analysis.smoothing import describe_smoothing
@@ -45,20 +46,12 @@ _FACTS = {
 }
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _joined(phrases: Sequence[str]) -> str:
     return " and ".join([", ".join(phrases[:-1]), phrases[-1]] if len(phrases) > 1 else phrases)
 
 
-def _bracketed(ends: list[float] | None) -> str:
-    return f"[{figure(ends[0])}, {figure(ends[1])}]" if ends else ""
-
-
 def _with_interval(reading: Reading) -> str:
-    return f"{figure(reading.value)} {_bracketed(reading.interval)}".strip()
+    return with_interval(reading.value, reading.interval)
 
 
 def _facts(found: Detection) -> dict[str, str]:
@@ -83,7 +76,7 @@ def measures_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
     for side, found in sides.items():
         table[side] = [_with_interval(measure(found.swimmers, name)) for name in MEASURES]
     if isinstance(sides, Comparison):
-        table["with both errors"] = [_bracketed(each.interval) or "–" for each in sides.judgements.values()]
+        table["with both errors"] = [bracketed(each.interval) or "–" for each in sides.judgements.values()]
         table["verdict"] = [each.verdict for each in sides.judgements.values()]
     return table
 

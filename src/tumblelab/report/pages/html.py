@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from matplotlib.figure import Figure
 
 from tumblelab.errors import InputError
 from tumblelab.report.plots.run import NARROW, WIDE
+from tumblelab.results.formatting import figure
 from tumblelab.results.io import folder as files
 
 _MOST_TABLE_ROWS = 200
@@ -56,9 +56,9 @@ def picture(draw: Callable[[float], Figure]) -> dict[str, Any]:
     """A figure laid out once for a laptop's width and once for a phone's, each with the place of its last axes."""
     versions = {}
     for name, width in ("wide", WIDE), ("narrow", NARROW):
-        figure = draw(width)
-        source = png(partial(figure.savefig, format="png", dpi=190))
-        box = figure.axes[-1].get_position()
+        drawn = draw(width)
+        source = png(partial(drawn.savefig, format="png", dpi=190))
+        box = drawn.axes[-1].get_position()
         versions[name] = {"source": source, "span": [box.x0, box.x1]}
     return versions
 
@@ -74,11 +74,8 @@ def still(draw: Callable[[float], Figure]) -> dict[str, Any]:
 
 
 def shown(value: Any) -> str:
-    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    if isinstance(value, bool):
-        return json.dumps(value)
-    return str(value) if not isinstance(value, float) else f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    """Return a value as the text of a table's cell."""
+    return json.dumps(value) if isinstance(value, bool) else figure(value)
 
 
 def table(title: str, rows: pd.DataFrame, labels: Mapping[str, str] | None = None) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from tumblelab.report.pages.html import shown, table
+from tumblelab.report.pages.html import table
 from tumblelab.report.points import Point, plugin_columns, stage_columns
 from tumblelab.report.units import Units
 from tumblelab.report.wording import ends_by_swimming, status_words
+from tumblelab.results.formatting import with_interval
 from tumblelab.results.result import Result
 from tumblelab.settings.solids import solids_of
 
@@ -52,7 +53,7 @@ def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
 
 
 def _with_interval(value: float | None, interval: list[float] | None) -> str:
-    return shown(value) + (f" [{shown(interval[0])},\N{NO-BREAK SPACE}{shown(interval[1])}]" if interval else "")
+    return with_interval(value, interval).replace(", ", ",\N{NO-BREAK SPACE}")
 
 
 def statistics_table(result: Result, points: Sequence[Point]) -> dict[str, Any]:

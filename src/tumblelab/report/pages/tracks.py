@@ -10,6 +10,7 @@ from tumblelab.errors import InputError
 from tumblelab.report.pages.html import cell_output, picture, still, table, write_page
 from tumblelab.report.plots import tracks as plots
 from tumblelab.report.wording import cell_caveats
+from tumblelab.results.formatting import counted
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.summary import provenance
 from tumblelab.tracks import wording
@@ -86,7 +87,7 @@ def comparison_html(comparison: Comparison) -> str:
 
 
 def tracks_html(tracks: Tracks) -> str:
-    count, spots = wording.counted(tracks.spots["track"].nunique(), "track"), wording.counted(len(tracks.spots), "spot")
+    count, spots = counted(tracks.spots["track"].nunique(), "track"), counted(len(tracks.spots), "spot")
     rate = f"{1 / tracks.frame_interval_s:.3g} frames a second"
     return cell_output(
         "spots.html",

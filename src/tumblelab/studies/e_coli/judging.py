@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
+from tumblelab.results.formatting import with_interval
 from tumblelab.results.result import Result
 from tumblelab.simd.memory import Array
-from tumblelab.studies.estimates import Row, judged_row, with_bounds
+from tumblelab.studies.estimates import Row, judged_row
 from tumblelab.tracks.analysis.detection import Detection, detect_with
 from tumblelab.tracks.microscope import observe
 
@@ -25,7 +26,7 @@ Rows = Iterator[Row]
 
 
 def resampled(table: pd.DataFrame, statistic: _Statistic, method: str = "linear") -> tuple[float, list[float] | None]:
-    """Return a statistic of a table, and its 95% interval from resampling whole cells, by this method of percentiles."""
+    """Return a statistic of a table, and its 95% interval from resampling whole cells. `method` is NumPy's."""
     members = list(table.groupby("cell").indices.values())
     columns = {str(label): column.to_numpy(float) for label, column in table.select_dtypes(["number", "bool"]).items()}
 
@@ -45,7 +46,7 @@ def resampled(table: pd.DataFrame, statistic: _Statistic, method: str = "linear"
 def judged(name: str, real: str, table: pd.DataFrame, statistic: _Statistic, form: str) -> Rows:
     value, bounds = resampled(table, statistic)
     if bounds and math.isfinite(value):
-        yield judged_row(name, real, with_bounds(value, bounds, form), len(table))
+        yield judged_row(name, real, with_interval(value, bounds, form), len(table))
 
 
 def mean_of(column: str) -> _Statistic:

@@ -11,6 +11,7 @@ from scipy import stats
 from tumblelab.report import palette
 from tumblelab.report.plots.run import WIDE, panels
 from tumblelab.report.reference import BERG_BROWN_COUNTS, BERG_BROWN_EDGES
+from tumblelab.results.formatting import with_interval
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, deviation
 from tumblelab.simulation.measure.events import RAN, REBUNDLED
@@ -18,7 +19,7 @@ from tumblelab.simulation.measure.reversals import NEXT_REVERSAL, NO_CHANGE, THE
 from tumblelab.studies.catalogue import OF_REAL_CELLS
 from tumblelab.studies.e_coli.circling import wall_rows, wall_zone
 from tumblelab.studies.e_coli.judging import Columns, Rows, filmed, judged, mean_of
-from tumblelab.studies.estimates import Row, estimate, judged_row, with_bounds
+from tumblelab.studies.estimates import Row, estimate, judged_row
 from tumblelab.studies.stored import Stored
 from tumblelab.tracks.analysis.detection import Detection, detect_with
 from tumblelab.tracks.analysis.measures import MEASURES, measure
@@ -53,7 +54,7 @@ def _tracked(name: str, found: Detection, real: dict[str, float]) -> Rows:
         reading, about = measure(found.swimmers, key), MEASURES[key]
         form = "{:.0f}" if about.unit == "°" else "{:.1f}" if key == "speed" else "{:.2f}"
         if math.isfinite(reading.value):
-            ours = with_bounds(reading.value, reading.interval, form)
+            ours = with_interval(reading.value, reading.interval, form)
             yield judged_row(f"{name}: {about.heading}", form.format(value), ours, len(found.tumbles))
 
 

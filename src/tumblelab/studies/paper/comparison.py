@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import stats
 
 from tumblelab.report.plots.run import smoothed_speed
+from tumblelab.results.formatting import with_interval
 from tumblelab.results.statistics import deviation, share
 from tumblelab.settings.units import tau0_in_seconds
-from tumblelab.studies.estimates import Row, estimate, judged_row, percentage, with_bounds
+from tumblelab.studies.estimates import Row, estimate, judged_row, percentage
 from tumblelab.studies.stored import Stored
 
 
@@ -37,7 +38,7 @@ def _example(name: str, events: pd.DataFrame, angle: float, dispersion: float) -
     alike = events.loc[(events["gamma_deg"] - angle).abs() < 20, "dispersion"]
     if (count := len(alike)) > 2:
         reach = stats.t.ppf(0.975, count - 1) * alike.std() * math.sqrt(1 + 1 / count)
-        ours = with_bounds(alike.mean(), [alike.mean() - reach, alike.mean() + reach], "{:.1f}")
+        ours = with_interval(alike.mean(), [alike.mean() - reach, alike.mean() + reach], "{:.1f}")
         yield judged_row(f"{name}: dispersion near γ = {angle:g}°", f"{dispersion} (one event)", ours, count)
 
 
@@ -46,7 +47,7 @@ def _correlation(name: str, events: pd.DataFrame, column: Any, expected: bool) -
         rho = float(stats.spearmanr(events["dispersion"], column).statistic)
         bounds = np.tanh(np.arctanh(np.clip(rho, -0.999, 0.999)) + np.array([-2.02, 2.02]) / math.sqrt(len(events) - 3))
         paper = "correlated: 0.3 or more" if expected else "not correlated: -0.3 to 0.3"
-        yield judged_row(name, paper, "ρ = " + with_bounds(rho, bounds.tolist(), "{:.2f}"), len(events))
+        yield judged_row(name, paper, "ρ = " + with_interval(rho, bounds.tolist(), "{:.2f}"), len(events))
 
 
 def _run(stored: Stored, study: str = "bulk", name: str = "Run") -> Iterator[Row]:

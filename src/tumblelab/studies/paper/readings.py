@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from tumblelab.results.formatting import with_error
 from tumblelab.results.statistics import by_point, deviation
 from tumblelab.settings.listing import label
 from tumblelab.simulation.measure.events import REBUNDLED
@@ -15,8 +16,8 @@ from tumblelab.studies.stored import Stored
 def _found(target: dict[str, Any]) -> str:
     if target["found"] is None:
         return "–"
-    text = f"{target['found']:.3g}" if target["wanted"] < 10 else f"{target['found']:.0f}"
-    text += f" ± {target['error']:.0f}" if (target["error"] or 0) >= 1 else ""
+    error = target["error"] if (target["error"] or 0) >= 1 else None
+    text = with_error(target["found"], error, "{:.3g}" if target["wanted"] < 10 else "{:.0f}", "{:.0f}")
     return f"*{text}*" if target["held_out"] else text
 
 

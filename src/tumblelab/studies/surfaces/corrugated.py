@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from tumblelab.report import palette
 from tumblelab.report.plots.run import WIDE
+from tumblelab.results.formatting import with_interval
 from tumblelab.settings.loading import change_settings
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
 from tumblelab.studies.catalogue import STUDIES, WAVELENGTH
 from tumblelab.studies.e_coli.judging import Columns, ratio_of, resampled
-from tumblelab.studies.estimates import with_bounds
 from tumblelab.studies.stored import Stored
 
 _NAMES = ("corrugated", "corrugated-e-coli")
@@ -79,7 +79,7 @@ def _all_runs(stored: Stored) -> dict[str, pd.DataFrame]:
 
 def _shown(runs: pd.DataFrame, statistic: Callable[[Columns], float], form: str) -> str:
     value, bounds = resampled(runs, statistic)
-    return with_bounds(value, bounds, form) if math.isfinite(value) else "–"
+    return with_interval(value, bounds, form) if math.isfinite(value) else "–"
 
 
 def _floor_row(curvature: float, runs: pd.DataFrame) -> dict[str, str]:
@@ -121,7 +121,7 @@ def _critical(runs: pd.DataFrame, excess: Callable[[Columns], float]) -> str:
         return crossing(curvatures, np.array([excess(floor) for floor in floors]))
 
     outside = {0.0: f"< {curvatures[0]:.2f}", math.inf: f"> {curvatures[-1]:.2f}"}
-    return with_bounds(*resampled(runs, statistic, "nearest"), lambda each: outside.get(each, f"{each:.2f}"))
+    return with_interval(*resampled(runs, statistic, "nearest"), lambda each: outside.get(each, f"{each:.2f}"))
 
 
 def critical_table(stored: Stored) -> pd.DataFrame:

@@ -10,9 +10,10 @@ from scipy import stats
 from tumblelab.report import palette
 from tumblelab.report.plots.run import WIDE, panels
 from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
+from tumblelab.results.formatting import with_interval
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.probes.height_budget import PARTS
-from tumblelab.studies.estimates import error_bars, estimate, with_bounds
+from tumblelab.studies.estimates import error_bars, estimate
 from tumblelab.studies.stored import Stored
 
 _SHOWN_PARTS = [part for part in PARTS if part != "flow"]
@@ -35,7 +36,7 @@ def _chance_of_being_larger(a: Array, b: Array) -> str:
         return stats.mannwhitneyu(a, b, axis=-1, method="asymptotic").statistic / (a.shape[-1] * b.shape[-1])
 
     bounds = middle_95(bootstrap(chance, a, b)) if min(len(a), len(b)) >= FEWEST_TO_RESAMPLE else None
-    return with_bounds(chance(a, b), bounds, "{:.2f}")
+    return with_interval(chance(a, b), bounds, "{:.2f}")
 
 
 def escape_table(stored: Stored) -> pd.DataFrame:

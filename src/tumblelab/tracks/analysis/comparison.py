@@ -9,6 +9,7 @@ from scipy import stats
 
 from tumblelab.renderers import Rendered
 from tumblelab.results import verdicts
+from tumblelab.results.formatting import figure
 from tumblelab.tracks.analysis.defects import allowing_for
 from tumblelab.tracks.analysis.detection import Detection, detect_tumbles, detect_with
 from tumblelab.tracks.analysis.measures import (
@@ -17,7 +18,6 @@ from tumblelab.tracks.analysis.measures import (
     SPEED,
     TUMBLE_RATE,
     Reading,
-    figure,
     measure,
     usual_range,
 )

@@ -4,7 +4,7 @@ Each is pooled from a table with a row per swimmer, so it can be had again from 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -54,13 +54,6 @@ class Reading(NamedTuple):
     def interval(self) -> list[float] | None:
         """Of a measure, which is never negative."""
         return None if math.isnan(margin := self.margin) else [max(self.value - margin, 0.0), self.value + margin]
-
-
-def figure(value: Any) -> str:
-    """As tables and sentences print it."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "–"
-    return str(value) if not isinstance(value, float) else f"{value:.3g}" if value < 999 else f"{value:.0f}"
 
 
 def _sums(swimmers: pd.DataFrame, name: str) -> Array:
