@@ -6,7 +6,7 @@ from pathlib import Path
 
 project = html_title = "tumblelab"
 extensions = ["myst_nb", "sphinx.ext.autodoc"]
-exclude_patterns = ["results", "**/.ipynb_checkpoints"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
 
 # Headings get the anchors that they have in a repository's viewer, so that one link serves both.
 myst_heading_anchors = 3

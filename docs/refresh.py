@@ -1,4 +1,4 @@
-"""Rewrite the tables that follow from the code or from docs/results. Run it with `make docs`.
+"""Rewrite the tables that follow from the code or from results/. Run it with `make docs`.
 
 Those of the studies stand under a comment that holds their title.
 """
@@ -62,7 +62,7 @@ def settings_tables():
 
 
 def refreshed_pages():
-    tables = all_tables(Stored(DOCS / "results"))
+    tables = all_tables(Stored(DOCS.parent / "results"))
     for page in DOCS.glob("*.md"):
         text = page.read_text(encoding="utf-8")
         text = re.sub(r"(?s)(?<=## All settings\n).*", lambda _: settings_tables(), text)

@@ -13,6 +13,7 @@ from tumblelab.studies.catalogue import STUDIES
 from tumblelab.studies.running import fit_file, study_settings
 
 DOCS = Path(__file__).parents[2] / "docs"
+RESULTS = DOCS.with_name("results")
 
 
 def test_reproduce_prints_its_cost_runs_draws_and_goes_on(cli, tmp_path):
@@ -42,15 +43,15 @@ def test_any_study_can_be_priced_in_mpcd(cli, tmp_path):
 
 
 def test_the_tables_in_the_docs_follow_from_the_stored_results(tmp_path):
-    folder = shutil.copytree(DOCS / "results", tmp_path / "results", ignore=shutil.ignore_patterns("*.png"))
+    folder = shutil.copytree(RESULTS, tmp_path / "results", ignore=shutil.ignore_patterns("*.png"))
     table = tumblelab.redraw(folder)
     assert "Run: speed (a0/τ0)" in set(table["observable"])
     for page, text in runpy.run_path(str(DOCS / "refresh.py"))["refreshed_pages"]():
         assert page.read_text(encoding="utf-8") == text, f"{page.name} is out of date: run `make docs`"
-    assert {path.name for path in folder.glob("*.png")} == {path.name for path in (DOCS / "results").glob("*.png")}
+    assert {path.name for path in folder.glob("*.png")} == {path.name for path in RESULTS.glob("*.png")}
 
 
-@pytest.mark.parametrize("folder", sorted((DOCS / "results").glob("*/")), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", sorted(RESULTS.glob("*/")), ids=lambda folder: folder.name)
 def test_a_stored_study_has_the_settings_of_the_catalogue(folder):
     if STUDIES[folder.name].kind == "fit":
         assert tumblelab.Fit(folder).record.problem == read_problem(fit_file(folder.name), "")
@@ -60,7 +61,7 @@ def test_a_stored_study_has_the_settings_of_the_catalogue(folder):
 
 
 def test_the_paper_preset_is_the_best_reading():
-    changes = differences(tumblelab.Fit(DOCS / "results" / "best-reading").settings, tumblelab.load_settings())
+    changes = differences(tumblelab.Fit(RESULTS / "best-reading").settings, tumblelab.load_settings())
     assert set(changes) == {"seed", "numerics.substeps", "protocol.escape_limit", "output.midway"}
     assert substeps(tumblelab.load_settings(overrides={"numerics.substeps": "auto"})) == int(
         changes["numerics.substeps"][1]

@@ -42,7 +42,7 @@ def by_hand(name, reference, ours):
 @pytest.fixture(scope="module")
 def of_the_paper():
     """The whole table, of which the page shows a part."""
-    return comparison_table(Stored(ROOT / "docs" / "results")).to_numpy().tolist()
+    return comparison_table(Stored(ROOT / "results")).to_numpy().tolist()
 
 
 def test_each_printed_verdict_follows_from_its_row(of_the_paper):

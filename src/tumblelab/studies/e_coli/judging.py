@@ -1,6 +1,5 @@
 """A figure of an ensemble of cells as a row of the scorecard: its interval, and its verdict."""
 
-import functools
 import math
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,13 +10,9 @@ import pandas as pd
 
 from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.results.formatting import with_interval
-from tumblelab.results.result import Result
 from tumblelab.simd.memory import Array
 from tumblelab.studies.estimates import Row, judged_row
-from tumblelab.tracks.analysis.detection import Detection, detect_with
-from tumblelab.tracks.microscope import observe
 
-_THEIR_FRAMES = "66.6667 ms"  # of the real tracks
 _RESAMPLES = 500
 
 Columns = dict[str, Array]
@@ -55,9 +50,3 @@ def mean_of(column: str) -> _Statistic:
 
 def ratio_of(above: str, below: str) -> _Statistic:
     return lambda rows: rows[above].sum() / rows[below].sum()
-
-
-@functools.lru_cache(maxsize=4)
-def filmed(result: Result, frame_interval: str = _THEIR_FRAMES) -> Detection:
-    # Unfiltered, as the real tracks are to which it is compared.
-    return detect_with(observe(result, frame_interval=frame_interval, dimensions=3))

@@ -17,17 +17,24 @@ from tumblelab.results.statistics import by_point, deviation
 from tumblelab.simulation.measure.events import RAN, REBUNDLED
 from tumblelab.simulation.measure.reversals import NEXT_REVERSAL, NO_CHANGE, THEN
 from tumblelab.studies.catalogue import OF_REAL_CELLS
-from tumblelab.studies.e_coli.circling import wall_rows, wall_zone
-from tumblelab.studies.e_coli.judging import Columns, Rows, filmed, judged, mean_of
+from tumblelab.studies.e_coli.judging import Columns, Rows, judged, mean_of, ratio_of
+from tumblelab.studies.e_coli.tracking import (
+    BERG_BROWN,
+    PLAIN,
+    SMOOTHED,
+    at_walls,
+    drawn_paths,
+    in_film,
+    tracked_cells,
+    tracked_tumbles,
+    wall_zone,
+)
 from tumblelab.studies.estimates import Row, estimate, judged_row
 from tumblelab.studies.stored import Stored
-from tumblelab.tracks.analysis.detection import Detection, detect_with
 from tumblelab.tracks.analysis.measures import MEASURES, measure
-from tumblelab.tracks.spots import Tracks
 
 # Measured by the rule berg-brown on the 550 tracks of Grognot and Taute, Commun. Biol. 4, 669 (2021).
 _TRACKS = {"speed": 21.1, "tumble_rate": 0.466, "angle": 73.0, "angle_sd": 36.2, "tumble_time": 0.076}
-_BERG_AND_BROWNS_FRAMES = "79.4 ms"
 _SPEED = 20, 30  # µm/s, the range of real cells that the figure shades
 _CLOSE_IN_TIME = 0.2  # s
 
@@ -49,19 +56,19 @@ def _runs(cells: pd.DataFrame) -> Rows:
     yield from judged("Normal joints in a run", "all: 100%", cells, mean_of("normal_share"), "{:.1%}")
 
 
-def _tracked(name: str, found: Detection, real: dict[str, float]) -> Rows:
+def _tracked(name: str, result: Result, film: str, real: dict[str, float]) -> Rows:
+    swimmers, count = in_film(tracked_cells(result), film), len(in_film(tracked_tumbles(result), film))
     for key, value in real.items():
-        reading, about = measure(found.swimmers, key), MEASURES[key]
+        reading, about = measure(swimmers, key), MEASURES[key]
         form = "{:.0f}" if about.unit == "°" else "{:.1f}" if key == "speed" else "{:.2f}"
         if math.isfinite(reading.value):
             ours = with_interval(reading.value, reading.interval, form)
-            yield judged_row(f"{name}: {about.heading}", form.format(value), ours, len(found.tumbles))
+            yield judged_row(f"{name}: {about.heading}", form.format(value), ours, count)
 
 
 def _second_looks(result: Result) -> Rows:
     """Why the tracks' angle differs. The real tracks are smoothed, which hides a cell's wobble."""
-    found, events = filmed(result), result.events
-    tumbles = found.tumbles.assign(cell=result.cells["cell"].to_numpy()[found.tumbles["track"].to_numpy(int)])
+    tumbles, events = in_film(tracked_tumbles(result)), result.events
     pairs = tumbles.reset_index().merge(events[["cell", "start_s", "duration_s"]], on="cell", suffixes=("", "_motors"))
     apart = np.maximum(
         pairs["start_s"] - pairs["start_s_motors"] - pairs["duration_s_motors"],
@@ -70,16 +77,7 @@ def _second_looks(result: Result) -> Rows:
     true, angle = tumbles.loc[pairs.loc[apart < _CLOSE_IN_TIME, "index"].unique()], _TRACKS["angle"]
     name = "Afterwards, only at reversals: mean angle (°)"
     yield from judged(name, f"{angle:.0f}", true, mean_of("angle_deg"), "{:.0f}")
-    yield from _tracked("Afterwards, smoothed", _smoothed(result), {"angle": angle})
-
-
-def _smoothed(result: Result) -> Detection:
-    """Each place as a mean with its two neighbours, weighted 1, 2, 1."""
-    tracks, places = filmed(result).tracks, ["x_um", "y_um", "z_um"]
-    spots = tracks.spots.copy()
-    by_track = spots.groupby("track")[places]
-    spots[places] = spots[places] / 2 + (by_track.shift(1) + by_track.shift(-1)) / 4
-    return detect_with(Tracks(spots.dropna(), tracks.frame_interval_s))
+    yield from _tracked("Afterwards, smoothed", result, SMOOTHED, {"angle": angle})
 
 
 def _ways_of_reversals(events: pd.DataFrame) -> pd.DataFrame:
@@ -116,17 +114,30 @@ def _forms(events: pd.DataFrame) -> Rows:
         yield from judged(name, f"{real:.0%}", rows.assign(flag=flags), mean_of("flag"), "{:.0%}")
 
 
+def _wall_rows(result: Result, in_bulk: Result | None) -> Rows:
+    cells = at_walls(result)
+    circling = cells[cells["distance_um"] > 20].assign(clockwise=cells["turn_rad"] > 0)
+    yield from judged("Wall: cells that circle clockwise", "all: 100%", circling, mean_of("clockwise"), "{:.0%}")
+    yield from judged("Wall: their radius (µm)", "", circling, ratio_of("distance_um", "turn_rad"), "{:.0f}")
+    pitches = result.cells.dropna(subset="pitch_deg")
+    yield from judged("Wall: the body's pitch", "into the wall: -2° or less", pitches, mean_of("pitch_deg"), "{:.1f}°")
+    if in_bulk is not None and (found := len(in_film(tracked_tumbles(in_bulk)))):
+        name = f"Wall: tumbles found per s / in bulk ({cells['tumbles'].sum()} tumbles)"
+        cells = cells.assign(expected=cells["time_s"] * found / in_bulk.cells["recorded_s"].sum())
+        yield from judged(name, "0.5", cells, ratio_of("tumbles", "expected"), "{:.2f}")
+
+
 def scorecard(stored: Stored) -> pd.DataFrame:
     """n counts cells, tumbles or reversals, as the row has it."""
     bulk, wall = stored.result("e-coli"), stored.result("e-coli-wall")
     rows: list[Row] = []
     if bulk is not None:
         rows += _runs(bulk.cells[bulk.cells["status"] == RAN])
-        rows += _tracked("Tracks", filmed(bulk), _TRACKS)
+        rows += _tracked("Tracks", bulk, PLAIN, _TRACKS)
         rows += map(Row.unjudged, _second_looks(bulk))
-        rows += _tracked("Berg and Brown", filmed(bulk, _BERG_AND_BROWNS_FRAMES), {"angle": 68.5, "angle_sd": 36})
+        rows += _tracked("Berg and Brown", bulk, BERG_BROWN, {"angle": 68.5, "angle_sd": 36})
         rows += [*_tumbles(bulk.events), *_forms(bulk.events)]
-    rows += wall_rows(wall, bulk) if wall is not None else []
+    rows += _wall_rows(wall, bulk) if wall is not None else []
     return pd.DataFrame(rows, columns=["observable", "real cells", "ours", "n", "verdict"])
 
 
@@ -140,8 +151,8 @@ def experiments_table(stored: Stored) -> pd.DataFrame:
             row = {"study": " ".join([f"`{name}`", *values.values()]).replace("*", " "), "cells": str(len(cells))}
             row["speed (µm/s)"] = estimate(cells["speed_um_per_s"], "{:.1f}")
             if len(result.events):
-                angle = _tracked("Tracks", filmed(result), {"angle": _TRACKS["angle"]})
-                time = _tracked("Smoothed", _smoothed(result), {"tumble_time": _TRACKS["tumble_time"]})
+                angle = _tracked("Tracks", result, PLAIN, {"angle": _TRACKS["angle"]})
+                time = _tracked("Smoothed", result, SMOOTHED, {"tumble_time": _TRACKS["tumble_time"]})
                 row |= {each.observable: each.ours for each in (*angle, *time)}
                 forms = {each.observable: each.ours for each in _forms(result.events)}
                 row["semi-coiled only"] = forms.get("Of those: semi-coiled only", "")
@@ -159,7 +170,7 @@ def scorecard_figure(stored: Stored) -> Figure | None:
     )
     speeds.set(xlabel="flagella", ylabel="speed in runs (µm/s)", ylim=(0, None))
     speeds.locator_params("x", integer=True)
-    found = filmed(bulk, _BERG_AND_BROWNS_FRAMES).tumbles["angle_deg"]
+    found = in_film(tracked_tumbles(bulk), BERG_BROWN)["angle_deg"]
     angles.stairs(
         BERG_BROWN_COUNTS / BERG_BROWN_COUNTS.sum(),
         BERG_BROWN_EDGES,
@@ -177,8 +188,8 @@ def scorecard_figure(stored: Stored) -> Figure | None:
     for axes in speeds, angles:
         axes.legend(frameon=False, fontsize=8)
     if (wall := stored.result("e-coli-wall")) is not None:
-        for row, colour in zip(range(len(wall.cells)), palette.SERIES, strict=False):
-            x, y, z = wall.path(row).position_um.T
+        for (_, path), colour in zip(drawn_paths(wall).groupby("cell"), palette.SERIES, strict=False):
+            x, y, z = path[["x_um", "y_um", "z_um"]].to_numpy().T
             tracks.plot(x, y, color=colour, linewidth=0.5, alpha=0.4)
             tracks.plot(x, np.where(z < -wall_zone(wall), y, np.nan), color=colour, linewidth=1.3)
     tracks.set(xlabel="x (µm)", ylabel="y (µm)", title="from above; bold: on the floor", visible=wall is not None)

@@ -1,0 +1,113 @@
+"""What is measured on the paths of real cells, as small tables that stand in for the paths where those are not kept."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from tumblelab.errors import InputError
+from tumblelab.results.io import folder as files
+from tumblelab.results.result import Result
+from tumblelab.settings.units import A0_IN_UM
+from tumblelab.simulation.measure.encounters import WallZones
+from tumblelab.tracks.analysis.detection import Detection, detect_with
+from tumblelab.tracks.microscope import observe
+from tumblelab.tracks.spots import Tracks
+
+# The three ways in which the cells are filmed: as Grognot and Taute did, the same smoothed, and as Berg and Brown did.
+PLAIN, SMOOTHED, BERG_BROWN = "plain", "smoothed", "berg-brown"
+_XYZ = ["x_um", "y_um", "z_um"]
+_STRIDE = 0.2  # s
+_DRAWN_CELLS = 6
+
+_Measurement = Callable[[Result], pd.DataFrame]
+
+
+def _kept_as(name: str) -> Callable[[_Measurement], _Measurement]:
+    """A table is measured and written to this file if the study has its paths, and otherwise read from the file."""
+
+    def table(measure: _Measurement, result: Result) -> pd.DataFrame:
+        file = result.folder / name
+        if (result.folder / files.PATHS).is_dir():
+            files.write_text(file, measure(result).to_csv(index=False, float_format="%.7g", lineterminator="\n"))
+        elif not file.exists():
+            raise InputError(f"{result.folder} has neither paths nor {name}. `tumblelab reproduce` simulates it again.")
+        return pd.read_csv(file)
+
+    return lambda measure: functools.lru_cache(maxsize=4)(functools.partial(table, measure))
+
+
+@functools.lru_cache(maxsize=1)
+def _detections(result: Result) -> dict[str, Detection]:
+    """The tracks are unfiltered, as the real ones are. Smoothing weights each position and its neighbours 1, 2, 1."""
+    plain, slower = (observe(result, frame_interval=each, dimensions=3) for each in ("66.6667 ms", "79.4 ms"))
+    spots = plain.spots.copy()
+    by_track = spots.groupby("track")[_XYZ]
+    spots[_XYZ] = spots[_XYZ] / 2 + (by_track.shift(1) + by_track.shift(-1)) / 4
+    films = {PLAIN: plain, SMOOTHED: Tracks(spots.dropna(), plain.frame_interval_s), BERG_BROWN: slower}
+    return {film: detect_with(tracks) for film, tracks in films.items()}
+
+
+def _by_film(result: Result, table: Callable[[Detection], pd.DataFrame]) -> pd.DataFrame:
+    rows = pd.concat({film: table(found) for film, found in _detections(result).items()}, names=["film"])
+    rows.insert(0, "cell", result.cells["cell"].to_numpy()[rows.pop("track").to_numpy(int)])
+    return rows.reset_index("film")
+
+
+@_kept_as("tracked-cells.csv")
+def tracked_cells(result: Result) -> pd.DataFrame:
+    """A row for each film and swimming cell, with the sums from which speed, tumble rate and angles are pooled."""
+    return _by_film(result, lambda found: found.swimmers.reset_index())
+
+
+@_kept_as("tracked-tumbles.csv")
+def tracked_tumbles(result: Result) -> pd.DataFrame:
+    """A row for each film and each tumble that Berg and Brown's rule finds in it."""
+    return _by_film(result, lambda found: found.tumbles[["track", "start_s", "duration_s", "angle_deg"]])
+
+
+def in_film(table: pd.DataFrame, film: str = PLAIN) -> pd.DataFrame:
+    return table[table["film"] == film]
+
+
+def wall_zone(result: Result) -> float:
+    """How far from the middle of the slit a cell is at a wall, in µm."""
+    return (result.settings.fluid.box[2] / 2 - WallZones.of(result.settings).far) * A0_IN_UM
+
+
+@_kept_as("at-walls.csv")
+def at_walls(result: Result) -> pd.DataFrame:
+    """For each cell: its time at a wall, the tumbles found there, and how far it ran and turned clockwise there."""
+    found, zone, rows = _detections(result)[PLAIN].tumbles, wall_zone(result), []
+    for row, cell in enumerate(result.cells["cell"]):
+        seconds, path = result.path(row)
+        if len(seconds) < 2:
+            continue
+        starts = found.loc[found["track"] == row, "start_s"]
+        times = np.arange(0, seconds[-1], _STRIDE)
+        x, y, z = np.array([np.interp(times, seconds, axis) for axis in path.T])
+        runs = np.abs(z) > zone
+        for start, length in result.events.loc[result.events["cell"] == cell, ["start_s", "duration_s"]].to_numpy():
+            runs &= (times < start - _STRIDE) | (times > start + length)
+        steps, counted = np.diff(x + 1j * y), runs[:-2] & runs[1:-1] & runs[2:]
+        # Seen from the fluid, clockwise is about −z on the floor, and about +z on the lid.
+        turns = np.angle(steps[1:] / steps[:-1]) * np.sign(z[1:-1])
+        rows.append(
+            {
+                "cell": cell,
+                "time_s": seconds[-1] * np.mean(abs(path[:, 2]) > zone),
+                "tumbles": np.sum(np.abs(np.interp(starts, seconds, path[:, 2])) > zone),
+                "turn_rad": turns[counted].sum(),
+                "distance_um": abs(steps[1:])[counted].sum(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+@_kept_as("drawn-paths.csv")
+def drawn_paths(result: Result) -> pd.DataFrame:
+    """The positions of the first few cells, which the scorecard's picture shows."""
+    cells = result.cells["cell"][:_DRAWN_CELLS]
+    paths = {cell: pd.DataFrame(result.path(row).position_um, columns=_XYZ) for row, cell in enumerate(cells)}
+    return pd.concat(paths, names=["cell"]).round(2).reset_index("cell")
