@@ -20,7 +20,7 @@ OF_SIMULATION = {"advance", "run", "finished", "failure", "phase", "time", "even
 # Members that serve other modules of ours, and not users.
 INTERNAL = {
     "Check": "curve",
-    "Comparison": "specimen next_step judgements",
+    "Comparison": "selected next_step judgements",
     "Defects": "repeats errors error is_mostly_rounding main_error as_table real_interval bend_error",
     "Detection": "run_speeds step_s runs real_frames steps filtered_swimmers reliability",
     "Estimate": "scaled",

@@ -27,33 +27,80 @@ def compare(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Comparison:
-    """Film a simulation as the tracks were filmed, measure both in the same way, and judge the differences.
+    """Find out whether simulated cells swim like the cells in your tracks.
+
+    A camera and a tracker change what is measured, so the simulation is first filmed as your cells were: at their frame
+    rate, in 2D or 3D, and with the noise, pixel grid, repeated frames and smoothing that their tracks show. One rule
+    then finds runs and tumbles on both sides. Five measures each get a verdict: the speed in runs, the tumble rate, the
+    mean and the standard deviation of the tumble angle, and the mean tumble time.
 
     Parameters
     ----------
     result : Result
-        A run, or an ensemble of long runs.
+        The simulation, from `run`, `run_ensemble` or `load`. An ensemble must hold long runs, with ``protocol.kind``
+        set to "switching" or "run_and_tumble". Firm verdicts need about 10 cells and 30 tumbles.
     tracks : Tracks
-        The simulation gets their frame rate, dimensions, noise, pixel grid, repeated frames and smoothing.
+        The experiment, from `read_tracks`. All tracks should come from one set-up.
     rule : {"berg-brown", "speed-drop"}
-        How tumbles are found.
+        Whether a tumble is found by a turn of over 35°, or by a drop to half of the speed. See `detect_tumbles`.
     noise : str, optional
-        The simulation's localisation error along each axis, like "30 nm", in place of the tracks' own.
+        The localisation error to give the simulated film along each axis, with its unit, like "30 nm". By default it
+        is made as noisy as your tracks.
     point : int, optional
-        Which point of a sweep, counted from 0.
+        If `result` is a sweep, which of its points to compare, counted from 0.
     out : str or Path, optional
-        A folder for report.html, and for a fit.toml that `fit` takes.
+        A folder for ``report.html``, with plots of both sides. If a setting can be suggested for the speed or for a
+        difference, it also gets ``fit.toml``, with which `fit` searches for the value. By default nothing is written.
     overwrite : bool
-        Whether to replace those files.
+        Whether to replace those two files if `out` has them already.
 
     Returns
     -------
     Comparison
-        With the detections "simulation" and "experiment", and their `measures` side by side.
+        Its table `measures` has both sides' values, their 95% intervals and a verdict: "alike"; "lower" or "higher",
+        which is said of the simulation; "unsure"; or "too few" cells or tumbles to tell. A notebook shows it with
+        plots and a summary in words.
+
+    Raises
+    ------
+    InputError
+        If `result` has no paths, stores its frames less often than your camera took them, or is a sweep and `point` is
+        missing; if `rule` or `noise` is not valid; or if `out` holds a result, or a report that may not be replaced.
+
+    See Also
+    --------
+    detect_tumbles : Measures tracks without a simulation.
+    observe : Films a simulation with a camera of your choice.
+    fit : Varies settings until the simulation matches the tracks.
+
+    Notes
+    -----
+    Read `Comparison.warnings` first. If your film is too noisy or too coarse to give tumbles, they say why, and only
+    the speed is judged. Simulate cells at a wall if yours were filmed in 2D at a surface: projection takes about a
+    fifth off the speed of cells in bulk.
 
     Examples
     --------
-    >>> compare(load("cells"), read_tracks("cells.csv")).measures  # doctest: +SKIP
+    Your own tracks would come from ``tumblelab.read_tracks("tracks.csv")``. Here 20 cells swim straight, at 41 to
+    60 µm/s:
+
+    >>> import pandas as pd
+    >>> import tumblelab
+    >>> spots = [(cell, frame / 20, (41 + cell) * frame / 20, 0) for cell in range(20) for frame in range(40)]
+    >>> tracks = tumblelab.read_tracks(pd.DataFrame(spots, columns=["track", "t_s", "x_um", "y_um"]))
+
+    Simulate five cells for a second each, and compare:
+
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "1 s"})
+    >>> cells = tumblelab.run_ensemble(settings, "cells", events=5)
+    >>> comparison = tumblelab.compare(cells, tracks, out="compared")
+    >>> comparison.measures.loc[["speed", "tumble_rate"], ["experiment", "verdict"]]
+                 experiment  verdict
+    speed              50.5    lower
+    tumble_rate         0.0  too few
+
+    The simulated cells are slower, and the films are too short to judge their tumbles.
+    ``tumblelab.fit("compared/fit.toml", "fitted")`` would now search for the motor torque that gives this speed.
     """
     if out is not None:
         require_room(Path(out), [files.REPORT, FIT_FILE], "--out", overwrite)

@@ -37,37 +37,64 @@ def fit(
     overwrite: bool = False,
     progress: ProgressOption = None,
 ) -> Fit:
-    """Vary settings until simulated events meet the targets of a fit file.
+    """Vary settings until the simulation meets your targets, and find the range of values that they allow.
 
-    If `out` holds the same fit already, it goes on. More `candidates` than before extend it.
+    The search is Bayesian optimisation. Each candidate is a set of values, which is simulated several times. The best
+    are then confirmed with fresh events. If `out` holds the same fit already, it goes on from where it stopped, and
+    more `candidates` than before extend it.
 
     Parameters
     ----------
     file : str, Path or dict
-        A fit file, or a dictionary like one.
+        A fit file in TOML, or a dictionary like one: a "preset", the fixed "settings", the ranges to "vary", and a
+        list of each "target". `compare` writes one, and the manual's page on fitting lists the keys.
     out : str or Path
-        The folder for the results.
+        The folder for the results, among them ``best.toml`` and ``report.html``.
     tracks : str, Path or Tracks, optional
-        Replaces the file that is named under [tracks].
-    candidates, events, seed : int, optional
-        Replace the file's: how many settings to try, the events of each, and the random seed.
+        The experiment for targets like ``match = "speed"``. It replaces the file that is named under ``[tracks]``.
+    candidates : int, optional
+        How many sets of values to try. This and the next two replace the fit file's.
+    events : int, optional
+        How many tumbles or long runs to simulate for each candidate, under each target's settings.
+    seed : int, optional
+        The random seed of the search and of the simulations.
     workers : int, optional
-        How many processes simulate on this machine.
+        How many processes simulate on this machine. By default, as many as its cores and memory allow.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers simulate instead.
     overwrite : bool
         Whether to replace a result that `out` holds.
     progress : bool or callable, optional
-        True prints the progress. A function is called with it.
+        True prints the progress. A function is called with each `Progress`.
 
     Returns
     -------
     Fit
-        The best values, their plausible ranges, the verdicts and any warnings.
+        The best values, their plausible ranges, the verdicts and any warnings. If nothing fits, its `fits` is False.
+
+    Raises
+    ------
+    InputError
+        If the fit file or the tracks are not valid, or `out` holds another result.
+    SimulationError
+        If a worker is lost. The events so far are saved, and the same call goes on.
+    Interrupted
+        After Ctrl-C or a request to terminate. The same call goes on.
 
     Examples
     --------
-    >>> fit("examples/fits/hidden-cell.toml", "hidden").plausible  # doctest: +SKIP
+    Which motor torque turns the bundle once in 27 τ0?
+
+    >>> import tumblelab
+    >>> problem = {
+    ...     "preset": "rear-anchors",
+    ...     "settings": {"protocol.kind": "run", "protocol.duration": "300 tau0"},
+    ...     "vary": {"motor.torque": ["500 kT", "1200 kT"]},
+    ...     "target": [{"observable": "bundle_period_tau0", "value": 27, "tolerance": 2}],
+    ... }
+    >>> found = tumblelab.fit(problem, "fitted", candidates=6, events=1)
+    >>> found.fits, found.best
+    (True, {'motor.torque': '... kT'})
     """
     table, source = (file, "the fit") if isinstance(file, Mapping) else (read_toml(Path(file)), str(file))
     problem = read_problem(table, source, {"candidates": candidates, "events": events, "seed": seed}, tracks)

@@ -16,26 +16,48 @@ from tumblelab.settings.schema import Settings
 
 
 class Fit(Rendered):
-    """The folder of a fit, finished or not.
+    """A fit, finished or not, as its folder holds it. `fit` returns one, and `load` opens one.
+
+    A notebook shows it with its tables, and `plot` draws it.
 
     Parameters
     ----------
     folder : str or Path
-        What `fit` wrote.
+        The folder that `fit` wrote.
 
     Attributes
     ----------
     fits : bool
         Whether the best candidate misses no fitted target.
     best : dict or None
-        Its value of each varied setting, with the unit.
+        The best candidate's value of each varied setting, as text with the unit. None until there is one.
     plausible : dict
         For each varied setting, the ends of its 95% range or the choices within it, or None if nothing fits.
+    summary : dict
+        The content of ``fit.json``, such as the "status" and the "undetermined" settings.
+    folder : Path
+        Where it is stored.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no fit, or a damaged one.
 
     Examples
     --------
-    >>> Fit("fitted").plausible["motor.torque"]  # doctest: +SKIP
-    ['962 pN*nm', '1105 pN*nm']
+    >>> import tumblelab
+    >>> problem = {
+    ...     "preset": "rear-anchors",
+    ...     "settings": {"protocol.kind": "run", "protocol.duration": "300 tau0"},
+    ...     "vary": {"motor.torque": ["500 kT", "1200 kT"]},
+    ...     "target": [{"observable": "bundle_period_tau0", "value": 27, "tolerance": 2}],
+    ... }
+    >>> _ = tumblelab.fit(problem, "fitted", candidates=6, events=1)
+    >>> found = tumblelab.Fit("fitted")
+    >>> found.plausible
+    {'motor.torque': ['... kT', '... kT']}
+    >>> found.targets["verdict"].tolist()
+    ['met']
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -61,15 +83,15 @@ class Fit(Rendered):
 
     @functools.cached_property
     def targets(self) -> pd.DataFrame:
-        """A row for each target: what was wanted and found, the 95% interval, and the verdict."""
+        """A row for each target: the values `wanted` and `found`, `low` and `high` of 95%, and the `verdict`."""
         return pd.DataFrame(self.summary.get("targets", []))
 
     @functools.cached_property
     def candidates(self) -> pd.DataFrame:
-        """A row for each candidate, as in candidates.csv."""
+        """A row for each candidate: its values, its misfit and each target's statistic, as in ``candidates.csv``."""
         return self.record.table()
 
     @functools.cached_property
     def events(self) -> pd.DataFrame:
-        """Every simulated event, as in events.csv."""
+        """A row for each simulated event, with its `candidate` and `condition`, as in ``events.csv``."""
         return read_events(self.folder / files.EVENTS)

@@ -73,10 +73,42 @@ def observe(
     dimensions: int = 2,
     point: int | None = None,
 ) -> Tracks:
-    """A run, or each cell of an ensemble of long runs, as a tracker would record it.
+    """Film a simulation with a virtual microscope, and return the tracks that a tracker would record.
 
-    A track's number is its row of `cells`. `noise` is the localisation error along each axis. Of a sweep, `point`
-    chooses one point, counted from 0.
+    The centre of each body is sampled at the camera's times, with Gaussian errors and no blur. A cell in laboratory
+    units keeps its medium's clock. Any other gets the biological clock, on which its bundle turns once in 10 ms.
+
+    Parameters
+    ----------
+    result : Result
+        A run, or an ensemble of long runs. Cells that broke down are left out.
+    frame_interval : str
+        The time between frames, like "50 ms" or "20 fps".
+    noise : str
+        The standard deviation of the localisation error along each axis, like "30 nm".
+    dimensions : {2, 3}
+        In 2D the microscope looks along z, down on a wall.
+    point : int, optional
+        If `result` is a sweep, which of its points to film, counted from 0.
+
+    Returns
+    -------
+    Tracks
+        One for each cell. In an ensemble, a track's number is its row of `Result.cells`.
+
+    Raises
+    ------
+    InputError
+        If an option is not valid, or if `result` has no paths, stores its frames less often than the camera takes
+        them, or is a sweep and `point` is missing.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "0.3 s"})
+    >>> tracks = tumblelab.observe(tumblelab.run(settings, "cell"), frame_interval="25 fps", noise="30 nm")
+    >>> list(tracks.spots.columns), tracks.frame_interval_s
+    (['track', 'frame', 'x_um', 'y_um'], 0.04)
     """
     interval, error = frame_interval_in_s(frame_interval), noise_in_um(noise)
     if dimensions not in (2, 3):

@@ -11,18 +11,43 @@ from tumblelab.simd.memory import Array
 
 @dataclass(frozen=True)
 class Tracks(Rendered):
-    """`spots` has the columns track, frame, x_um, y_um and, in 3D, z_um. It is sorted by track and frame."""
+    """The positions of cells in a film, in µm. `read_tracks` and `observe` return them.
+
+    A notebook shows them, and `plot` draws them.
+
+    Attributes
+    ----------
+    spots : pandas.DataFrame
+        A row for each cell in each frame: `track`, `frame`, `x_um`, `y_um` and, in 3D, `z_um`. It is sorted by track
+        and frame. A track may skip frames.
+    frame_interval_s : float
+        The time between frames in s.
+    notes : list of str
+        What was assumed or left out in reading or filming.
+    name : str
+        The name of the file or folder that they came from, or "".
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import tumblelab
+    >>> spots = pd.DataFrame({"track": 1, "frame": [0, 1, 2], "x_um": [0.0, 1.0, 2.5], "y_um": 0.0})
+    >>> tracks = tumblelab.Tracks(spots, frame_interval_s=0.05)
+    >>> tracks.speeds()
+    array([20., 30.])
+    """
 
     spots: pd.DataFrame
     frame_interval_s: float
-    notes: list[str] = field(default_factory=list)  # what was assumed or left out in reading
-    name: str = ""  # of their file or folder
+    notes: list[str] = field(default_factory=list)
+    name: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name.encode(errors="replace").decode())  # a path may not be text
 
     @property
     def positions(self) -> Array:
+        """The positions in µm, as an array with a row for each spot and a column for each axis."""
         return self.spots.filter(regex="^[xyz]_um$").to_numpy(float)
 
     @property
@@ -37,5 +62,11 @@ class Tracks(Rendered):
         return np.cumsum(np.append(False, ~self.adjacent))
 
     def speeds(self) -> Array:
-        """In µm/s, over all steps between adjacent frames. A gap is no step."""
+        """Compute the speed in each step between adjacent frames. A step across a missing frame is left out.
+
+        Returns
+        -------
+        numpy.ndarray
+            In µm/s, for all tracks in a row. Noise is not taken out, and makes short steps seem faster.
+        """
         return np.linalg.norm(np.diff(self.positions, axis=0)[self.adjacent], axis=1) / self.frame_interval_s

@@ -75,7 +75,30 @@ def _margin_of_difference(a: Reading, b: Reading) -> float:
 
 
 class Comparison(dict[str, Detection], Rendered):
-    """The detections of the "simulation" and the "experiment". `measures` sets them side by side."""
+    """A simulation and an experiment, measured in the same way and judged. `compare` returns it.
+
+    Start with `measures`. It is also a dictionary: ``comparison["simulation"]`` and ``comparison["experiment"]`` are
+    the `Detection` of each side, with every tumble. A notebook shows it with a summary in words, and `plot` draws it.
+
+    Attributes
+    ----------
+    noise_um : float or None
+        The localisation error in µm that the simulated film was given. None means that of the tracks.
+
+    Examples
+    --------
+    A cell agrees with its own film, but one track on each side is too few for a verdict:
+
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "1 s"})
+    >>> cell = tumblelab.run(settings, "cell")
+    >>> comparison = tumblelab.compare(cell, tumblelab.observe(cell, dimensions=3))
+    >>> speed = comparison.measures.loc["speed"]
+    >>> print(round(speed["simulation"] / speed["experiment"], 1), speed["verdict"])
+    1.0 too few
+    >>> len(comparison["simulation"].swimmers)
+    1
+    """
 
     def __init__(self, selected: SelectedCells, tracks: Tracks, rule: str, noise_um: float | None) -> None:
         measured = detect_tumbles(tracks, rule)
@@ -97,12 +120,21 @@ class Comparison(dict[str, Detection], Rendered):
 
     @property
     def warnings(self) -> list[str]:
-        """That the experiment's film cannot give tumbles, and why."""
+        """A sentence that names the cause if the experiment's film cannot give tumbles. Else the list is empty."""
         return self[EXPERIMENT].warnings
 
     @property
     def measures(self) -> pd.DataFrame:
-        """A row for each: both sides' values with the ends of their 95% intervals, and the verdict."""
+        """A table with both sides' values and the verdict, in the rows and units of `Detection.measures`.
+
+        The columns `simulation` and `experiment` are the values, and those that end in `_low` and `_high` are their 95%
+        intervals. `verdict` allows for the errors of both sides:
+
+        - "alike": the simulation agrees with the experiment.
+        - "lower" or "higher": the simulation differs in this direction.
+        - "unsure": neither is sure, or the film cannot give tumbles.
+        - "too few": a side lacks cells, or has under ten tumbles.
+        """
         sides = [
             self[side].measures.rename(columns={"value": side, "low": f"{side}_low", "high": f"{side}_high"})
             for side in SIDES
@@ -110,6 +142,15 @@ class Comparison(dict[str, Detection], Rendered):
         return pd.concat(sides, axis=1).assign(verdict=[each.verdict for each in self.judgements.values()])
 
     def summary(self) -> dict[str, Any]:
+        """Give the comparison in plain values, as ``tumblelab compare --json`` prints it.
+
+        Returns
+        -------
+        dict
+            `Detection.summary` of the "simulation" and of the "experiment"; by measure, the "verdicts" and the
+            "judged_intervals" that they rest on; the "warnings"; and "motor_reversals", the number of tumbles that the
+            simulated motors began.
+        """
         return {side: self[side].summary() for side in SIDES} | {
             "motor_reversals": self.selected.reversals,
             "warnings": self.warnings,

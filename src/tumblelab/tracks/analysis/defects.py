@@ -29,13 +29,42 @@ _BLOCK, _CORRELATED, _LEAST_LASTING = 0.08, 1.4, 0.04  # s, a ratio, and µm
 
 
 class Defects(NamedTuple):
-    """In the order in which they arise: noise, smoothing, rounding and repeats. Tuples have a value for each axis.
+    """What the camera and the tracker have done to a film, as estimated from its tracks. See `Detection.defects`.
 
-    Only with a trend filter is the noise that after the smoothing.
+    The defects are taken to arise in this order: noise, smoothing, rounding and repeated frames. Only with a trend
+    filter is the noise that which is left after the smoothing.
+
+    Attributes
+    ----------
+    noise_um : tuple of float
+        For each axis, the standard deviation of the localisation error in µm. It includes any wobble of the cells
+        that is too fast for the camera.
+    grid_um : tuple of float
+        For each axis, the length in µm to which positions were rounded, or 0.
+    repeated_fraction : float
+        The fraction of the frames, from 0 to 1, that hold no new image: they repeat or interpolate other frames.
+    smoothing : str
+        "none", "moving average", "Gaussian" or "trend filter".
+    smoothing_width : float
+        The frames in a moving average, a Gaussian's σ in frames, or the fraction of the frames that a trend filter
+        has left without a bend.
+
+    Examples
+    --------
+    A cell is tracked to the nearest 0.5 µm:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import tumblelab
+    >>> t = np.arange(0, 20, 0.05)
+    >>> x, y = np.round(2 * 50 * np.array([np.cos(0.4 * t), np.sin(0.4 * t)])) / 2
+    >>> tracks = tumblelab.read_tracks(pd.DataFrame({"t_s": t, "x_um": x, "y_um": y}))
+    >>> tumblelab.detect_tumbles(tracks).defects.grid_um
+    (0.5, 0.5)
     """
 
-    noise_um: tuple[float, ...]  # standard deviations, which include any wobble that is too fast for the camera
-    grid_um: tuple[float, ...]  # 0 if positions were not rounded
+    noise_um: tuple[float, ...]
+    grid_um: tuple[float, ...]
     repeated_fraction: float = 0.0
     repeats: str = PADDED
     smoothing: str = NONE
@@ -63,6 +92,7 @@ class Defects(NamedTuple):
 
     @property
     def remedy(self) -> str:
+        """A sentence on how to reduce the film's largest error."""
         if len(self.errors) == 3 and self.errors[2] > 2 * self.errors[:2].max():
             return 'Leaving out z, with the column "z=", may help.'
         return (
@@ -73,7 +103,7 @@ class Defects(NamedTuple):
 
     @property
     def description(self) -> str:
-        """As a list of what the film has."""
+        """The defects in words, like "noise of 0.04 µm, whole pixels of 0.5 µm"."""
         parts = [f"noise of {by_axis(self.noise_um) if max(self.noise_um) >= _LEAST_NOISE else 'under 0.005 µm'}"]
         parts += [f"whole pixels of {by_axis(self.grid_um)}"] * any(self.grid_um)
         parts += [f"{self.repeated_fraction:.1%} {self.repeats} frames"] * bool(self.repeated_fraction)

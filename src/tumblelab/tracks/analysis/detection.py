@@ -62,16 +62,58 @@ class Reliability(NamedTuple):
 
 @dataclass(frozen=True)
 class Detection(Rendered):
+    """The swimmers, runs and tumbles that were found in tracks. `detect_tumbles` returns it.
+
+    Start with `warnings` and `measures`. A notebook shows it with a summary in words, and `plot` draws it.
+
+    Attributes
+    ----------
+    tracks : Tracks
+        The tracks as they were given.
+    rule : str
+        The rule that found the tumbles: "berg-brown" or "speed-drop".
+    tumbles : pandas.DataFrame
+        A row for each tumble: `track`, `start_s`, `duration_s`, `angle_deg`, and `run_s`, the time since the tumble
+        before, which is NaN if that was not seen.
+    stops : pandas.DataFrame
+        A row for each pause of over 2 s, which is no tumble: `track`, `start_s` and `duration_s`.
+    motility : pandas.Series
+        For each track, "swimmer", "non-swimmer" or "too short". Only swimmers are measured.
+    swimming_time_s : float
+        The time in s for which swimmers were seen, without their stops.
+    swimmers : pandas.DataFrame
+        A row for each swimmer: `running_s`, the time in runs; its mean `speed_um_per_s` there; `watched_s`, the time
+        in which a tumble could have been found; the number of `tumbles`; and their `angle_deg`, `angle_sd_deg` and
+        `tumble_time_s`.
+    defects : Defects
+        The film's noise, pixel grid, repeated frames and smoothing, which were allowed for.
+
+    Examples
+    --------
+    A cell swims at 20 µm/s, and turns by a right angle after 2 s:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import tumblelab
+    >>> t = np.arange(0, 4, 0.08)
+    >>> spots = pd.DataFrame({"t_s": t, "x_um": 20 * np.minimum(t, 2), "y_um": 20 * np.maximum(t - 2, 0)})
+    >>> found = tumblelab.detect_tumbles(tumblelab.read_tracks(spots))
+    >>> found.motility.tolist(), found.warnings
+    (['swimmer'], [])
+    >>> print(found.measures["value"][["speed", "angle"]].round().to_dict())
+    {'speed': 20.0, 'angle': 90.0}
+    """
+
     tracks: Tracks
     rule: str
-    tumbles: pd.DataFrame  # track, start_s, duration_s, angle_deg, and run_s since the tumble before, if that was seen
+    tumbles: pd.DataFrame
     run_speeds: Array  # µm/s, of each step within a run
-    stops: pd.DataFrame  # track, start_s and duration_s
-    motility: pd.Series  # by track: "swimmer", "non-swimmer" or "too short"
-    swimming_time_s: float  # for which swimmers were seen, without their stops
+    stops: pd.DataFrame
+    motility: pd.Series
+    swimming_time_s: float
     step_s: float  # the time between the points that the rule looks at
     runs: pd.DataFrame  # after each tumble: duration_s, and whether it `ended` before the track did
-    swimmers: pd.DataFrame  # by track, what the measures are pooled from
+    swimmers: pd.DataFrame
     defects: Defects
     real_frames: Tracks  # the tracks without their repeated frames
     steps: _Steps
@@ -101,7 +143,7 @@ class Detection(Rendered):
 
     @property
     def warnings(self) -> list[str]:
-        """That this film cannot give tumbles, and why."""
+        """A sentence that names the cause if this film cannot give tumbles. Else the list is empty."""
         if not (found := self.reliability) or (abs(found.kept - 1) <= _MOST_BIAS and found.invented <= _MOST_INVENTED):
             return []
         return [
@@ -113,13 +155,25 @@ class Detection(Rendered):
 
     @property
     def measures(self) -> pd.DataFrame:
-        """A row for each: its value, and the ends of its 95% interval."""
+        """A table of how the swimmers swim: each measure's `value`, and the ends `low` and `high` of its 95% interval.
+
+        The rows are `speed` in runs (µm/s), `tumble_rate` (1/s), the tumbles' mean `angle` and its standard deviation
+        `angle_sd` (degrees), and the mean `tumble_time` (s). An interval comes from resampling whole tracks, and is NaN
+        with fewer than five.
+        """
         readings = [measure(self.swimmers, name) for name in MEASURES]
         rows = [[each.value, *(each.interval or [np.nan, np.nan])] for each in readings]
         return pd.DataFrame(rows, index=list(MEASURES), columns=["value", "low", "high"])
 
     def summary(self) -> dict[str, Any]:
-        """What is unknown is None."""
+        """Give all figures in plain values, as ``tumblelab tracks --json`` prints them.
+
+        Returns
+        -------
+        dict
+            Counts, means and medians, whose keys end in their unit, and the "defects", "warnings" and "measures". A
+            figure that cannot be had is None.
+        """
         steps, tumbles = self.steps, self.tumbles
         is_noisy = steps.filtered.mean() > 0.5 if len(steps.filtered) else False  # so that single steps are too long
         speeds = steps.speed if is_noisy else self.real_frames.speeds()
@@ -250,25 +304,42 @@ def check_rule(rule: str) -> None:
 
 
 def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
-    """Tell the swimmers from the rest, and find their runs and tumbles.
+    """Tell the swimmers from the other cells, and find their runs and tumbles.
 
-    The film's noise, pixel grid and repeated frames are estimated from the tracks, and allowed for.
+    Noise, whole pixels and repeated frames can pass for tumbles, so they are estimated from the tracks and allowed for.
+    A tumble counts only between two runs, with no missing frame in between.
 
     Parameters
     ----------
     tracks : Tracks
-        Of one film, or of several that were made in the same way.
+        From `read_tracks` or `observe`: one film, or several that were made in the same way.
     rule : {"berg-brown", "speed-drop"}
-        Whether a tumble is a turn, or a drop in speed.
+        By "berg-brown" a run ends where the path turns by over 35° in a step of about 80 ms. By "speed-drop" it ends
+        where the speed falls below half of the track's run speed.
 
     Returns
     -------
     Detection
-        Its `warnings` say if the film is too noisy to give tumbles.
+        Every tumble, and the `measures` of the swimmers. Its `warnings` say if the film cannot give tumbles.
+
+    Raises
+    ------
+    InputError
+        If `rule` is neither of the two.
 
     Examples
     --------
-    >>> detect_tumbles(read_tracks("cells.csv")).measures  # doctest: +SKIP
+    A cell swims at 20 µm/s, and turns by a right angle after 2 s:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import tumblelab
+    >>> t = np.arange(0, 4, 0.08)
+    >>> spots = pd.DataFrame({"t_s": t, "x_um": 20 * np.minimum(t, 2), "y_um": 20 * np.maximum(t - 2, 0)})
+    >>> found = tumblelab.detect_tumbles(tumblelab.read_tracks(spots))
+    >>> found.tumbles[["start_s", "angle_deg"]].round(1)
+       start_s  angle_deg
+    0      2.0       90.0
     """
     check_rule(rule)
     return detect_with(tracks, rule, *estimate_defects(tracks))

@@ -32,10 +32,56 @@ def read_tracks(
     columns: Mapping[str, str] | None = None,
     sheet: str | None = None,
 ) -> Tracks:
-    """Read a tracker's table, XML file or workbook, or a data frame. The options look like "0.656 um" and "50 ms".
+    """Read the tracks that a tracker has exported, and convert them to µm and seconds.
 
-    `file_pixel_size` is the wrong size that the tracker used, which `pixel_size` then replaces.
-    `columns` names the columns of track, frame, t, x, y or z, like {"track": "cell"}. An empty name leaves one out.
+    The format, the columns and their units are recognised from the content. Exports of TrackMate, MTrackJ, Imaris,
+    trackpy, Manual Tracking, Icy, DeepLabCut, SLEAP, idTracker and idtracker.ai are known. So is any table with the
+    columns `t` or `frame`, `x`, `y`, and optionally `z` and `track`. Give the options only for what the file does not
+    say, or says wrongly.
+
+    Parameters
+    ----------
+    file : str, Path or pandas.DataFrame
+        A text table, an XML file or an ``.xlsx`` workbook, or a table in memory.
+    pixel_size : str, optional
+        The size of a pixel, like "0.656 um", if positions are in pixels. For positions in a unit that the file does
+        not name, give one of it, like "1 mm".
+    frame_interval : str, optional
+        The time between frames, like "50 ms" or "20 fps". It replaces the file's own.
+    z_spacing : str, optional
+        The distance between slices, like "1 um", if z counts slices.
+    file_pixel_size : str, optional
+        A wrong pixel size that the tracker used, like "1 um" or "96 dpi". `pixel_size` then replaces it.
+    columns : dict, optional
+        The names of the columns of "track", "frame", "t", "x", "y" or "z", like ``{"track": "cell"}``. An empty name
+        leaves one out: ``{"z": ""}`` gives tracks in 2D.
+    sheet : str, optional
+        The sheet to read, if a workbook has several tables.
+
+    Returns
+    -------
+    Tracks
+        Their `notes` say what was assumed or left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or leaves its columns, units or frame interval in doubt. The message says which
+        option would settle it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import tumblelab
+    >>> _ = Path("spots.csv").write_text("particle,frame,x,y\\n7,0,10,4\\n7,1,12,4\\n7,2,14,4\\n")
+    >>> tracks = tumblelab.read_tracks("spots.csv", pixel_size="0.5 um", frame_interval="20 fps")
+    >>> tracks.spots
+       track  frame  x_um  y_um
+    0      7      0   5.0   2.0
+    1      7      1   6.0   2.0
+    2      7      2   7.0   2.0
+    >>> tracks.frame_interval_s
+    0.05
     """
     given = scale.Calibration(
         _length("--pixel-size", pixel_size, "0.656 um", 1e3),
