@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from tumblelab.errors import InputError, Interrupted, SimulationError
     from tumblelab.fitting.job import fit
     from tumblelab.fitting.result import Fit
-    from tumblelab.jobs.starting import load, replay, resume, run, run_ensemble
+    from tumblelab.jobs.starting import replay, resume, run, run_ensemble
     from tumblelab.report.figures import plot
     from tumblelab.report.pages.result import write_report
     from tumblelab.report.render.movie import render
-    from tumblelab.results.result import Result
+    from tumblelab.results.result import Result, load
     from tumblelab.settings.listing import settings_to_toml
     from tumblelab.settings.loading import change_settings, load_settings
     from tumblelab.settings.registry import register_motor_law, register_shape
@@ -68,7 +68,7 @@ _HOMES = {
     "comparing": ["compare"],
     "fitting.job": ["fit"],
     "fitting.result": ["Fit"],
-    "jobs.starting": ["load", "replay", "resume", "run", "run_ensemble"],
+    "jobs.starting": ["replay", "resume", "run", "run_ensemble"],
     "report.render.movie": ["render"],
     "report.figures": ["plot"],
     "studies.redrawing": ["redraw"],
@@ -79,7 +79,7 @@ _HOMES = {
     "tracks.spots": ["Tracks"],
     "validation.suite": ["validate"],
     "report.pages.result": ["write_report"],
-    "results.result": ["Result"],
+    "results.result": ["Result", "load"],
     "simulation.simulation": ["Simulation"],
 }
 

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tumblelab.errors import InputError, SimulationError, whole_number
 from tumblelab.jobs.agreement import compare_replay
@@ -17,15 +17,13 @@ from tumblelab.progress import Progress, ProgressCallback, ProgressOption, repor
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.summary import read_summary, require_same, stored_settings
 from tumblelab.results.io.tables import write_table
+from tumblelab.results.result import Result, load
 from tumblelab.settings.checks.chip_notes import announce_chip
 from tumblelab.settings.checks.memory_needed import check_memory
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.plugins import identity
 from tumblelab.simulation.plugins.transport import unpack
 from tumblelab.simulation.simulation import Simulation
-
-if TYPE_CHECKING:
-    from tumblelab.results.result import Result
 
 
 def run(
@@ -36,8 +34,74 @@ def run(
     overwrite: bool = False,
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
-) -> "Result":
-    """Simulate one cell into the folder `out`. MPCD uses `threads`, by default all cores."""
+) -> Result:
+    """Simulate one cell, and store its trajectory, its tumbles and a report in a folder.
+
+    The flagella first form a bundle, which is not recorded. The cell then does what ``protocol.kind`` says: it makes
+    one tumble, or swims for ``protocol.duration``. The same settings and seed always give the same result on the same
+    kind of computer, with any number of threads.
+
+    Parameters
+    ----------
+    settings : Settings
+        The cell, its surroundings and the protocol, from `load_settings`.
+    out : str or pathlib.Path
+        The folder to write to, which is made if need be. :doc:`/outputs` describes its files.
+    threads : int, optional
+        Threads for the MPCD fluid, by default one for each core. The Stokes fluid always uses one.
+    overwrite : bool, default False
+        Replace a result that `out` already holds. Other files in the folder stay.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with a `Progress` several times a second. By default nothing is
+        shown.
+    plugins : list, optional
+        Your own objects that push the cell, reverse its motors or measure it. Each has a method ``act(cell)``,
+        ``measure(cell)`` or both, which gets a `CellView`. See :doc:`/plugins`.
+
+    Returns
+    -------
+    Result
+        The finished run. Start with its ``summary`` for the mean speed, its ``events`` for a row per tumble, and its
+        ``timeseries`` for a row per frame. `load` opens the folder again later.
+
+    Raises
+    ------
+    InputError
+        If `out` already holds a result, is in use or cannot be written to; if the simulation would not fit into the
+        memory; or if a plug-in cannot be used. Nothing has been replaced.
+    SimulationError
+        If the simulation becomes unstable, a plug-in fails or the disk is full. The output so far is kept.
+    Interrupted
+        After Ctrl-C or SIGTERM. The run has been saved, and `resume` continues it.
+
+    See Also
+    --------
+    run_ensemble : Simulate many tumbles or cells in parallel, for statistics.
+    Simulation : Step through a simulation in memory, without files.
+
+    Notes
+    -----
+    In the Stokes fluid, a second of swimming takes about a second to compute. MPCD takes tens of thousands of times as
+    long: see :doc:`/performance`. The first run in each kind of geometry also waits for its code to be compiled, which
+    is then cached.
+
+    Examples
+    --------
+    Let an E. coli swim for a tenth of a second:
+
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "0.1 s"})
+    >>> result = tumblelab.run(settings, "my-cell")
+    >>> result
+    <Result: finished run in my-cell>
+    >>> 5 < result.summary["speed_um_per_s"] < 50
+    True
+
+    Open ``report.html`` in a browser for plots and a 3D view:
+
+    >>> sorted(file.name for file in result.folder.glob("[!.]*"))
+    ['config.toml', 'events.csv', 'report.html', 'summary.json', 'trajectory.gsd']
+    """
     return _run(settings, Path(out), threads, overwrite, progress, plugins)
 
 
@@ -49,7 +113,7 @@ def _run(
     progress: ProgressOption,
     plugins: Sequence[Any],
     originals: Sequence[identity.Identity] = (),
-) -> "Result":
+) -> Result:
     """If the plug-ins are copies, the folder names their `originals`, with which the user would resume it."""
     threads = cores_to_use(threads, "--threads")
     check_memory(settings)
@@ -78,12 +142,76 @@ def run_ensemble(
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
     accept_changed_plugins: bool = False,
-) -> "Result":
-    """Simulate `events` tumbles, at each point of a sweep such as `{"motor.torque": ["600 kT", "820 kT"]}`.
+) -> Result:
+    """Simulate many independent tumbles or cells in parallel, and store them as one table.
 
-    With any other protocol.kind than "tumble", `events` counts cells, each with a long run.
-    If `out` holds the same ensemble already, only the missing events are run. `threads` is per MPCD event.
-    A plug-in that has changed since then is refused, unless `accept_changed_plugins` is true, which the folder records.
+    Each simulation depends only on the settings, the seed and its index, so the number of workers has no effect on the
+    result. No trajectories are stored: `replay` makes one for any row. If `out` already holds the same ensemble, only
+    the missing simulations are run. See :doc:`/ensembles`.
+
+    Parameters
+    ----------
+    settings : Settings
+        The cell, its surroundings and the protocol, from `load_settings`.
+    out : str or pathlib.Path
+        The folder to write to, which is made if need be. :doc:`/outputs` describes its files.
+    events : int
+        The number of simulations at each point of the sweep. If ``protocol.kind`` is ``"tumble"``, each is one tumble,
+        and there can be a million in all. Otherwise each is a cell that swims for ``protocol.duration``, up to 100,000.
+    sweep : dict of str to list, optional
+        Settings to vary, with their values, like ``{"motor.torque": ["600 kT", "820 kT"]}``. Every combination is a
+        point of the sweep, of which there can be 1000.
+    workers : int, optional
+        The number of processes on this machine. By default it is as many as the cores and the memory allow.
+    scheduler : str, optional
+        The address of a Dask scheduler, like ``"tcp://127.0.0.1:8786"``. Its workers then take the place of `workers`.
+    threads : int, optional
+        Threads for each simulation in the MPCD fluid, by default one.
+    overwrite : bool, default False
+        Replace whatever result `out` holds, and start afresh. Other files in the folder stay.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with a `Progress` several times a second. By default nothing is
+        shown.
+    plugins : list, optional
+        As for `run`. Each simulation gets its own copies of them.
+    accept_changed_plugins : bool, default False
+        Go on even if a plug-in's code or data has changed since the result was started. ``summary.json`` records that.
+
+    Returns
+    -------
+    Result
+        Its ``events`` has a row per tumble, and ``summary["statistics"]`` has means with 95% intervals. For cells that
+        swim for a set time, it also has ``cells`` and ``path``. A simulation that breaks down raises nothing: its row
+        has the status "failed" and a reason.
+
+    Raises
+    ------
+    InputError
+        If an argument is out of range, `out` holds another result or is in use, a plug-in has changed, or the scheduler
+        does not answer.
+    SimulationError
+        If a machine fails, for example because its disk is full. The rows so far are kept.
+    Interrupted
+        After Ctrl-C or SIGTERM. The rows so far are kept, and `resume` adds the rest.
+
+    Examples
+    --------
+    Two cells at each of two motor torques:
+
+    >>> import tumblelab
+    >>> brief = {"protocol.duration": "0.05 s", "output.report": False}
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides=brief)
+    >>> sweep = {"motor.torque": ["600 pN*nm", "1300 pN*nm"]}
+    >>> cells = tumblelab.run_ensemble(settings, "torques", 2, sweep=sweep, workers=1).cells
+    >>> cells[["motor.torque", "cell", "status"]]
+      motor.torque  cell status
+    0    600 pN*nm     0    ran
+    1    600 pN*nm     1    ran
+    2   1300 pN*nm     0    ran
+    3   1300 pN*nm     1    ran
+    >>> weak, strong = cells.groupby("motor.torque_pN_nm")["speed_um_per_s"].mean()
+    >>> weak < strong
+    True
     """
     folder, plan = Path(out), Plan(settings, events, sweep or {}, plugins=plugins)
     with (
@@ -121,10 +249,56 @@ def resume(
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
     accept_changed_plugins: bool = False,
-) -> "Result":
-    """Go on with a run or an ensemble, to the end that it would have had. `events` extends an ensemble.
+) -> Result:
+    """Continue a run or an ensemble that was stopped, or add simulations to an ensemble.
 
-    A plug-in that has changed is refused, unless `accept_changed_plugins` is true, which the folder records.
+    The work goes on from the last checkpoint or row, also after a crash. The result is bit for bit that of a job that
+    was never stopped. A finished result is returned without simulating anything.
+
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        The output folder of `run` or `run_ensemble`.
+    events : int, optional
+        Extend an ensemble to this many simulations at each point of its sweep. A smaller number removes nothing.
+    workers : int, optional
+        The number of processes on this machine. By default it is as many as the cores and the memory allow.
+    scheduler : str, optional
+        The address of a Dask scheduler, like ``"tcp://127.0.0.1:8786"``. Its workers then take the place of `workers`.
+    threads : int, optional
+        Threads for the MPCD fluid. By default a run uses every core, and each simulation of an ensemble one.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with a `Progress` several times a second. By default nothing is
+        shown.
+    plugins : list, optional
+        The plug-ins with which the result was started, in the same order. A folder does not store their code.
+    accept_changed_plugins : bool, default False
+        Go on even if a plug-in's code or data has changed since the result was started. ``summary.json`` records that.
+
+    Returns
+    -------
+    Result
+        The finished run or ensemble.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no result, is damaged or is in use; if its ``config.toml`` or a plug-in has changed; or if
+        `events`, `workers` or `scheduler` is given for a single run.
+    SimulationError
+        If the run has failed before or fails now, or if a machine fails.
+    Interrupted
+        After Ctrl-C or SIGTERM. The work has been saved again.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> brief = {"protocol.duration": "0.05 s", "output.report": False}
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides=brief)
+    >>> len(tumblelab.run_ensemble(settings, "culture", 1).cells)
+    1
+    >>> len(tumblelab.resume("culture", events=2, workers=1).cells)
+    2
     """
     folder = Path(folder)
     read_summary(folder)
@@ -162,11 +336,56 @@ def replay(
     progress: ProgressOption = None,
     plugins: Sequence[Any] = (),
     accept_changed_plugins: bool = False,
-) -> "Result":
-    """Simulate one row of an ensemble's events, or of its cells, again, counted from 0, with a full trajectory.
+) -> Result:
+    """Simulate one row of an ensemble again, this time with a full trajectory and a report.
 
-    If the outcome is not the row's, as on another kind of CPU, a warning is logged.
-    A plug-in that has changed is refused, unless `accept_changed_plugins` is true, which `out` records.
+    The outcome is compared with the row. Tumbles are chaotic, so another kind of CPU or another version of the code may
+    give another outcome. A warning on the logger ``tumblelab`` then says what differs, and whether the code does.
+
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        The output folder of `run_ensemble`.
+    row : int
+        The row, counted from 0: of `Result.cells` if the ensemble has that table, and otherwise of `Result.events`.
+    out : str or pathlib.Path
+        The folder for the new run, which must not be the ensemble's.
+    threads : int, optional
+        Threads for the MPCD fluid, by default one for each core. The Stokes fluid always uses one.
+    overwrite : bool, default False
+        Replace a result that `out` already holds. Other files in the folder stay.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with a `Progress` several times a second. By default nothing is
+        shown.
+    plugins : list, optional
+        The plug-ins with which the ensemble was started, in the same order. The replay uses copies of them.
+    accept_changed_plugins : bool, default False
+        Go on even if a plug-in's code or data has changed since the result was started. ``summary.json`` records that.
+
+    Returns
+    -------
+    Result
+        The new run, as `run` would return it.
+
+    Raises
+    ------
+    InputError
+        If `folder` holds no ensemble or has no such row, `out` cannot be used, or a plug-in has changed.
+    SimulationError
+        If the simulation breaks down, as it will for most failed rows. The output so far is kept.
+    Interrupted
+        After Ctrl-C or SIGTERM. The run has been saved, and `resume` continues it.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> brief = {"protocol.duration": "0.05 s", "output.report": False}
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides=brief)
+    >>> cells = tumblelab.run_ensemble(settings, "culture", 2, workers=1).cells
+    >>> row = cells["speed_um_per_s"].idxmax()
+    >>> fastest = tumblelab.replay("culture", row, "fastest")
+    >>> float(cells["speed_um_per_s"][row].round(3)) == round(fastest.summary["speed_um_per_s"], 3)
+    True
     """
     result, row = load(folder), whole_number(row, "the row")
     if not result.is_ensemble:
@@ -191,13 +410,6 @@ def replay(
     return again
 
 
-def load(folder: str | Path) -> "Result":
-    """Open a run or an ensemble, finished or not."""
-    from tumblelab.results.result import Result
-
-    return Result(folder)
-
-
 def _start(settings: Settings, threads: int, progress: ProgressCallback | None, plugins: Sequence[Any]) -> Simulation:
     announce_chip([settings])
     if progress:
@@ -206,7 +418,7 @@ def _start(settings: Settings, threads: int, progress: ProgressCallback | None, 
         return Simulation(settings, threads if settings.fluid.kind == "mpcd" else 1, plugins)
 
 
-def _record(simulation: Simulation, folder: Path, progress: ProgressCallback | None) -> "Result":
+def _record(simulation: Simulation, folder: Path, progress: ProgressCallback | None) -> Result:
     try:
         with announcing_compilation(progress):
             Recorder(simulation, folder).run(progress)
@@ -224,7 +436,7 @@ def _record_ensemble(
     threads: int | None,
     progress: ProgressCallback | None,
     summary: Mapping[str, Any],
-) -> "Result":
+) -> Result:
     from tumblelab.jobs.ensemble import EnsembleRecorder
 
     announce_chip(plan.points)
@@ -233,7 +445,7 @@ def _record_ensemble(
     return _conclude(folder)
 
 
-def _conclude(folder: Path) -> "Result":
+def _conclude(folder: Path) -> Result:
     """Write what follows from the stored files."""
     result = load(folder)
     if (folder / files.TRAJECTORY).exists() and result.settings.geometry.kind != "bulk":

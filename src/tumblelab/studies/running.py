@@ -113,7 +113,7 @@ def reproduce(
 
 def _run(settings: Settings, folder: Path, threads: int | None, progress: ProgressCallback) -> None:
     if (folder / files.SUMMARY).exists():
-        require_same(jobs.load(folder).settings, settings, f"{folder} holds a run with other settings", "Remove it")
+        require_same(Result(folder).settings, settings, f"{folder} holds a run with other settings", "Remove it")
         result = jobs.resume(folder, threads=threads, progress=progress)
     else:
         result = jobs.run(settings, folder, threads=threads, progress=progress)

@@ -16,10 +16,28 @@ PATH_VERSION = 1
 
 
 class CellPath(NamedTuple):
-    """The centre of one cell's body over time, on the clock of its medium."""
+    """The positions of one cell's body over time, as `Result.path` returns them.
+
+    Attributes
+    ----------
+    time_s : numpy.ndarray
+        Of shape (frames,): the time since the recording began, in s.
+    position_um : numpy.ndarray
+        Of shape (frames, 3): the body's centre, in µm. It does not jump at the edge of a periodic box.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> brief = {"protocol.duration": "0.05 s", "output.report": False}
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides=brief)
+    >>> time_s, position_um = tumblelab.run(settings, "my-cell").path()
+    >>> displacement_um = position_um[-1] - position_um[0]
+    >>> displacement_um.shape, round(float(time_s[-1]), 3)
+    ((3,), 0.05)
+    """
 
     time_s: Array
-    position_um: Array  # (frames, 3), unwrapped
+    position_um: Array
 
 
 def _file(folder: Path, point: int, cell: int) -> Path:

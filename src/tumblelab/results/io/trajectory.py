@@ -181,9 +181,6 @@ class Trajectory:
         The torque that each motor delivers, in kT. It is positive in a run, and negative while the motor is reversed.
     flagella : list of slice
         The beads of each flagellum, as in ``beads[:, flagella[0]]``.
-    totals : dict of str to ndarray
-        The running integrals of ``output.dipole`` and ``output.height_budget``, in MPCD units. It is empty without
-        those settings. `Result.timeseries` has the figures that follow from them.
 
     Examples
     --------
@@ -203,7 +200,7 @@ class Trajectory:
     polymorph: Array
     motor_torque: Array
     flagella: list[slice]
-    totals: dict[str, Array]
+    totals: dict[str, Array]  # the running integrals of output.dipole and output.height_budget, in MPCD units
 
     def __len__(self) -> int:
         return len(self.time_tau0)

@@ -21,7 +21,7 @@ from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.measure.columns import added_columns
 from tumblelab.simulation.measure.events import Event
 from tumblelab.simulation.plugins import attributes, identity
-from tumblelab.simulation.plugins.view import BEADS, FORCE, TORQUE, CellView, Stage
+from tumblelab.simulation.plugins.view import BEADS, FORCE, TORQUE, CellView, SimulationLike
 
 _FASTEST_PULL = {"mpcd": 1.0, "stokes": 10.0}  # a0/τ0, of a sphere as wide as the body. In MPCD sound travels at 1.
 _COLUMN = re.compile(r"[^\W\d][\w .()/%°-]{0,59}")
@@ -31,14 +31,14 @@ _MOST_COLUMNS, _LONGEST_TEXT = 100, 200
 class PluginHost:
     """Each plug-in has a view of its own. Their loads add up."""
 
-    def __init__(self, plugins: Sequence[Any], stage: Stage) -> None:
-        self._plugins, self._stage = identity.checked(plugins), stage
+    def __init__(self, plugins: Sequence[Any], simulation: SimulationLike) -> None:
+        self._plugins, self._simulation = identity.checked(plugins), simulation
         self.identities = [identity.identify(plugin) for plugin in self._plugins]
-        self._key = RandomKey(stage.settings.seed, stage.settings.event)
-        self._views = [CellView(stage, self._key.generator(Purpose.PLUGIN, n)) for n in range(len(self._plugins))]
+        self._key = RandomKey(simulation.settings.seed, simulation.settings.event)
+        self._views = [CellView(simulation, self._key.generator(Purpose.PLUGIN, n)) for n in range(len(self._plugins))]
         self._names = [f"the plug-in {each['name']}" for each in self.identities]
         self._loaded: list[str] = []  # who is pushing
-        self._kT_pN_um = stage.settings.scales.kT_pN_nm / 1000
+        self._kT_pN_um = simulation.settings.scales.kT_pN_nm / 1000
         self._net_force, self._warned = np.zeros(3), False
         self.has_script = False
         self.accepts_changes = False  # of a plug-in, since the state that is restored was saved
@@ -49,7 +49,7 @@ class PluginHost:
 
     def view_of_script(self) -> CellView:
         if not self.has_script:
-            self._views.append(CellView(self._stage, self._key.generator(Purpose.SCRIPT)))
+            self._views.append(CellView(self._simulation, self._key.generator(Purpose.SCRIPT)))
             self._names.append("the script")
             self.has_script = True
         return self._views[-1]
@@ -65,7 +65,7 @@ class PluginHost:
                 _call(method, view, name)
 
     def measure(self, event: Event) -> None:
-        taken = {*event.row(), *added_columns(self._stage.settings), *FIELDS}
+        taken = {*event.row(), *added_columns(self._simulation.settings), *FIELDS}
         for plugin, view, name in zip(self._plugins, self._views, self._names, strict=False):
             if method := getattr(plugin, "measure", None):
                 columns = _columns(_call(method, view, name), taken, name)
@@ -83,7 +83,7 @@ class PluginHost:
         loaded = [(name, view._loads) for name, view in zip(self._names, self._views, strict=True) if view._loads.any()]
         if not loaded and not self._loaded:
             return None
-        cell, self._loaded = self._stage.parts, [name for name, _ in loaded]
+        cell, self._loaded = self._simulation.parts, [name for name, _ in loaded]
         total = sum((self._within_limits(*each) for each in loaded), np.zeros_like(self._views[0]._loads))
         on_beads = total[BEADS] * (A0_IN_UM / self._kT_pN_um)
         cell.applied.body_force[:] = total[FORCE] * (A0_IN_UM / self._kT_pN_um)
@@ -98,7 +98,7 @@ class PluginHost:
         return self._net_force
 
     def _within_limits(self, name: str, loads: Array) -> Array:
-        settings = self._stage.settings
+        settings = self._simulation.settings
         radius, speed = settings.body.width / 2, _FASTEST_PULL[settings.fluid.kind]
         force = 6 * math.pi * settings.stokes.viscosity * radius * speed * self._kT_pN_um / A0_IN_UM
         torque = 4 / 3 * force * radius * A0_IN_UM
@@ -124,7 +124,7 @@ class PluginHost:
             later = identity.follow(plugin, first)
             saved.append({"identity": dict(first), "changes": changes, "lost": lost, "later": later, **own})
         loads = {f"loads{number}": view._loads for number, view in enumerate(self._views)}
-        return saved, {"net_force": self._net_force, **self._stage.parts.applied._asdict(), **loads}
+        return saved, {"net_force": self._net_force, **self._simulation.parts.applied._asdict(), **loads}
 
     def restore(self, saved: Sequence[Mapping[str, Any]], arrays: Callable[[str], Array], recorded: float) -> Array:
         """Returns the net force of the restored loads. `recorded` is how far the recording had got, in τ0."""
@@ -139,7 +139,7 @@ class PluginHost:
             view.random.bit_generator.state = json.loads(each["random"])
             view._reversed[:], view._loads[:] = each["reversed"], arrays(f"loads{number}")
         if saved:
-            for name, array in self._stage.parts.applied._asdict().items():
+            for name, array in self._simulation.parts.applied._asdict().items():
                 array[...] = arrays(name)
             self._loaded = [name for name, view in zip(self._names, self._views, strict=True) if view._loads.any()]
             self.identities, self._net_force = identities, arrays("net_force")

@@ -13,8 +13,8 @@ from tumblelab.simulation.measure.sampling import Sample
 FORCE, TORQUE, BEADS = 0, 1, slice(2, None)  # rows of the loads
 
 
-class Stage(Protocol):
-    """What is needed of a simulation."""
+class SimulationLike(Protocol):
+    """The part of a `Simulation` that plug-ins need. The class itself cannot be imported here, since it imports us."""
 
     settings: Settings
     parts: Cell
@@ -28,67 +28,105 @@ class Stage(Protocol):
     def look(self) -> Sample: ...
 
 
-def _shown(array: Array) -> Array:
-    """A copy, which refuses a change that would have no effect."""
+def _read_only(array: Array) -> Array:
+    """Make a read-only copy, so that a change which would have no effect raises an error."""
     copy = np.array(array, float)
     copy.flags.writeable = False
     return copy
 
 
-def _taken(name: str, rows: int | slice, about: str) -> Any:
+def _settable(name: str, rows: int | slice, doc: str) -> Any:
+    """Make a property that reads and writes these rows of the view's array `name`."""
+
     def write(view: "CellView", value: Any) -> None:
         getattr(view, name)[rows] = value
 
-    return property(lambda view: getattr(view, name)[rows], write, doc=about)
+    return property(lambda view: getattr(view, name)[rows], write, doc=doc)
 
 
 class CellView:
-    """Loads are zero at each sampling time, and hold until the next. A motor stays as it was last set."""
+    """The simulated cell as a plug-in sees it, in laboratory units.
 
-    __slots__ = ("_loads", "_reversed", "_stage", "random")
+    A plug-in's methods ``act(cell)`` and ``measure(cell)`` get one, and `Simulation.cell` is one. See :doc:`/plugins`.
+    Vectors are NumPy arrays in the laboratory's axes.
 
-    body_force_pN = _taken("_loads", FORCE, "(3,), on the body's centre.")
-    body_torque_pN_um = _taken("_loads", TORQUE, "(3,), on the body.")
-    bead_forces_pN = _taken("_loads", BEADS, "(beads, 3), on `beads_um`.")
-    motor_reversed = _taken("_reversed", slice(None), "(flagella,). A motor reverses if anyone sets its flag.")
+    You can set `body_force_pN`, `body_torque_pN_um`, `bead_forces_pN` and `motor_reversed`. The rest is read-only.
+    Forces and torques are zero at each call of ``act``, and hold until the next. Those of several plug-ins add up. A
+    motor's flag stays as it was last set, and the motor is reversed while the protocol or any plug-in says so.
 
-    def __init__(self, stage: Stage, random: np.random.Generator) -> None:
-        flagella = stage.settings.flagella
-        self._stage, self.random = stage, random
+    Attributes
+    ----------
+    random : numpy.random.Generator
+        This plug-in's own random numbers. They follow from the seed and the event, so a run that uses them can be
+        repeated and resumed.
+
+    Examples
+    --------
+    An optical trap of 20 pN/µm, centred on where the recording starts:
+
+    >>> import tumblelab
+    >>> class Trap:
+    ...     centre = None
+    ...     def act(self, cell):
+    ...         if self.centre is None:
+    ...             self.centre = cell.body_position_um
+    ...         cell.body_force_pN = -20 * (cell.body_position_um - self.centre)
+    >>> brief = {"protocol.duration": "0.1 s", "output.report": False}
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides=brief)
+    >>> position_um = tumblelab.run(settings, "trapped", plugins=[Trap()]).path().position_um
+    >>> float(abs(position_um - position_um[0]).max()) < 0.2
+    True
+    """
+
+    __slots__ = ("_loads", "_reversed", "_simulation", "random")
+
+    body_force_pN = _settable("_loads", FORCE, "Set this to push the body's centre: shape (3,), in pN.")
+    body_torque_pN_um = _settable("_loads", TORQUE, "Set this to turn the body: shape (3,), in pN µm.")
+    bead_forces_pN = _settable("_loads", BEADS, "Set this to push the beads: shaped like `beads_um`, in pN.")
+    motor_reversed = _settable("_reversed", slice(None), "Set these flags, one per flagellum, to reverse motors.")
+
+    def __init__(self, simulation: SimulationLike, random: np.random.Generator) -> None:
+        flagella = simulation.settings.flagella
+        self._simulation, self.random = simulation, random
         self._loads, self._reversed = np.zeros((2 + sum(flagella.bead_counts), 3)), np.zeros(flagella.count, bool)
 
     @property
     def time_s(self) -> float:
-        """Since the present phase began. Plug-ins see only the recording."""
-        return self._stage.time * self._stage.settings.scales.tau0_s
+        """The time since the present phase began, in s. Plug-ins are called only in the phase of recording."""
+        return self._simulation.time * self._simulation.settings.scales.tau0_s
 
     @property
     def body_position_um(self) -> Array:
-        cell = self._stage.parts
-        return _shown((cell.origin + cell.body.position) * A0_IN_UM)
+        """The body's centre: shape (3,), in µm. It does not jump at the edge of a periodic box."""
+        cell = self._simulation.parts
+        return _read_only((cell.origin + cell.body.position) * A0_IN_UM)
 
     @property
     def orientation(self) -> Array:
-        """The unit vector from the flagella's centre to the body's."""
-        return _shown(self._stage.look().orientation)
+        """The unit vector from the centre of the flagella to that of the body, of shape (3,)."""
+        return _read_only(self._simulation.look().orientation)
 
     @property
     def body_axis(self) -> Array:
-        """The unit vector along the body, forwards."""
-        return _shown(self._stage.look().body_axes[:, 2])
+        """The unit vector along the body that points forwards, of shape (3,)."""
+        return _read_only(self._simulation.look().body_axes[:, 2])
 
     @property
     def beads_um(self) -> Array:
-        """(beads, 3): each flagellum in turn, from anchor to tip."""
-        cell = self._stage.parts
-        return _shown((cell.filaments.position[:, FIRST_SLOT:][:, : len(self._loads) - 2].T + cell.origin) * A0_IN_UM)
+        """The beads' positions: shape (beads, 3), in µm. Each flagellum follows in turn, from anchor to tip."""
+        cell = self._simulation.parts
+        return _read_only(
+            (cell.filaments.position[:, FIRST_SLOT:][:, : len(self._loads) - 2].T + cell.origin) * A0_IN_UM
+        )
 
     @property
     def flagella(self) -> list[slice]:
-        """The rows of each flagellum's beads."""
-        return [slice(each.start - FIRST_SLOT, each.stop - FIRST_SLOT) for each in flagellum_slots(self._stage.parts)]
+        """A slice for each flagellum, which picks its rows of `beads_um` and `bead_forces_pN`."""
+        return [
+            slice(each.start - FIRST_SLOT, each.stop - FIRST_SLOT) for each in flagellum_slots(self._simulation.parts)
+        ]
 
     @property
     def tumbling(self) -> bool:
-        """From anyone's reversal until the cell has rebundled."""
-        return self._stage.tumbling
+        """Whether a tumble is under way: from the reversal of any motor until the cell has rebundled."""
+        return self._simulation.tumbling
