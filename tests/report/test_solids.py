@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose
 import tumblelab
 from cells import SMALL
 from tumblelab.report.pages.html import filled_in
+from tumblelab.report.pages.viewer import viewer_data
 from tumblelab.report.render.outline import Surroundings, wire_blocks
 from tumblelab.report.render.scene import Scene
 from tumblelab.report.render.shading import shade
-from tumblelab.report.render.viewer import viewer_data
 from tumblelab.report.wording import headline
 from tumblelab.results.layout import Layout
 

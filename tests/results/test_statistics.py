@@ -4,7 +4,7 @@ import pytest
 
 import tumblelab
 from tumblelab.results.io.tables import as_cell
-from tumblelab.results.statistics import describe, share
+from tumblelab.results.statistics import describe, proportion
 from tumblelab.results.sweep import number_columns
 
 
@@ -16,7 +16,9 @@ def test_tumbles_that_repeat_their_cell_do_not_narrow_the_interval():
     assert describe(tumbles, cells)["sd_interval"] == pytest.approx(describe(per_cell)["sd_interval"], rel=0.02)
     assert np.ptp(describe(tumbles)["mean_interval"]) < 0.25 * np.ptp(describe(per_cell)["mean_interval"])
     for limit in 60, 1000:
-        assert share(tumbles < limit, cells)["interval"] == pytest.approx(share(per_cell < limit)["interval"], abs=0.03)
+        assert proportion(tumbles < limit, cells)["interval"] == pytest.approx(
+            proportion(per_cell < limit)["interval"], abs=0.03
+        )
     assert describe(tumbles[:50], cells)["mean_interval"] is None
 
 

@@ -21,7 +21,7 @@ from tumblelab.fitting.targets import Target
 from tumblelab.fitting.wording import headline, ranges_table, targets_table
 from tumblelab.report import palette
 from tumblelab.report.pages.html import cell_output, picture, still, table, write_page
-from tumblelab.report.plots.run import NARROW, WIDE, literal, panels
+from tumblelab.report.plots.panels import NARROW, WIDE, literal, panels
 from tumblelab.settings.listing import label
 
 _LARGEST_RESIDUAL = 6  # tolerances

@@ -12,9 +12,10 @@ from tumblelab.report.pages.result import figures_in_report
 from tumblelab.report.plots.distributions import cells_figure, paths_figure, tumbles_figure
 from tumblelab.report.plots.flow_field import flow_figure
 from tumblelab.report.plots.occupancy import occupancy_figure
+from tumblelab.report.plots.panels import WIDE, panels
 from tumblelab.report.plots.path import path_figure
-from tumblelab.report.plots.run import WIDE, panels, time_figure
 from tumblelab.report.plots.sweep import sweep_figure
+from tumblelab.report.plots.time_series import time_figure
 from tumblelab.report.render.movie import snapshots
 from tumblelab.results.result import Result
 
@@ -22,28 +23,38 @@ _Drawings = dict[str, Callable[[], Figure]]
 
 
 def plot(result: Rendered, what: str | None = None) -> Figure:
-    """Draw one figure of a report.
+    """Draw one figure of a report, to show, change or save.
 
     Parameters
     ----------
-    result : Result, Fit or Tracks, or what `detect_tumbles` or `compare` returns
+    result : Result, Fit, Tracks, Detection or Comparison
         What the report is about.
     what : str, optional
         The figure's name. The default is the first of these that `result` has.
 
-        - A run: "time", "path", "flow", "snapshots".
-        - An ensemble: "sweep", "tumbles", "cells", "path", "occupancy".
+        - A run: "time", "path", "flow" (with ``output.flow_field``), "snapshots".
+        - An ensemble: "sweep", "tumbles", and for long runs "cells", "path", "occupancy".
         - Tracks: "tracks". A detection or a comparison: also "distributions" and "spreading".
         - A fit: "responses" if one setting varies, "slices" if several do, and "search".
 
     Returns
     -------
     matplotlib.figure.Figure
-        Its `savefig` writes PDF, SVG or PNG.
+        A figure that pyplot does not manage. A notebook shows it, and its ``savefig`` writes PDF, SVG or PNG.
+
+    Raises
+    ------
+    InputError
+        If `result` has no figure of that name, or no data for it. For a wrong name the message lists the right ones.
 
     Examples
     --------
-    >>> plot(load("my-cell"), "path").savefig("path.pdf")
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "0.02 s"})
+    >>> figure = tumblelab.plot(tumblelab.run(settings, "cell"), "path")
+    >>> figure.axes[0].get_xlabel()
+    'x (µm)'
+    >>> figure.savefig("path.pdf")
     """
     figures = _drawings(result)
     kind = result.summary["kind"] if isinstance(result, Result) else renderer_of(result).noun
@@ -71,24 +82,19 @@ def _drawings(subject: Rendered) -> _Drawings:
 
 def result_drawings(result: Result) -> _Drawings:
     """Return every figure that `plot` offers for a run or an ensemble, not yet drawn."""
-    return {name: partial(draw, result) for name, draw in _of_result(result).items()}
-
-
-def _of_result(result: Result) -> dict[str, Callable[[Result], Figure]]:
+    figures: dict[str, Callable[[Result], Figure]] = {}
     if not result.is_ensemble:
-        return {"time": time_figure, "path": path_figure, "flow": flow_figure, "snapshots": _snapshots_figure}
-    figures: dict[str, Callable[[Result], Figure]] = {"sweep": sweep_figure} if result.swept else {}
-    figures |= {"tumbles": tumbles_figure} if len(result.events) or not result.has_cells else {}
-    of_cells: dict[str, Callable[[Result], Figure]] = {
-        "cells": cells_figure,
-        "path": paths_figure,
-        "occupancy": occupancy_figure,
-    }
-    return figures | (of_cells if result.has_cells else {})
+        figures |= {"time": time_figure, "path": path_figure, "flow": flow_figure, "snapshots": _snapshots_figure}
+    else:
+        figures |= {"sweep": sweep_figure} if result.swept else {}
+        figures |= {"tumbles": tumbles_figure} if len(result.events) or not result.has_cells else {}
+    if result.has_cells:
+        figures |= {"cells": cells_figure, "path": paths_figure, "occupancy": occupancy_figure}
+    return {name: partial(draw, result) for name, draw in figures.items()}
 
 
 def _snapshots_figure(result: Result) -> Figure:
-    """They are rendered, and so remain pixels in a PDF or SVG."""
+    """Draw a run's snapshots in a grid. They are rendered, so they remain pixels in a PDF or SVG."""
     pictures = snapshots(result, "follow", (800, 600), legend=True)
     figure, axes = panels(WIDE, WIDE / 2, 2, 3)
     for each in axes:

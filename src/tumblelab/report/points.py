@@ -10,28 +10,28 @@ from tumblelab.errors import InputError
 from tumblelab.report.units import Units
 from tumblelab.results.io.tables import EVENT_COLUMNS, POSTURE_COLUMNS
 from tumblelab.results.result import Result
-from tumblelab.results.statistics import by_point, counted, describe, share, shares_of
+from tumblelab.results.statistics import by_point, describe, outcome_flags, proportion, rows_to_average
 from tumblelab.results.sweep import number_columns, settings_at, swept_points, whole_settings_at
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.measure.columns import added_columns
 from tumblelab.simulation.measure.events import STAGES
 from tumblelab.simulation.probes.height_budget import PARTS
 
+RUN_COLUMNS = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0"]
 _MOST_MAPPED_POINTS = 8
 _OF_TUMBLES = ["gamma_deg", "phi_deg", "theta_deg", "dispersion", "max_curly_fraction", "motors"]
 _IN_SECONDS = ["duration_s", "reversed_s"]
-_OF_RUNS = ["speed_a0_per_tau0", "bundle_period_tau0"]
 _OF_PROBES = ["run_dipole_kT", "tumble_dipole_kT", *(f"tumble_{part}_a0" for part in PARTS)]
-_SHARES = {"phi_below_10_deg": "share φ < 10°", "pointing_away": "share pointing away", "escaped": "share escaped"}
+_OUTCOMES = {"phi_below_10_deg": "φ < 10°", "pointing_away": "pointing away", "escaped": "escaped"}
 
 
 def stage_columns(settings: Settings) -> list[str]:
-    """A tumble's three times, and its whole turn unless γ is that already."""
+    """Return the columns of a tumble's three times, and that of its whole turn unless γ already is that."""
     return [f"{stage}_tau0" for stage in STAGES] + ["reorientation_deg"] * (settings.protocol.tumble_end == "swimming")
 
 
 class Estimate(NamedTuple):
-    """A mean or a share, in the units of its label."""
+    """A mean or a fraction with its 95% interval, in the unit that its label names."""
 
     label: str
     of: str  # what was counted: "events" or "cells"
@@ -43,6 +43,8 @@ class Estimate(NamedTuple):
 
 
 class Point(NamedTuple):
+    """One combination of the swept settings, with its rows of the ensemble's tables."""
+
     values: dict[str, str]  # of the swept settings
     units: Units
     events: pd.DataFrame
@@ -54,38 +56,35 @@ class Point(NamedTuple):
 
     @property
     def rows(self) -> list[int]:
-        """Its rows of cells.csv."""
+        """The numbers of this point's rows in cells.csv."""
         return [] if self.cells is None else list(self.cells.index)
 
     def estimate(self, column: str) -> Estimate | None:
-        """Over the cells if they have this column, and otherwise over the events."""
-        cells = self.cells if self.cells is not None and column in self.cells else None
-        if cells is None and column not in self.events:
+        """Average a column over the cells if they have it, and otherwise over the events. None if it has no values."""
+        table = self.cells if self.cells is not None and column in self.cells else self.events
+        if column not in table:
             return None
-        rows = counted(self.events if cells is None else cells, column)
-        figures = describe(self.units.values(rows, column), rows.get("cell") if cells is None else None)
-        if figures is None:
-            return None
-        return Estimate(
-            self.units.label(column), "events" if cells is None else "cells", figures.pop("count"), **figures
-        )
+        rows, of = rows_to_average(table, column), "cells" if table is self.cells else "events"
+        figures = describe(self.units.values(rows, column), rows.get("cell") if of == "events" else None)
+        return Estimate(self.units.label(column), of, figures.pop("count"), **figures) if figures else None
 
     def estimates(self, own_columns: list[str]) -> list[Estimate]:
-        """All that is known, with the numbers among a plug-in's `own_columns`."""
+        """Return every estimate that a report lists, including the numbers among the plug-ins' `own_columns`."""
         in_laboratory, has_cells = self.units.in_laboratory, self.cells is not None
-        runs = _OF_RUNS + ["body_period_tau0", "height_a0"] * (in_laboratory or has_cells)
+        runs = RUN_COLUMNS if in_laboratory or has_cells else RUN_COLUMNS[:2]
         tumbles = _OF_TUMBLES + _IN_SECONDS * in_laboratory + stage_columns(self.units.settings)
         columns = [*runs, "tumbles_per_s", *POSTURE_COLUMNS, *tumbles] if has_cells else [*tumbles, *runs]
         own = self.events[own_columns].select_dtypes(["number", "bool"])
         found = [self.estimate(column) for column in [*columns, *_OF_PROBES, *own]]
-        for name, flags in shares_of(self.events).items():
-            if each := share(flags, self.events.get("cell")):
-                found.append(Estimate(_SHARES[name], "events", each["count"], each["fraction"], each["interval"]))
+        for name, flags in outcome_flags(self.events).items():
+            if each := proportion(flags, self.events.get("cell")):
+                label = f"fraction {_OUTCOMES[name]}"
+                found.append(Estimate(label, "events", each["count"], each["fraction"], each["interval"]))
         return [each for each in found if each]
 
 
 def points_of(result: Result) -> list[Point]:
-    """Those that have rows. Each has its own clock, and if one is in laboratory units, all are."""
+    """Return the points that have any rows. Each has its own time scale; if one is in laboratory units, all are."""
     sweep: dict[str, Any] = result.summary.get("sweep") or {}
     settings = {labels: settings_at(result.settings, written) for labels, written in swept_points(sweep).items()}
     in_laboratory = any(each.in_laboratory_units for each in settings.values())
@@ -95,14 +94,13 @@ def points_of(result: Result) -> list[Point]:
         labels = tuple(values.values())
         if len(rows):
             units = Units(settings.get(labels, result.settings), in_laboratory)
-            points.append(
-                Point(values, units, events.get(labels, result.events[:0]), rows if result.has_cells else None)
-            )
+            cells = rows if result.has_cells else None
+            points.append(Point(values, units, events.get(labels, result.events[:0]), cells))
     return points
 
 
 def points_with_solids(result: Result) -> Iterator[tuple[Point, Settings]]:
-    """Each with the settings of its own solids. One whose shape the folder does not hold is left out."""
+    """Yield each point with settings that include its solids. One whose shape was not stored is left out."""
     written = swept_points(result.summary.get("sweep") or {})
     for point in points_of(result):
         try:
@@ -113,11 +111,12 @@ def points_with_solids(result: Result) -> Iterator[tuple[Point, Settings]]:
 
 
 def mapped_points(result: Result) -> list[tuple[Point, Settings]]:
-    """The first few of those, which get panels of their own."""
+    """Return the first few points with their solids. Only these get maps and panels of their own."""
     return list(itertools.islice(points_with_solids(result), _MOST_MAPPED_POINTS))
 
 
 def plugin_columns(result: Result) -> list[str]:
+    """Return the columns of events.csv that plug-ins have added."""
     if not result.summary.get("plugins"):
         return []
     numbers = [each.name for each in number_columns(result.summary.get("sweep") or {}, result.settings).values()]

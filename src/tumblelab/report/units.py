@@ -1,4 +1,4 @@
-"""A column's name and values in a table or a plot: in the simulation's units, or in the laboratory's."""
+"""The labels and values of columns as tables and plots show them, in simulation units or in laboratory units."""
 
 import re
 from collections.abc import Callable
@@ -56,7 +56,7 @@ _NAMES = {
     "flagella_um": "their lengths (µm)",
     "tumbles_per_s": "tumbles per second",
     "normal_share": "normal fraction in runs",
-    "share_at_wall": "share of time at a wall",
+    "share_at_wall": "fraction of time at a wall",
     "pitch_deg": "pitch at a wall (°)",
     "tumbles_before": "tumbles so far",
     "kind": "what",
@@ -66,11 +66,13 @@ _SYMBOLS = {"a0/τ0": "$a_0/\\tau_0$", "a0": "$a_0$", "τ0": "$\\tau_0$", "τ_b"
 
 
 def _conversion(column: str) -> _Conversion | None:
-    """A plug-in's column has none, whatever its name ends in."""
+    """Return how a column converts. A plug-in's column does not, whatever its name ends in."""
     return next((each for end, each in _CONVERSIONS.items() if column in _NAMES and column.endswith(end)), None)
 
 
 class Units(NamedTuple):
+    """The units in which the results of these settings are shown."""
+
     settings: Settings
     in_laboratory: bool
 
@@ -79,11 +81,12 @@ class Units(NamedTuple):
         return cls(settings, settings.in_laboratory_units)
 
     def convert(self, values: Any, column: str) -> Any:
-        """Values like those of this column."""
+        """Convert values of the same quantity as `column` from simulation units to the units shown."""
         conversion = _conversion(column)
         return conversion.convert(values, self.settings.scales) if conversion and self.in_laboratory else values
 
     def values(self, rows: pd.DataFrame, column: str) -> "pd.Series[Any]":
+        """Return a column of a table in the units shown."""
         if column == "duration_s":  # which a sweep's point in the default medium does not store
             return (rows["end_tau0"] - rows["start_tau0"]) * self.settings.scales.tau0_s
         in_periods = self.in_laboratory and column == "tumble_time_tau_b"
@@ -104,5 +107,5 @@ class Units(NamedTuple):
 
 
 def with_symbols(label: str) -> str:
-    """For matplotlib, with a unit's subscripts."""
+    """Return a label with its unit's subscripts typeset for matplotlib."""
     return re.sub(rf"(?<=\()({'|'.join(_SYMBOLS)})(?=\)$)", lambda symbol: _SYMBOLS[symbol[0]], label)

@@ -8,9 +8,9 @@ import pandas as pd
 from tumblelab.phrasing import for_caller
 from tumblelab.report.points import Estimate, Point, points_of, points_with_solids
 from tumblelab.report.units import Units
-from tumblelab.results.formatting import counted, figure
+from tumblelab.results.formatting import counted, figure, with_error
 from tumblelab.results.result import Result
-from tumblelab.results.statistics import shares_of
+from tumblelab.results.statistics import outcome_flags
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN_MPA_S
@@ -19,22 +19,24 @@ from tumblelab.simulation.measure.heading import STRAIGHT
 
 _NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
-_MARKERS = "The Stokes fluid resolves the hydrodynamics of curved solids by markers, which is approximate near contact."
+_WALL_BLOBS = "The Stokes fluid represents curved solids by wall blobs, which is approximate near contact."
+_MEAN_AND_SD = " (mean ± s.d.)"
 _BY_SWIMMING = {REBUNDLED: "ended in steady swimming", NOT_REBUNDLED: "did not end", FAILED: "failed"}
 
 
 def headline(result: Result) -> list[str]:
-    """The result first, then what qualifies it."""
+    """Return the sentences that sum up a result, followed by its caveats."""
     sentences = _ensemble(result) if result.is_ensemble else [*_tumbles(result), *_run(result)]
     return sentences + _caveats(result)
 
 
 def ends_by_swimming(settings: Settings) -> bool:
+    """Return whether a tumble ends when the cell swims steadily again, and not when its bundle has closed."""
     return settings.protocol.tumble_end == "swimming"
 
 
 def status_words(settings: Settings) -> dict[str, str]:
-    """What each status of events.csv means for this cell."""
+    """Return what each status of events.csv means under these settings, in a few words."""
     return _BY_SWIMMING if ends_by_swimming(settings) else {status: status.replace("_", " ") for status in STATUSES}
 
 
@@ -73,7 +75,7 @@ def _typical_tumble(ended: pd.DataFrame, settings: Settings) -> list[str]:
 
 
 def _stages(ended: pd.DataFrame, settings: Settings) -> list[str]:
-    """The three times of one tumble, or their medians. A table from before there were such columns has none."""
+    """State the three times of one tumble, or their medians over several. Older tables lack them."""
     times = ended.reindex(columns=[f"{stage}_tau0" for stage in STAGES]).astype(float)
     if times["reversal_time_tau0"].isna().all():
         return []
@@ -99,9 +101,8 @@ def _one_tumble(event: dict[Any, Any], result: Result) -> list[str]:
     settings, has_ended = result.settings, event["status"] != NOT_REBUNDLED
     length, period = event["end_tau0"] - event["start_tau0"], result.tau_b
     if settings.in_laboratory_units:
-        reversal, whole = (
-            f"{time * settings.scales.tau0_s:.2g} s" for time in (event["tumble_time_tau_b"] * period, length)
-        )
+        tau0 = settings.scales.tau0_s
+        reversal, whole = f"{event['tumble_time_tau_b'] * period * tau0:.2g} s", f"{length * tau0:.2g} s"
     else:
         reversal, whole = f"{event['tumble_time_tau_b']:.3g} τ_b", f"{length / period:.0f} τ_b"
     if ends_by_swimming(settings):
@@ -112,9 +113,9 @@ def _one_tumble(event: dict[Any, Any], result: Result) -> list[str]:
     motor = "the motor" if motors == 1 else f"the first of {motors:.0f} motors"
     text = f"The cell turned by {event['gamma_deg']:.0f}° in a tumble of {reversal}, "
     text += f"and {ending} {whole} after {motor} reversed."
-    if other_forms := settings.flagella.polymorph_names[1:]:
+    if other_polymorphs := settings.flagella.polymorph_names[1:]:
         which = "that flagellum" if motors == 1 else "a reversed flagellum"
-        text += f" Up to {event['max_curly_fraction']:.0%} of {which} was {other_forms[-1]}."
+        text += f" Up to {event['max_curly_fraction']:.0%} of {which} was {other_polymorphs[-1]}."
     sentences = [text, *_stages(pd.DataFrame([event]), settings)] if has_ended else [text]
     if ends_by_swimming(settings) and pd.notna(turn := event.get("reorientation_deg")):
         until = "With the bundle closed" if pd.notna(event["rebundling_time_tau0"]) else "When last seen"
@@ -167,8 +168,8 @@ def _ensemble(result: Result) -> list[str]:
         return _point(points[0])
     sentences = _ranges(points, result.swept)
     for point in points:
-        place, text = ", ".join(f"{key} = {value}" for key, value in point.values.items()), " ".join(_point(point))
-        sentences.append(f"With {place}, {text[0].lower()}{text[1:]}")
+        where, text = ", ".join(f"{key} = {value}" for key, value in point.values.items()), " ".join(_point(point))
+        sentences.append(f"With {where}, {text[0].lower()}{text[1:]}")
     return sentences
 
 
@@ -197,7 +198,7 @@ def _point(point: Point) -> list[str]:
 def _mean_and_deviation(angle: Estimate | None) -> str:
     if angle is None:
         return "unknown"
-    text = f"{angle.mean:.1f}°" + ("" if angle.sd is None else f" ± {angle.sd:.1f}° (mean ± s.d.)")
+    text = with_error(angle.mean, angle.sd, "{:.1f}°", "{:.1f}°") + _MEAN_AND_SD * bool(angle.sd)
     if angle.mean_interval:
         text += ", the mean lying between {:.1f}° and {:.1f}° with 95% confidence".format(*angle.mean_interval)
     return text
@@ -207,7 +208,7 @@ def _angles(point: Point) -> list[str]:
     words = status_words(point.units.settings)
     counts = ", ".join(f"{(point.events['status'] == status).sum()} {words[status]}" for status in STATUSES)
     sentences = [f"The tumble angle is {_mean_and_deviation(point.estimate('gamma_deg'))} ({counts})."]
-    away, escaped = (shares_of(point.events)[name].dropna() for name in ("pointing_away", "escaped"))
+    away, escaped = (outcome_flags(point.events)[name].dropna() for name in ("pointing_away", "escaped"))
     if len(away):
         escape = f", and {escaped.mean():.0%} escape" if len(escaped) else ""
         sentences.append(f"Afterwards {away.mean():.0%} point away from the wall{escape}.")
@@ -218,8 +219,8 @@ def _runs(point: Point, cells: str) -> list[str]:
     speed, bundle, body = map(point.estimate, ("speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0"))
     if speed is None:
         return []
-    spread, meaning = ("", "") if speed.sd is None else (f" ± {figure(speed.sd, 2)}", " (mean ± s.d.)")
-    text = f"{cells} swam at {figure(speed.mean)}{spread} {point.units.unit('speed_a0_per_tau0')}{meaning}"
+    value = with_error(speed.mean, speed.sd, error_style=lambda sd: figure(sd, 2))
+    text = f"{cells} swam at {value} {point.units.unit('speed_a0_per_tau0')}" + _MEAN_AND_SD * bool(speed.sd)
     if bundle and body and point.units.in_laboratory:
         text += f", with the bundle turning at {figure(bundle.mean)} Hz and the body at {figure(body.mean, 2)} Hz"
     elif bundle and not point.units.in_laboratory:
@@ -261,16 +262,17 @@ def _caveats(result: Result) -> list[str]:
         )
     caveats += cell_caveats(settings)
     if not {"geometry.kind", "fluid.kind"}.isdisjoint(result.swept):
-        caveats = [each for each in caveats if each != _MARKERS]
-        caveats += [_MARKERS] * any(_has_markers(each) for _, each in points_with_solids(result))
+        caveats = [each for each in caveats if each != _WALL_BLOBS]
+        caveats += [_WALL_BLOBS] * any(_has_wall_blobs(each) for _, each in points_with_solids(result))
     return caveats
 
 
-def _has_markers(settings: Settings) -> bool:
+def _has_wall_blobs(settings: Settings) -> bool:
     return settings.fluid.kind == "stokes" and solids_of(settings).curved
 
 
 def cell_caveats(settings: Settings) -> list[str]:
+    """Return a sentence for each way in which these settings limit what the results mean."""
     caveats = []
     if settings.flagella.count and not settings.motor.bearing_torque:
         caveats.append(
@@ -279,8 +281,8 @@ def cell_caveats(settings: Settings) -> list[str]:
         )
     if settings.flow.kind != "none":
         caveats.append("Speeds are against the laboratory, so they include the imposed flow.")
-    if _has_markers(settings):
-        caveats.append(_MARKERS)
+    if _has_wall_blobs(settings):
+        caveats.append(_WALL_BLOBS)
     if settings.fluid.kind == "stokes":
         if settings.geometry.kind == "slit" and settings.fluid.box[2] < _NARROW_SLIT_IN_WIDTHS * settings.body.width:
             caveats.append(

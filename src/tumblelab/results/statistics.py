@@ -35,11 +35,15 @@ def _intervals(values: Array, cells: Array) -> list[list[float] | None]:
 
 
 def deviation(values: Array, axis: int = 0) -> Any:
+    """Return the sample standard deviation."""
     return np.std(values, axis=axis, ddof=1)
 
 
 def describe(column: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) -> dict[str, Any] | None:
-    """`cells` says which cell each row belongs to."""
+    """Return a column's count, mean and standard deviation with 95% intervals, or None if it has no values.
+
+    `cells` names each row's cell, so that whole cells are resampled.
+    """
     known = column.dropna()
     values = known.to_numpy(float)
     if not len(values):
@@ -47,7 +51,7 @@ def describe(column: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) ->
     of_mean, of_sd = _intervals(values, np.arange(len(values)) if cells is None else cells[known.index].to_numpy())
 
     def exact(figure: float) -> float:
-        """Equal values have no spread, and values that cancel have no mean."""
+        """Round off to zero the spread of equal values, and the mean of values that cancel."""
         return 0.0 if abs(figure) < _ROUNDING * abs(values).max() else float(figure)
 
     return {
@@ -59,10 +63,11 @@ def describe(column: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) ->
     }
 
 
-def share(flags: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) -> dict[str, Any] | None:
-    """The fraction that is true, with Wilson's 95% interval, which also holds near 0 and 1.
+def proportion(flags: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) -> dict[str, Any] | None:
+    """Return the fraction of flags that are true, with Wilson's 95% interval, which also holds near 0 and 1.
 
-    With `cells` it is widened to what resampling them gives. If all flags agree, a cell counts as one trial.
+    `cells` names each flag's cell. The interval then also covers the one from resampling whole cells, and if all flags
+    agree, a cell counts as one trial.
     """
     known = flags.dropna()
     if not len(known):
@@ -77,19 +82,15 @@ def share(flags: "pd.Series[Any]", cells: "pd.Series[Any] | None" = None) -> dic
     return {"count": len(known), "fraction": fraction, "interval": [float(min(bounds)), float(max(bounds))]}
 
 
-def measured_columns(events: pd.DataFrame) -> list[str]:
-    """The numbers that probes and plug-ins have added."""
-    return [name for name in events.select_dtypes(["number", "bool"]).columns if name not in [*EVENT_COLUMNS, "cell"]]
-
-
-def counted(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """The rows over which a column is averaged: cells that ran, and tumbles that ended unless it is known earlier."""
+def rows_to_average(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Return the cells that ran, or the tumbles that ended. A column that is known earlier keeps all tumbles."""
     if "event" in rows and column in (*_OF_ALL, *RUN_IN_LABORATORY_UNITS):
         return rows
     return rows[rows["status"].isin([REBUNDLED, RAN])]
 
 
-def shares_of(events: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
+def outcome_flags(events: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
+    """Return, for the tumbles that rebundled, whether φ is below 10°, the cell points away, and it escaped."""
     rebundled = events[events["status"] == REBUNDLED]
     return {
         "phi_below_10_deg": rebundled["phi_deg"].dropna() < 10,
@@ -99,21 +100,22 @@ def shares_of(events: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
 
 
 def summarise(events: pd.DataFrame) -> dict[str, Any]:
-    """Angles and dispersion are those of the events that rebundled; the counts show how many did not."""
-    cells = events.get("cell")
+    """Return the statistics of summary.json. Angles and dispersion are over the events that rebundled."""
+    cells, numbers = events.get("cell"), events.select_dtypes(["number", "bool"]).columns
+    added = [name for name in numbers if name not in [*EVENT_COLUMNS, "cell"]]  # by probes and plug-ins
     return {
-        **{name: describe(counted(events, name)[name], cells) for name in measured_columns(events)},
+        **{name: describe(rows_to_average(events, name)[name], cells) for name in added},
         "events": len(events),
         "status_counts": {status: int((events["status"] == status).sum()) for status in STATUSES},
         "never_bundled": int((~events["bundled"].dropna()).sum()),
-        **{name: describe(counted(events, name)[name], cells) for name in (*OF_REBUNDLED, *_OF_ALL)},
-        **{name: describe(counted(events, name)[name], cells) for name in _OF_STAGES if name in events},
-        **{name: share(flags, cells) for name, flags in shares_of(events).items()},
+        **{name: describe(rows_to_average(events, name)[name], cells) for name in (*OF_REBUNDLED, *_OF_ALL)},
+        **{name: describe(rows_to_average(events, name)[name], cells) for name in _OF_STAGES if name in events},
+        **{name: proportion(flags, cells) for name, flags in outcome_flags(events).items()},
     }
 
 
 def summarise_cells(cells: pd.DataFrame) -> dict[str, Any]:
-    """Each cell counts once. Those that failed are left out, and counted."""
+    """Return the statistics over cells, each counted once. Cells that failed are counted but not averaged."""
     ran = cells[cells["status"] == RAN]
     return {
         "cells": len(cells),
@@ -124,7 +126,7 @@ def summarise_cells(cells: pd.DataFrame) -> dict[str, Any]:
 
 
 def by_point(events: pd.DataFrame, swept: Sequence[str]) -> list[tuple[dict[str, str], pd.DataFrame]]:
-    """The table cut into the points of its sweep, each with its values. Without a sweep it stays whole."""
+    """Split a table into the points of its sweep, each with its swept values. Without a sweep it is one point."""
     if not swept:
         return [({}, events)]
     groups = events.groupby(list(swept), sort=False)

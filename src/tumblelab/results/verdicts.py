@@ -10,7 +10,7 @@ _ROUNDING = 1 + 1e-12  # so that 27 is within a tenth of 30 in binary too
 
 
 def verdict(value: float, reference: float | tuple[float, float], interval: Sequence[float] | None = None) -> str:
-    """Whether a value agrees with a reference or differs from it, or the data cannot tell.
+    """Judge whether a value agrees with a reference or differs from it, or the data cannot tell.
 
     A value agrees if it lies within a reference range, or within 10% of a reference value while its interval stays
     within 30%. It differs if it lies further off, and its interval does not reach the reference. All else is unsure.
@@ -23,6 +23,11 @@ def verdict(value: float, reference: float | tuple[float, float], interval: Sequ
         A value, or the ends of a range, which may be infinite.
     interval : (float, float), optional
         The value's 95% interval, which includes the reference's error if that is known. Without it the value is exact.
+
+    Returns
+    -------
+    str
+        "agrees", "differs" or "unsure".
 
     Examples
     --------

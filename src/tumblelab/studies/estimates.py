@@ -10,7 +10,7 @@ import pandas as pd
 
 from tumblelab.results.bootstrap import interval
 from tumblelab.results.formatting import with_interval
-from tumblelab.results.statistics import share
+from tumblelab.results.statistics import proportion
 from tumblelab.results.verdicts import UNSURE, verdict
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.events import REBUNDLED
@@ -55,7 +55,7 @@ def estimate(column: Any, form: str, statistic: Callable[..., Any] = np.mean) ->
 
 
 def percentage(flags: Any) -> str:
-    found = share(flags)
+    found = proportion(flags)
     return with_interval(found["fraction"], found["interval"], "{:.0%}") if found else "–"
 
 

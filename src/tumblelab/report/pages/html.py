@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tumblelab.errors import InputError
-from tumblelab.report.plots.run import NARROW, WIDE
+from tumblelab.report.plots.panels import NARROW, WIDE
 from tumblelab.results.formatting import figure
 from tumblelab.results.io import folder as files
 
@@ -25,15 +25,17 @@ _TEMPLATES = jinja2.Environment(
 
 
 def filled_in(template: str, **parts: Any) -> str:
+    """Return a template's text, filled in with these parts."""
     return _TEMPLATES.get_template(template).render(**parts)
 
 
 def folder_name(folder: Path) -> str:
+    """Return a folder's name as valid Unicode, whatever bytes it has on disk."""
     return folder.resolve().name.encode(errors="replace").decode()
 
 
 def write_page(folder: Path, template: str, **parts: Any) -> Path:
-    """The folder's report.html."""
+    """Write a template as the folder's report.html, and return its path."""
     path = folder / files.REPORT
     try:
         files.write_text(path, filled_in(template, name=folder_name(folder), **parts))
@@ -47,13 +49,14 @@ def encoded(data: bytes) -> str:
 
 
 def png(save: Callable[[io.BytesIO], Any]) -> str:
+    """Return the PNG that `save` writes, as a data URL."""
     buffer = io.BytesIO()
     save(buffer)
     return f"data:image/png;base64,{encoded(buffer.getvalue())}"
 
 
 def picture(draw: Callable[[float], Figure]) -> dict[str, Any]:
-    """A figure laid out once for a laptop's width and once for a phone's, each with the place of its last axes."""
+    """Draw a figure for a laptop's width and for a phone's. Each version records the span of its last axes."""
     versions = {}
     for name, width in ("wide", WIDE), ("narrow", NARROW):
         drawn = draw(width)
@@ -73,15 +76,15 @@ def still(draw: Callable[[float], Figure]) -> dict[str, Any]:
     return {"wide": {"source": png(partial(draw(WIDE).savefig, format="png", dpi=110))}, "narrow": {"source": ""}}
 
 
-def shown(value: Any) -> str:
+def _cell_text(value: Any) -> str:
     """Return a value as the text of a table's cell."""
     return json.dumps(value) if isinstance(value, bool) else figure(value)
 
 
 def table(title: str, rows: pd.DataFrame, labels: Mapping[str, str] | None = None) -> dict[str, Any]:
-    """The columns that `labels` names, or all, but for empty ones."""
+    """Return a table for a template, with the columns that `labels` names, or else all. Empty columns are left out."""
     labels = labels or {column: column for column in rows.columns}
     filled = [column for column in labels if column in rows and rows[column].notna().any()]
     more = f" (the first {_MOST_TABLE_ROWS} of {len(rows)})" if len(rows) > _MOST_TABLE_ROWS else ""
-    cells = [[shown(row[column]) for column in filled] for row in rows.head(_MOST_TABLE_ROWS).to_dict("records")]
+    cells = [[_cell_text(row[column]) for column in filled] for row in rows.head(_MOST_TABLE_ROWS).to_dict("records")]
     return {"title": title + more, "header": [labels[column] for column in filled], "rows": cells}

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 
 from tumblelab.report.pages.html import filled_in, folder_name, picture, png, write_page
 from tumblelab.report.pages.tables import ensemble_tables, run_tables, statistics_table
-from tumblelab.report.plots import run as plots
+from tumblelab.report.pages.viewer import viewer_data
 from tumblelab.report.plots.distributions import cells_figure, curved_points, paths_figure, tumbles_figure
 from tumblelab.report.plots.flow_field import flow_figure
-from tumblelab.report.plots.occupancy import draw_whereabouts, whereabouts_of
+from tumblelab.report.plots.occupancy import draw_occupancies, occupancies_of
 from tumblelab.report.plots.path import path_figure
 from tumblelab.report.plots.sweep import sweep_figure
+from tumblelab.report.plots.time_series import shows_motors, smoothing_time, time_figure
 from tumblelab.report.points import mapped_points, points_of
 from tumblelab.report.render.movie import snapshots
-from tumblelab.report.render.viewer import viewer_data
 from tumblelab.report.wording import ends_by_swimming, headline, is_in_water, medium_of
 from tumblelab.results.io import folder as files
 from tumblelab.results.result import Result
@@ -35,7 +35,34 @@ _PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", 
 
 
 def write_report(result: Result) -> Path:
-    """Write the folder's report.html, and return its path."""
+    """Write the report of a run or an ensemble, as one HTML file that works offline.
+
+    The page has the result in words, its plots, tables and settings, and for a run a 3D viewer. A simulation writes it
+    by itself unless ``output.report`` is false. An earlier report is replaced.
+
+    Parameters
+    ----------
+    result : Result
+        A run or an ensemble, finished or not.
+
+    Returns
+    -------
+    pathlib.Path
+        The file report.html in the result's folder.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written to, or one of its files is damaged.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> overrides = {"protocol.duration": "0.02 s", "output.report": False}
+    >>> result = tumblelab.run(tumblelab.load_settings(preset="e-coli", overrides=overrides), "cell")
+    >>> tumblelab.write_report(result).name
+    'report.html'
+    """
     settings = result.settings
     parts: dict[str, Any] = dict.fromkeys(_PICTURES) | {"in_laboratory": settings.in_laboratory_units}
     parts |= _ensemble_parts(result) if result.is_ensemble else _run_parts(result)
@@ -59,7 +86,7 @@ def write_report(result: Result) -> Path:
 
 
 def result_html(result: Result) -> str:
-    """Return the output of a notebook's cell. The viewer has a frame, so neither styles or scripts the other."""
+    """Return the output of a notebook's cell. The viewer is in an iframe, to keep its style and scripts apart."""
     viewer = has_frames(result) and viewer_data(result, _MOST_NOTEBOOK_POINTS)
     return filled_in(
         "notebook.html",
@@ -71,7 +98,7 @@ def result_html(result: Result) -> str:
 
 
 def has_frames(result: Result) -> bool:
-    """A run that was stopped before its recording has none yet. A damaged trajectory is an error, not this."""
+    """Return whether a run has recorded any frame. A damaged trajectory counts, and raises when it is read."""
     path = result.folder / files.TRAJECTORY
     return path.exists() and bool(result.summary.get("frames", True))
 
@@ -80,12 +107,12 @@ def _run_parts(result: Result) -> dict[str, Any]:
     tables = {"tables": run_tables(result, has_frames(result))}
     if not has_frames(result):
         return tables
-    time_plot, span = picture(partial(plots.time_figure, result)), plots.smoothing_time(result)
+    time_plot, span = picture(partial(time_figure, result)), smoothing_time(result)
     spans = {name: part["span"] for name, part in time_plot.items()}
     return tables | {
         "snapshots": [png(partial(each.save, format="PNG")) for each in snapshots(result, "follow", (600, 420))],
         "time_plot": time_plot,
-        "shows_motors": plots.shows_motors(result),
+        "shows_motors": shows_motors(result),
         "smoothing_s": f"{span * result.settings.scales.tau0_s:.2g}",
         "smoothing_periods": round(span / result.tau_b) if math.isfinite(result.tau_b) else None,
         "path_plot": picture(partial(path_figure, result)),
@@ -96,9 +123,9 @@ def _run_parts(result: Result) -> dict[str, Any]:
 
 
 def figures_in_report(result: Result) -> list[str]:
-    """By the names that `plot` takes."""
+    """Return the names, as `plot` takes them, of the figures that a result's report shows."""
     if result.is_ensemble:
-        return [*_ensemble_figures(result), *["occupancy"] * bool(result.has_cells and whereabouts_of(result))]
+        return [*_ensemble_figures(result), *["occupancy"] * bool(result.has_cells and occupancies_of(result))]
     return ["time", "path", "snapshots", *["flow"] * (result.folder / files.FLOW).exists()] * has_frames(result)
 
 
@@ -122,11 +149,11 @@ def _ensemble_parts(result: Result) -> dict[str, Any]:
 
 
 def _solids_parts(result: Result, points: int) -> dict[str, Any]:
-    found = whereabouts_of(result)
+    found = occupancies_of(result)
     return {
         "among_solids": bool(curved_points(result)),
         "unmapped_points": points - len(mapped_points(result)),
-        "occupancy_plot": found and picture(partial(draw_whereabouts, found, result.swept)),
+        "occupancy_plot": found and picture(partial(draw_occupancies, found, result.swept)),
         "has_map": any(each.edges for each in found),
         "has_even_spread": any(each.layout.confines for each in found),
         "on_chip": any(each.layout.is_chip for each in found),
@@ -134,7 +161,7 @@ def _solids_parts(result: Result, points: int) -> dict[str, Any]:
 
 
 def _written_otherwise(preset: Settings, settings: Settings) -> list[str]:
-    """In another medium "8 s" is another number of τ0, but no change to a reader."""
+    """Return the keys that read differently. "8 s" is no change, though in another medium it is more τ0."""
     return [key for key, (old, new) in differences(preset, settings).items() if old != new]
 
 
@@ -144,12 +171,11 @@ def _settings_parts(result: Result, in_laboratory: bool) -> dict[str, Any]:
     preset = min(changes, key=lambda name: len(changes[name]))
     changed = [key for key in changes[preset] if key not in result.swept]
     reading = settings.model_copy(update={"output": settings.output.model_copy(update={"units": "laboratory"})})
+    shown = reading if in_laboratory else settings
     main = [key for key in main_keys(settings) if key not in result.swept] if in_laboratory else []
     return {
         "preset": preset,
-        "changes": {
-            key: toml_value(for_reader(values[key], reading if in_laboratory else settings)) for key in changed
-        },
+        "changes": {key: toml_value(for_reader(values[key], shown)) for key in changed},
         "main_settings": [
             (key, label(for_reader(values[key], reading)), FIELDS[key].description, key in changed) for key in main
         ],

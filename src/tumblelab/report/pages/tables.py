@@ -16,7 +16,7 @@ from tumblelab.settings.solids import solids_of
 _OF_A_TUMBLE = """phi_deg theta_deg dispersion max_curly_fraction height_a0 escaped run_dipole_kT tumble_dipole_kT"""
 _OF_A_CELL = """cell status speed_a0_per_tau0 bundle_period_tau0 body_period_tau0 height_a0 tumbles body_length_um
     flagella flagella_um reason"""
-_FORMS = "The forms are those that each reversed flagellum took in turn, after its number."
+_POLYMORPHS = "The forms are those that each reversed flagellum took in turn, after its number."
 _SWIMMING = (
     "A tumble has ended once the cell swims steadily again, and γ is the turn of its path until then. "
     "The bundle may close later, and the whole turn includes that time."
@@ -36,6 +36,7 @@ def _table(title: str, rows: pd.DataFrame, *notes: str) -> dict[str, Any]:
 
 
 def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
+    """Return a run's tables of tumbles and of encounters with a wall, but for empty ones."""
     units, events, by_swimming = Units.of(result.settings), result.events, ends_by_swimming(result.settings)
     times = ["duration_s", "reversed_s"] if units.in_laboratory else ["tumble_time_tau_b"]
     columns = ["event", "gamma_deg", "status", "start_tau0", *times, *stage_columns(result.settings)]
@@ -43,11 +44,11 @@ def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
     if by_swimming:
         events = events.assign(status=events["status"].map(status_words(result.settings)))
     tumbles = _in_units(events, [*columns, *plugin_columns(result), "reason"], units)
-    notes = _SWIMMING * by_swimming, _STAGES * ("rebundling_time_tau0" in events), _FORMS * ("forms" in events)
+    notes = _SWIMMING * by_swimming, _STAGES * ("rebundling_time_tau0" in events), _POLYMORPHS * ("forms" in events)
     tables = [_table("Tumbles", tumbles, *notes)]
     if has_frames:
-        place = ["x_um", "y_um"] * solids_of(result.settings).curved + ["z_um"]
-        encounters = _in_units(result.encounters, ["kind", "time_tau0", "tumbles_before", *place], units)
+        position = ["x_um", "y_um"] * solids_of(result.settings).curved + ["z_um"]
+        encounters = _in_units(result.encounters, ["kind", "time_tau0", "tumbles_before", *position], units)
         tables.append(_table("Encounters with a wall", encounters))
     return [each for each in tables if each["rows"]]
 
@@ -57,6 +58,7 @@ def _with_interval(value: float | None, interval: list[float] | None) -> str:
 
 
 def statistics_table(result: Result, points: Sequence[Point]) -> dict[str, Any]:
+    """Return the mean and standard deviation of each quantity at each point, with their 95% intervals."""
     own = plugin_columns(result)
     rows = [
         point.values
@@ -77,6 +79,7 @@ def statistics_table(result: Result, points: Sequence[Point]) -> dict[str, Any]:
 
 
 def ensemble_tables(result: Result, points: Sequence[Point]) -> list[dict[str, Any]]:
+    """Return an ensemble's statistics, its counts by status and its cells, but for empty tables."""
     words = status_words(result.settings)
     counts = [
         point.values

@@ -20,7 +20,7 @@ from tumblelab.tracks.spots import Tracks
 
 
 def require_room(folder: Path, names: list[str], option: str, overwrite: bool) -> None:
-    """For a report of tracks, which must never take the place of a simulation's."""
+    """Raise InputError if writing these files would replace a simulation's report, or files without `overwrite`."""
     if (folder / files.SUMMARY).exists() or (folder / files.FIT).exists():
         raise InputError(f"{folder} holds a simulation or a fit, with a report of its own. Choose another {option}.")
     for name in () if overwrite else names:
@@ -30,6 +30,7 @@ def require_room(folder: Path, names: list[str], option: str, overwrite: bool) -
 
 @contextlib.contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Create a folder, and turn any OSError while writing to it into an error that names it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         yield
@@ -74,8 +75,7 @@ def write_detection_report(found: Detection, folder: Path) -> Path:
 
 
 def write_comparison_report(comparison: Comparison, folder: Path) -> Path:
-    parts = _comparison_parts(comparison, picture)
-    return write_page(folder, "comparison.html", layout="page.html", **parts)
+    return write_page(folder, "comparison.html", layout="page.html", **_comparison_parts(comparison, picture))
 
 
 def detection_html(found: Detection) -> str:

@@ -1,4 +1,4 @@
-"""Curved solids behind a plot, which is framed so that they and the paths stay legible."""
+"""Curved solids as the background of a plot, and limits that keep both the solids and the paths legible."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,14 +8,13 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from tumblelab.report import palette
-from tumblelab.report.plots.run import NARROW, NotebookFigure
+from tumblelab.report.plots.panels import NARROW, SIDE, TOP, VIEWS, NotebookFigure
 from tumblelab.report.render.shading import shade
 from tumblelab.results.layout import Layout
 from tumblelab.simd.memory import Array
 
-TOP, SIDE = (0, 1), (0, 2)
 LABELS = 0.8  # inches beside and around a panel
-_TITLES = {TOP: "from the top", SIDE: "from the side", (1, 2): "along x"}
+_TITLES = VIEWS | {(1, 2): "along x"}
 _GREYS = LinearSegmentedColormap.from_list("solids", ["white", palette.SOLID])
 _PIXELS_PER_INCH = 150
 _MARGIN = 3.5  # µm around a path
@@ -26,7 +25,7 @@ _VIEW_RATIOS, _SECTION_RATIOS = (0.22, 0.8), (0.3, 1.3)  # of height to width
 
 
 def view_limits(layout: Layout, points: Array) -> Array:
-    """(3, 2): around these points (n, 3), in µm. A wall that closes an axis is shown unless it is far from them."""
+    """Return limits (3, 2) around points (n, 3), in µm. They include a bounding wall unless it is far away."""
     low, high = points.min(axis=0), points.max(axis=0)
     limits = np.column_stack([low, high]) + np.array([-1, 1]) * max(_MARGIN, 0.04 * (high - low).max())
     for ends, span, least, most in zip(limits, layout.spans, low, high, strict=True):
@@ -38,7 +37,7 @@ def view_limits(layout: Layout, points: Array) -> Array:
 
 
 def two_views(layout: Layout, limits: Array, width: float, with_section: bool = False) -> tuple[Figure, list[Any]]:
-    """The solids from the top and from the side, and empty axes for a section."""
+    """Return a figure that shows the solids from the top and from the side, with empty axes for any section."""
     whole = width - LABELS
     top = whole * float(np.clip(np.ptp(limits[1]) / np.ptp(limits[0]), *_VIEW_RATIOS))
     if with_section and width > NARROW:
@@ -55,7 +54,7 @@ def two_views(layout: Layout, limits: Array, width: float, with_section: bool = 
 
 
 def draw_view(axes: Any, layout: Layout, plane: tuple[int, int], limits: Array, size: Sequence[float]) -> None:
-    """The solids within `limits` at the least, in a panel of about this size in inches."""
+    """Draw the solids over at least `limits`, in a panel of about `size` inches."""
     shown, ratio = limits[list(plane)], size[1] / size[0]
     needs = np.ptp(shown, axis=1) / [1, ratio]
     is_strip = layout.spans[plane[1]].is_closed and needs[0] > needs[1]
@@ -69,7 +68,7 @@ def draw_view(axes: Any, layout: Layout, plane: tuple[int, int], limits: Array, 
 
 
 def draw_section(axes: Any, layout: Layout, limits: Array, width: float) -> str:
-    """The solids in their own section, over one period or else within `limits`. Returns words for that view."""
+    """Draw the solids' cross-section, over one period or else within `limits`. Return the view's title."""
     plane = layout.section or TOP
     spans = [layout.spans[axis] for axis in plane]
     shown = np.array([span[:2] if span.repeats else limits[axis] for axis, span in zip(plane, spans, strict=True)])

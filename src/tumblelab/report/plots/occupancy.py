@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from tumblelab.errors import InputError
 from tumblelab.report import palette
 from tumblelab.report.plots.backdrop import draw_section, view_limits
-from tumblelab.report.plots.run import NARROW, WIDE, NotebookFigure, literal
+from tumblelab.report.plots.panels import LEGEND, NARROW, WIDE, NotebookFigure, literal
 from tumblelab.report.points import mapped_points
 from tumblelab.results.layout import Layout
 from tumblelab.results.occupancy import Occupancy
@@ -25,8 +25,8 @@ _OUTLINE = 0.05  # the tone at which a solid is outlined, if cells pass before a
 _DECADES = 2.0  # of the colour scale
 
 
-class Whereabouts(NamedTuple):
-    """Of the cells at one point of a sweep."""
+class PointOccupancy(NamedTuple):
+    """Where the cells of one point of a sweep spend their time."""
 
     name: str
     layout: Layout
@@ -35,8 +35,8 @@ class Whereabouts(NamedTuple):
     distances: dict[str, pd.DataFrame]  # by what they are measured from
 
 
-def whereabouts_of(result: Result) -> list[Whereabouts]:
-    """At the first points that have solids, and have recorded any time."""
+def occupancies_of(result: Result) -> list[PointOccupancy]:
+    """Measure the occupancy at each mapped point that has solids and has recorded any time."""
     occupancies = (
         (point.name, Occupancy(settings, partial(map, result.path, point.rows)))
         for point, settings in mapped_points(result)
@@ -45,27 +45,28 @@ def whereabouts_of(result: Result) -> list[Whereabouts]:
     return [each for each in measured if all(table["time_s"].any() for table in each.distances.values())]
 
 
-def _measure(name: str, occupancy: Occupancy) -> Whereabouts:
+def _measure(name: str, occupancy: Occupancy) -> PointOccupancy:
     layout = occupancy.layout
     distances = {"side walls and pillars": occupancy.by_distance(from_sides=True)} if layout.is_chip else {}
     walls = "the nearer wall" if layout.confines else "the wall"
     distances["the nearest solid" if layout.is_curved else walls] = occupancy.by_distance()
     if not layout.is_curved:
-        return Whereabouts(name, layout, [], np.zeros(0), distances)
-    edges, places = occupancy.edges(), occupancy.by_place()
-    relative = (places["share"] / places["even_share"].max()).to_numpy().reshape(len(edges[0]) - 1, -1)
-    return Whereabouts(name, layout, edges, relative, distances)
+        return PointOccupancy(name, layout, [], np.zeros(0), distances)
+    edges, bins = occupancy.edges(), occupancy.by_place()
+    relative = (bins["share"] / bins["even_share"].max()).to_numpy().reshape(len(edges[0]) - 1, -1)
+    return PointOccupancy(name, layout, edges, relative, distances)
 
 
 def occupancy_figure(result: Result, width: float = WIDE) -> Figure:
-    found = whereabouts_of(result)
+    """Draw the occupancy of an ensemble. Raises InputError if no cell swam near a solid."""
+    found = occupancies_of(result)
     if not found:
         raise InputError(f"{result.folder} has no cell that swam at a wall, in a slit or among curved solids.")
-    return draw_whereabouts(found, result.swept, width)
+    return draw_occupancies(found, result.swept, width)
 
 
-def draw_whereabouts(found: Sequence[Whereabouts], swept: Sequence[str], width: float) -> Figure:
-    """A part for each point, with the maps on one colour scale."""
+def draw_occupancies(found: Sequence[PointOccupancy], swept: Sequence[str], width: float) -> Figure:
+    """Draw a subfigure for each point of a sweep, with all maps on one colour scale."""
     highest = max(np.quantile(each.relative_time[each.relative_time > 0], 0.99) if each.edges else 1 for each in found)
     scale = LogNorm(min(highest / 10**_DECADES, 0.5), max(highest, 2))
     plans = [_mosaic(each, width) for each in found]
@@ -84,8 +85,8 @@ def draw_whereabouts(found: Sequence[Whereabouts], swept: Sequence[str], width: 
     return figure
 
 
-def _mosaic(found: Whereabouts, width: float) -> tuple[list[list[str]], list[float]]:
-    """The panels' names by row, and the rows' heights in inches. A chip's map takes a whole row."""
+def _mosaic(found: PointOccupancy, width: float) -> tuple[list[list[str]], list[float]]:
+    """Return the panels' names by row, and the rows' heights in inches. A chip's map takes a whole row."""
     curves = list(found.distances)
     if not found.edges:
         return [curves], [2.6]
@@ -97,7 +98,7 @@ def _mosaic(found: Whereabouts, width: float) -> tuple[list[list[str]], list[flo
     return [["map", *curves]], [3.3]
 
 
-def _draw_map(axes: Any, found: Whereabouts, scale: LogNorm, width: float) -> None:
+def _draw_map(axes: Any, found: PointOccupancy, scale: LogNorm, width: float) -> None:
     plane, visited = list(found.layout.section or ()), np.nonzero(found.relative_time)
     corners = np.zeros((2, 3))
     for axis, edges, bins in zip(plane, found.edges, visited, strict=True):
@@ -125,14 +126,12 @@ def _draw_distances(axes: Any, table: pd.DataFrame, source: str) -> None:
         ("even_share", "spread evenly", {"fill": True, "color": palette.WALL_GRID}),
         ("share", "the cells", {"color": palette.ACCENT, "linewidth": 1.5}),
     ):
-        shares, beyond = table[column].to_numpy()[is_near], table[column].to_numpy()[~is_near].sum()
-        if np.isnan(shares).all():  # over a single wall there is no even spread
+        fractions, beyond = table[column].to_numpy()[is_near], table[column].to_numpy()[~is_near].sum()
+        if np.isnan(fractions).all():  # over a single wall there is no even spread
             continue
-        figure = f"{beyond:.0%} are further off" if beyond else f"mean {shares @ centres:.3g} µm"
-        axes.stairs(100 * shares, edges, label=f"{name}: {figure}", **look)
-    axes.set(
-        xlabel=f"distance from {source} (µm)", ylabel=f"% of the time per {step:.3g} µm", xlim=(0, 1.03 * edges[-1])
-    )
-    axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
+        figure = f"{beyond:.0%} are further off" if beyond else f"mean {fractions @ centres:.3g} µm"
+        axes.stairs(100 * fractions, edges, label=f"{name}: {figure}", **look)
+    axes.set(xlabel=f"distance from {source} (µm)", ylabel=f"% of the time per {step:.3g} µm")
+    axes.set(xlim=(0, 1.03 * edges[-1]), ylim=(0, 1.25 * axes.get_ylim()[1]))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=8, loc="upper right", reverse=True)
+    axes.legend(loc="upper right", reverse=True, **LEGEND)

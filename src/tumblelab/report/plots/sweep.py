@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tumblelab.report import palette
-from tumblelab.report.plots.run import WIDE, grid_of_panels, literal, round_ticks
+from tumblelab.report.plots.panels import LEGEND, WIDE, grid_of_panels, literal, round_ticks
 from tumblelab.report.points import Estimate, Point, plugin_columns, points_of
 from tumblelab.report.units import with_symbols
 from tumblelab.results.result import Result
@@ -19,15 +19,15 @@ _MOST_NAMED_CURVES = 12
 
 
 def sweep_figure(result: Result, width: float = WIDE) -> Figure:
-    """Means with their 95% intervals, against the key that has the most values. The other keys make the curves."""
+    """Plot means with 95% intervals against the swept setting with the most values. The others make the curves."""
     points, own = points_of(result), plugin_columns(result)
     key = max(result.swept, key=lambda key: len(result.summary["sweep"][key]))
     labels = list(dict.fromkeys(point.values[key] for point in points))
     column = number_columns(result.summary["sweep"], result.settings).get(key)
     column = column if column and column.numbers.keys() >= set(labels) else None
-    places = column.numbers if column else {label: float(place) for place, label in enumerate(labels)}
+    positions = column.numbers if column else {label: float(position) for position, label in enumerate(labels)}
     found: dict[str, list[tuple[Point, Estimate]]] = defaultdict(list)
-    for point in sorted(points, key=lambda point: places[point.values[key]]):
+    for point in sorted(points, key=lambda point: positions[point.values[key]]):
         for estimate in point.estimates(own):
             found[estimate.label].append((point, estimate))
     # What no event and no point changes, such as the number of motors that reverse, is left out.
@@ -36,18 +36,19 @@ def sweep_figure(result: Result, width: float = WIDE) -> Figure:
     figure, axes = grid_of_panels(width, len(found), 2.4)
     for each, (name, pairs) in zip(axes, found.items(), strict=False):
         for number, curve in enumerate(curves):
-            own_pairs = [(places[point.values[key]], e) for point, e in pairs if _others(point, key) == curve]
+            own_pairs = [(positions[point.values[key]], e) for point, e in pairs if _others(point, key) == curve]
             _draw_curve(each, own_pairs, curve, number, joined=bool(column))
         each.set_ylabel(with_symbols(name).replace(" in the ", "\nin the "))
         each.set_xlabel(f"{key} ({column.unit.replace('*', ' ')})" if column and column.unit else key)
-        _mark_values(each, places, bool(column))
+        _mark_values(each, positions, bool(column))
     if found and 1 < len(curves) <= _MOST_NAMED_CURVES:
         handles = {handle.get_label(): handle for each in axes for handle in each.containers}
-        figure.legend(handles.values(), handles, loc="outside upper center", frameon=False, fontsize=8)
+        figure.legend(handles.values(), handles, loc="outside upper center", **LEGEND)
     return figure
 
 
 def _others(point: Point, key: str) -> str:
+    """Return the values of a point's other swept settings, as the name of its curve."""
     return ", ".join(f"{name} = {value}" for name, value in point.values.items() if name != key)
 
 
@@ -55,16 +56,16 @@ def _draw_curve(axes: Any, pairs: list[tuple[float, Estimate]], name: str, numbe
     if pairs:
         means = np.array([each.mean for _, each in pairs])
         reach = abs(np.transpose([each.mean_interval or [math.nan] * 2 for _, each in pairs]) - means)
-        marker, colour = "os^D"[number // len(palette.SERIES) % 4], palette.SERIES[number % len(palette.SERIES)]
+        marker, colour = "os^D"[number // len(palette.SERIES) % 4], palette.series_colour(number)
         look = {"color": colour, "markersize": 4, "linewidth": 1.1, "capsize": 3, "label": literal(name)}
-        axes.errorbar([place for place, _ in pairs], means, reach, fmt=marker + "-" * joined, **look)
+        axes.errorbar([position for position, _ in pairs], means, reach, fmt=marker + "-" * joined, **look)
 
 
-def _mark_values(axes: Any, places: dict[str, float], are_numbers: bool) -> None:
-    values = sorted(places.values())
+def _mark_values(axes: Any, positions: dict[str, float], are_numbers: bool) -> None:
+    values = sorted(positions.values())
     if not are_numbers:
-        slant = {"rotation": 25, "ha": "right"} if sum(map(len, places)) > 35 else {}
-        axes.set_xticks(values, [literal(label[:30]) for label in places], **slant)
+        slant = {"rotation": 25, "ha": "right"} if sum(map(len, positions)) > 35 else {}
+        axes.set_xticks(values, [literal(label[:30]) for label in positions], **slant)
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif values[0] > 0 and values[-1] >= _LOGARITHMIC_FROM * values[0]:
         axes.set_xscale("log")

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
 from tumblelab.report import palette
-from tumblelab.report.plots.run import NARROW, WIDE, panels
+from tumblelab.report.plots.panels import LEGEND, NARROW, WIDE, draw_histogram, panels
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.comparison import SIMULATION
 from tumblelab.tracks.analysis.curves import direction_correlation, mean_squared_displacement, run_survival
@@ -41,8 +41,8 @@ def _evenly(items: Any, most: int) -> Any:
     return items[np.linspace(0, len(items) - 1, min(len(items), most)).round().astype(int)]
 
 
-def _chosen(found: Detection) -> "pd.Index[Any]":
-    """Swimmers from the longer half, evenly through the file. If none swims, any tracks."""
+def _shown_tracks(found: Detection) -> "pd.Index[Any]":
+    """Choose swimmers from the longer half of the tracks, evenly through the file. If none swims, any will do."""
     lengths = found.real_frames.spots.groupby("track", sort=False).size()
     lengths = lengths[found.swimmers.index] if len(found.swimmers) else lengths
     least = lengths.nlargest(max(_SHOWN_TRACKS, len(lengths) // 2)).min()
@@ -50,48 +50,51 @@ def _chosen(found: Detection) -> "pd.Index[Any]":
 
 
 def _draw_track(axes: Any, found: Detection, name: Any, colour: str, seconds: float = math.inf) -> None:
-    """From the origin and seen along z. It is broken at gaps, and marked in the middle of each tumble and stop."""
+    """Draw a track in x and y from the origin, broken at gaps, with a mark in the middle of each tumble and stop."""
     spots = found.real_frames.spots[found.real_frames.spots["track"] == name]
     frames, interval = spots["frame"].to_numpy(), found.real_frames.frame_interval_s
     frames = frames[(frames - frames[0]) * interval <= seconds]
-    places = spots[["x_um", "y_um"]].to_numpy()[: len(frames)]
-    places, times = places - places[0], frames * interval
-    axes.plot(*np.insert(places, np.flatnonzero(np.diff(frames) > 1) + 1, np.nan, axis=0).T, color=colour, linewidth=1)
+    positions = spots[["x_um", "y_um"]].to_numpy()[: len(frames)]
+    positions, times = positions - positions[0], frames * interval
+    gaps = np.flatnonzero(np.diff(frames) > 1) + 1
+    axes.plot(*np.insert(positions, gaps, np.nan, axis=0).T, color=colour, linewidth=1)
     axes.plot(0, 0, **_START)
     for table, style in (found.tumbles, _TUMBLE), (found.stops, _STOP):
         own = table[table["track"] == name]
         middles = (own["start_s"] + own["duration_s"] / 2).to_numpy(float)
-        axes.plot(*(np.interp(middles[middles <= times[-1]], times, each) for each in places.T), **style)
+        axes.plot(*(np.interp(middles[middles <= times[-1]], times, each) for each in positions.T), **style)
 
 
 def _same_scale(plots: list[Any]) -> None:
-    """Square panels of one size in µm, each around what it shows."""
+    """Make panels square and equally wide in µm, each centred on what it shows."""
     half = 0.55 * max(1.0, *(max(each.dataLim.size) for each in plots))
     for plot in plots:
         x, y = plot.dataLim.get_points().mean(axis=0)
         plot.set(xlim=(x - half, x + half), ylim=(y - half, y + half), aspect="equal")
 
 
-def _key_to_the_marks(figure: Figure, has_stops: bool) -> None:
+def _marker_legend(figure: Figure, has_stops: bool) -> None:
     marks: dict[str, Any] = {"start": _START, "tumble": _TUMBLE} | ({"long stop": _STOP} if has_stops else {})
     handles = [Line2D([], [], label=name, **style) for name, style in marks.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
 
 
 def side_by_side_figure(sides: Sides, width: float = WIDE) -> Figure:
+    """Draw the first seconds of a few tracks of the experiment and of the simulation, at one scale."""
     figure, plots = panels(width, 8.0, 2, 1) if width <= NARROW else panels(width, 4.4, 1, 2)
     for plot, (side, found) in zip(plots, sides.items(), strict=True):
-        for name in (names := _chosen(found)):
+        for name in (names := _shown_tracks(found)):
             _draw_track(plot, found, name, _colour(side), SHOWN_SECONDS)
         plot.set(xlabel="x (µm)", ylabel="y (µm)")
         plot.set_title(f"{side}: {len(names)} of {len(found.motility):,}", fontsize=10)
     _same_scale(plots)
-    _key_to_the_marks(figure, any(len(found.stops) for found in sides.values()))
+    _marker_legend(figure, any(len(found.stops) for found in sides.values()))
     return figure
 
 
 def gallery_figure(found: Detection, width: float = WIDE) -> Figure:
-    names = _chosen(found)
+    """Draw a few whole tracks, each in its own panel, with their tumbles marked."""
+    names = _shown_tracks(found)
     columns = min(len(names), 2 if width <= NARROW else 4 if len(names) > 6 else 3)
     rows = math.ceil(len(names) / columns)
     figure, plots = panels(width, min(width / columns, 4) * rows + 0.6, rows, columns)
@@ -102,32 +105,30 @@ def gallery_figure(found: Detection, width: float = WIDE) -> Figure:
         plot.set_title(_BEYOND_THE_FONT.sub("?", f"track {name}")[:24], fontsize=9, parse_math=False)
         plot.tick_params(labelsize=8)
         _same_scale([plot])
-    _key_to_the_marks(figure, not found.stops.empty)
+    _marker_legend(figure, not found.stops.empty)
     return figure
 
 
 def field_figure(tracks: Tracks, width: float = WIDE) -> Figure:
-    """Where in the field of view they lie."""
+    """Draw the tracks where they lie in the field of view."""
     figure, (plot,) = panels(width, min(width, 5))
     firsts = np.flatnonzero(~tracks.adjacent) + 1
     pieces = np.split(tracks.positions[:, :2], firsts)
-    colours = pd.factorize(tracks.spots["track"])[0][np.append(0, firsts)] % len(palette.SERIES)
+    numbers = pd.factorize(tracks.spots["track"])[0][np.append(0, firsts)]
     shown = _evenly(np.arange(len(pieces)), _MOST_IN_THE_FIELD)
-    plot.add_collection(
-        LineCollection([pieces[n] for n in shown], colors=[palette.SERIES[n] for n in colours[shown]], linewidths=0.7)
-    )
+    colours = [palette.series_colour(number) for number in numbers[shown]]
+    plot.add_collection(LineCollection([pieces[n] for n in shown], colors=colours, linewidths=0.7))
     plot.set(xlabel="x (µm)", ylabel="y (µm)")
     plot.axis("equal")
     return figure
 
 
 def _histograms(plot: Any, values: Mapping[str, Array], edges: Array, label: str) -> None:
-    """The share in each bin, of all values, also those beyond the last."""
+    """Draw each side's percentage of values per bin. Values beyond the last bin count towards the total."""
     for side, each in values.items():
         if len(each):
-            shares = 100 * np.histogram(each, edges)[0] / len(each)
-            plot.stairs(shares, edges, fill=True, color=_colour(side), alpha=0.15)
-            plot.stairs(shares, edges, color=_colour(side), linewidth=1.5, label=f"{side} (n = {len(each):,})")
+            percentages = 100 * np.histogram(each, edges)[0] / len(each)
+            draw_histogram(plot, percentages, edges, _colour(side), 0.15, f"{side} (n = {len(each):,})")
     plot.set(xlabel=label, xlim=(max(edges[0], 0), edges[-1]), ylim=(0, 1.3 * plot.get_ylim()[1]))
 
 
@@ -137,12 +138,13 @@ def _upper_end(values: Mapping[str, Array], least: float) -> float:
 
 def _legend_or(plot: Any, absence: str) -> None:
     if plot.get_legend_handles_labels()[0]:
-        plot.legend(frameon=False, fontsize=8)
+        plot.legend(**LEGEND)
     else:
         plot.text(0.5, 0.5, absence, transform=plot.transAxes, ha="center", color=palette.MUTED)
 
 
 def distributions_figure(sides: Sides, width: float = WIDE) -> Figure:
+    """Draw the distributions of speed, tumble angle, run time and tumble time."""
     figure, plots = panels(width, 10.0, 4, 1) if width <= NARROW else panels(width, 5.6, 2, 2)
     speed, angle, run, tumble = plots
     speeds = {side: found.run_speeds for side, found in sides.items()}
@@ -158,9 +160,8 @@ def distributions_figure(sides: Sides, width: float = WIDE) -> Figure:
     for side, found in sides.items():
         if len(found.runs):
             seconds, longer = run_survival(found)
-            run.step(
-                seconds, 100 * longer, where="post", color=_colour(side), label=f"{side} (n = {len(found.runs):,})"
-            )
+            label = f"{side} (n = {len(found.runs):,})"
+            run.step(seconds, 100 * longer, where="post", color=_colour(side), label=label)
     run.set(xlabel="run time (s)", ylabel="runs that last longer (%)", ylim=(0, 102))
     run.set_xlim(0, _upper_end({side: found.runs["duration_s"].to_numpy() for side, found in sides.items()}, 1))
     speed.set_ylabel("steps (%)")
@@ -172,6 +173,7 @@ def distributions_figure(sides: Sides, width: float = WIDE) -> Figure:
 
 
 def spreading_figure(sides: Sides, width: float = WIDE) -> Figure:
+    """Draw the direction's autocorrelation and the mean squared displacement, with 95% intervals."""
     figure, plots = panels(width, 5.8, 2, 1) if width <= NARROW else panels(width, 3.2, 1, 2)
     direction, spread = plots
     for plot, curve_of in (direction, direction_correlation), (spread, mean_squared_displacement):
@@ -203,10 +205,10 @@ def tracks_drawings(tracks: Tracks) -> Drawings:
 
 
 def detection_drawings(found: Detection) -> Drawings:
-    """The figures of a detection's report, not yet drawn."""
+    """Return the figures of a detection's report, not yet drawn."""
     return {"tracks": partial(gallery_figure, found)} | _shared_drawings({"measured": found})
 
 
 def comparison_drawings(comparison: Sides) -> Drawings:
-    """The figures of a comparison's report, not yet drawn."""
+    """Return the figures of a comparison's report, not yet drawn."""
     return {"tracks": partial(side_by_side_figure, comparison)} | _shared_drawings(comparison)

@@ -32,7 +32,7 @@ _ENCODING = {
 
 
 def snapshot_frames(result: Result) -> Trajectory:
-    """Through the first tumble, at the moments that the paper shows, or else evenly through the run."""
+    """Choose frames through the first tumble, at the moments that the paper shows, or else evenly through the run."""
     times = result.timeseries["time_tau0"].to_numpy()
     wanted = np.linspace(times[0], times[-1], SNAPSHOTS)
     for event in result.events.dropna(subset=["end_tau0"]).head(1).to_dict("records"):
@@ -45,6 +45,7 @@ def snapshot_frames(result: Result) -> Trajectory:
 
 
 def snapshots(result: Result, camera: str, size: tuple[int, int], legend: bool = False) -> list[Image.Image]:
+    """Draw a run's snapshots, each of `size` pixels. With `legend` the last one names the polymorphs."""
     frames = snapshot_frames(result)
     scene = Scene(result, camera, size, frames)
     return [scene.picture(frame, legend and frame == len(frames) - 1) for frame in range(len(frames))]
@@ -59,7 +60,44 @@ def render(
     overwrite: bool = False,
     progress: ProgressOption = None,
 ) -> Path:
-    """Draw a run as .mp4, .gif or a .png of snapshots. The camera is "follow", "side" or "top"."""
+    """Draw a run as a movie, or as a strip of six snapshots. It needs no display.
+
+    Parameters
+    ----------
+    result : Result
+        A single run. For one member of an ensemble, call `replay` first.
+    out : str or pathlib.Path
+        The file to write. Its ending chooses the format: ".mp4", ".gif", or ".png" for the snapshots. A movie plays 25
+        frames a second. A long run is thinned evenly to 3000 frames in an MP4, and to 200 in a GIF.
+    camera : {"follow", "side", "top"}, default "follow"
+        "follow" moves with the cell. The others stand still, and show the whole path.
+    width : int, optional
+        In pixels, from 300 to 4096. The default is 1280 for MP4, 640 for GIF and 1500 for PNG.
+    overwrite : bool, default False
+        Whether to replace a file that exists.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with a `Progress` before each frame of a movie.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If an argument is not valid, the file exists, or the result has no trajectory.
+    SimulationError
+        If writing or encoding fails on the way. A file that was there is then kept.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"protocol.duration": "0.02 s"})
+    >>> result = tumblelab.run(settings, "cell")
+    >>> tumblelab.render(result, "cell.gif", camera="top", width=320).name
+    'cell.gif'
+    """
     path = Path(out)
     kind = path.suffix.lower()
     if kind not in _MOST_FRAMES:
@@ -111,7 +149,7 @@ def _write_movie(
 
 
 def _encode(pictures: Iterator[bytes], size: tuple[int, int], path: Path) -> None:
-    """Raises OSError unless ffmpeg took every picture without complaint. imageio's writer does not tell."""
+    """Pipe raw pictures through ffmpeg, and raise OSError if it complains. imageio's writer would hide that."""
     import imageio_ffmpeg
 
     try:

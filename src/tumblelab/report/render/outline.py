@@ -1,4 +1,7 @@
-"""Any shape as lines, from its signed distance alone. Only what is near the cell is drawn, however far that swims."""
+"""Any solid as a wire frame: the zero contours of its signed distance on fixed planes, found by contourpy.
+
+Only what is near the cell is traced, so the cost does not depend on how far the cell swims.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -21,7 +24,7 @@ _OFF_FACES = 1e-3  # µm: this keeps the planes off any flat face, whose cut wou
 
 
 class Surroundings(NamedTuple):
-    """Of the cell in each frame: all that is within `reach` of the line from its body to its tail. In µm."""
+    """The region within `reach` of the line from the cell's body to its tail, in each frame. Lengths are in µm."""
 
     ends: Array  # (frames, 2, 3)
     reach: float
@@ -36,21 +39,21 @@ class Surroundings(NamedTuple):
 
     @property
     def spacing(self) -> float:
-        """Of the planes that cut the solids."""
+        """The distance between the planes that cut the solids."""
         return max(self.reach / _CUTS_IN_REACH, _FINEST_SPACING)
 
     def corners(self, frame: int) -> tuple[Array, Array]:
         return self.ends[frame].min(axis=0) - self.reach, self.ends[frame].max(axis=0) + self.reach
 
     def nearness(self, frame: int, points: Array) -> Array:
-        """From 1 on that line to 0 at the reach. viewer.js does the same."""
+        """Return 1 for points on the cell's line, falling to 0 at the reach. viewer.js has the same formula."""
         offsets, along = points - self.ends[frame, 0], self.ends[frame, 1] - self.ends[frame, 0]
-        share = (offsets @ along / (along @ along + 1e-12)).clip(0, 1)
-        return 1 - ((offsets - share[:, None] * along) ** 2).sum(axis=1) / self.reach**2
+        fraction = (offsets @ along / (along @ along + 1e-12)).clip(0, 1)
+        return 1 - ((offsets - fraction[:, None] * along) ** 2).sum(axis=1) / self.reach**2
 
 
 def wire_frame(result: Result, frames: Trajectory, frame: int = 0, layout: Layout | None = None) -> Array:
-    """Segments (n, 2, 3) in µm, where fixed planes cut the curved solids around the cell in this frame.
+    """Return the segments (n, 2, 3), in µm, where fixed planes cut the curved solids around the cell in this frame.
 
     A `layout` that is kept from frame to frame spares a chip from tracing its walls again.
     """
@@ -65,9 +68,9 @@ def wire_frame(result: Result, frames: Trajectory, frame: int = 0, layout: Layou
 
 
 def wire_blocks(layout: Layout, around: Surroundings, most_segments: int) -> dict[str, Any]:
-    """For the viewer: the wire frame along the whole path, in blocks, of which those that look alike are stored once.
+    """Return the wire frame along the whole path for the viewer, in blocks. Equal blocks are stored once.
 
-    A segment's ends take a byte per coordinate. After `most_segments` no block is added, and it `isWhole` no more.
+    A segment's ends take a byte per coordinate. After `most_segments` no block is added, and `isWhole` is false.
     """
     wanted = _CUTS_PER_BLOCK * around.spacing
     sizes = np.array([_block_size(span.length, wanted) if span.repeats else wanted for span in layout.spans])
@@ -109,7 +112,7 @@ def wire_blocks(layout: Layout, around: Surroundings, most_segments: int) -> dic
 
 
 def _block_size(period: float, wanted: float) -> float:
-    """A whole number of blocks makes a period, or a whole number of periods a block."""
+    """Return a size near `wanted` such that whole blocks make a period, or whole periods make a block."""
     return period / round(period / wanted) if period > wanted else period * round(wanted / period)
 
 

@@ -1,4 +1,4 @@
-"""Shaded spheres into an image with a depth buffer. It needs no display and no GPU."""
+"""Ray casting of capsules into an image with a depth buffer. It needs no display and no GPU."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from tumblelab.simd.vec3 import Vec3, dot
 
 
 class Canvas(NamedTuple):
-    """Its width is a whole number of vectors. Depth grows towards the eye, in pixels."""
+    """An image whose width is a whole number of SIMD vectors. Depth grows towards the eye, in pixels."""
 
     colour: Array  # (3, height, width)
     depth: Array  # (height, width)
@@ -18,7 +18,7 @@ class Canvas(NamedTuple):
 
 @inline
 def _shade(colour: Vec3, normal: Vec3) -> Vec3:
-    """Ambient light, a lamp at the upper left, and its highlight."""
+    """Return a surface's colour under ambient light and a lamp at the upper left, with the lamp's highlight."""
     diffuse = maximum(dot(normal, Vec3(-0.35, -0.55, 0.76)), 0.0)
     gleam = maximum(dot(normal, Vec3(-0.19, -0.29, 0.94)), 0.0)
     for _ in range(5):
@@ -28,7 +28,7 @@ def _shade(colour: Vec3, normal: Vec3) -> Vec3:
 
 @kernel
 def draw_capsules(canvas: Canvas, starts: Array, ends: Array, radii: Array, colours: Array, flat: bool) -> None:
-    """Each is the set of spheres between two points, in pixels. `flat` paints them unshaded and behind all else."""
+    """Draw capsules between `starts` and `ends`, in pixels. `flat` paints them unshaded and behind all else."""
     height, width = canvas.depth.shape
     for n in range(len(radii)):
         start, edge, radius = column(starts, n), column(ends, n) - column(starts, n), radii[n]
@@ -43,11 +43,11 @@ def draw_capsules(canvas: Canvas, starts: Array, ends: Array, radii: Array, colo
                 # The sphere that this ray meets first: where it meets the endless cylinder, or else at an end.
                 along = x * axis.x + y * axis.y
                 aside = maximum(radius**2 - (x * x + y * y - along * along * (1.0 / level)), 0.0)
-                place = clamp(along * (1.0 / level) + sqrt(aside) * (axis.z / level**0.5), 0.0, length)
-                x, y = x - place * axis.x, y - place * axis.y
+                centre = clamp(along * (1.0 / level) + sqrt(aside) * (axis.z / level**0.5), 0.0, length)
+                x, y = x - centre * axis.x, y - centre * axis.y
                 rise = radius**2 - x * x - y * y
                 z = sqrt(maximum(rise, 0.0))
-                depth, old = z + place * axis.z + start.z - 1e6 * flat, load(canvas.depth, (row, first))
+                depth, old = z + centre * axis.z + start.z - 1e6 * flat, load(canvas.depth, (row, first))
                 seen = (rise > 0.0) & (depth > old)
                 if any_lane(seen):
                     normal = Vec3(x, y, z) * (1.0 / radius)

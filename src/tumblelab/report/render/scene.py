@@ -35,23 +35,24 @@ _LONGEST_LAG = 1.5  # µm of the path over which the following camera averages
 
 
 def wall_heights(result: Result) -> list[float]:
-    """Of flat walls, in µm."""
+    """Return the z of each flat wall, in µm."""
     return [z * A0_IN_UM for z in solids_of(result.settings).flat_walls or ()]
 
 
-def form_colours(result: Result) -> dict[str, str]:
+def polymorph_legend(result: Result) -> dict[str, str]:
+    """Return the colour of each polymorph of a run's flagella, by its name."""
     names = result.settings.flagella.polymorph_names
     return dict(zip(names, palette.polymorph_colours(len(names)), strict=True))
 
 
 def body_ends(result: Result, frames: Trajectory) -> Array:
-    """The centres of the rear and the front sphere in each frame, shape (frames, 2, 3), in µm."""
+    """Return the centres of the body's rear and front caps in each frame, with shape (frames, 2, 3), in µm."""
     half_span = (result.settings.body.length - result.settings.body.width) / 2 * A0_IN_UM
     return frames.body_position[:, None] + frames.body_axis[:, None] * [[-half_span], [half_span]]
 
 
 def view_axes(result: Result, camera: str) -> Array:
-    """The rows are the picture's right, its down and the way to the eye. The cell starts out swimming to the right."""
+    """Return the camera's axes as rows: right, down and towards the eye. The cell starts out swimming to the right."""
     headings = result.timeseries[["ux", "uy", "uz"]].to_numpy()
     right = np.array([*headings[0, :2], 0]) + np.array([1e-9, 0, 0])
     up, in_bulk = np.array([0.0, 0.0, 1.0]), result.settings.geometry.kind == "bulk"
@@ -77,7 +78,10 @@ def _font(size: int) -> Any:
 
 
 class Scene:
-    """All of `frames` fit into the picture. "side" and "top" stand still; "follow" moves along."""
+    """A run as one camera sees it, scaled so that the cell fits into the picture in all of `frames`.
+
+    The cameras "side" and "top" stand still, and "follow" moves with the cell. The projection is orthographic.
+    """
 
     def __init__(self, result: Result, camera: str, size: tuple[int, int], frames: Trajectory) -> None:
         if camera not in CAMERAS:
@@ -109,7 +113,7 @@ class Scene:
         starts = np.vstack([self._ends[frame, 0], trajectory.beads[frame, heads - 1]])
         ends = np.vstack([self._ends[frame, 1], trajectory.beads[frame, heads]])
         radii = np.append(self._radius, np.full(len(heads), max(FILAMENT_RADIUS, 0.9 / self._scale)))
-        tones = np.array([to_rgb(colour) for colour in (*form_colours(self._result).values(), palette.BODY)])
+        tones = np.array([to_rgb(colour) for colour in (*polymorph_legend(self._result).values(), palette.BODY)])
         if not self._layout.is_curved:
             self._draw_walls(canvas, frame, starts, ends, radii)
         elif self._camera == "follow":
@@ -124,9 +128,8 @@ class Scene:
 
     def _pixels(self, points: Array, frame: int) -> Array:
         middle = np.array([*self._size, 0]) / 2
-        return np.ascontiguousarray(
-            (((points @ self._axes.T - self._centres[frame]) * self._scale + middle) * _OVERSAMPLING).T
-        )
+        pixels = (points @ self._axes.T - self._centres[frame]) * self._scale + middle
+        return np.ascontiguousarray(pixels.T * _OVERSAMPLING)
 
     def _draw(
         self, canvas: Canvas, frame: int, starts: Array, ends: Array, radii: Array, colours: Array, flat: bool = False
@@ -136,24 +139,22 @@ class Scene:
         draw_capsules(canvas, self._pixels(starts, frame), self._pixels(ends, frame), pixels, paints, flat)
 
     def _draw_wires(self, canvas: Canvas, frame: int) -> None:
-        """Behind the cell, and paler the further they are from it."""
+        """Draw curved solids as a wire frame behind the cell, paler with the distance from it."""
         wires = wire_frame(self._result, self._frames, frame, self._layout)
         if len(wires):
             nearness = self._around.nearness(frame, wires[:, 0])[:, None]
-            colours, radii = (
-                1 - nearness * (1 - np.array(to_rgb(palette.WIRE))),
-                np.full(len(wires), 0.55 / self._scale),
-            )
+            colours = 1 - nearness * (1 - np.array(to_rgb(palette.WIRE)))
+            radii = np.full(len(wires), 0.55 / self._scale)
             self._draw(canvas, frame, wires[:, 0], wires[:, 1], radii, colours, flat=True)
 
     def _coordinates(self, canvas: Canvas, frame: int) -> tuple[Array, Array]:
-        """Of the canvas's columns and rows, in µm to the right and down."""
+        """Return the coordinates of the canvas's columns and rows, in µm to the right and down."""
         rows, columns = (np.arange(side) / _OVERSAMPLING for side in canvas.depth.shape)
         right, down = self._centres[frame][:2]
         return (columns - self._size[0] / 2) / self._scale + right, (rows - self._size[1] / 2) / self._scale + down
 
     def _draw_shaded_solids(self, canvas: Canvas) -> None:
-        """For a camera that stands still, and looks along an axis."""
+        """Draw curved solids in shades of grey, for a fixed camera that looks along an axis."""
         if self._backdrop is None:
             x, y = self._coordinates(canvas, 0)
             tone = shade(self._layout, (0, 1 if self._camera == "top" else 2), (x, -y))
@@ -161,7 +162,7 @@ class Scene:
         canvas.colour[:] = self._backdrop
 
     def _draw_walls(self, canvas: Canvas, frame: int, starts: Array, ends: Array, radii: Array) -> None:
-        """From the side a wall is a band. From above, the floor has a grid and the cell's shadow."""
+        """Draw flat walls: as bands from the side, and otherwise as a floor with a grid and the cell's shadow."""
         heights = wall_heights(self._result)
         if not heights:
             return
@@ -175,13 +176,10 @@ class Scene:
         depth = (heights[0] - y * down[2]) / eye[2]
         lines = np.zeros(canvas.depth.shape, bool)
         for axis in 0, 1:
-            along = (x * right[axis] / _GRID_SPACING).astype("f4") + (
-                (y * down[axis] + depth * eye[axis]) / _GRID_SPACING
-            ).astype("f4")
-            per_pixel = math.hypot(right[axis], down[axis] - down[2] * eye[axis] / eye[2]) / (
-                self._scale * _GRID_SPACING
-            )
-            lines |= abs(along - np.rint(along)) < 0.5 * per_pixel
+            of_column, of_row = x * right[axis], y * down[axis] + depth * eye[axis]
+            along = (of_column / _GRID_SPACING).astype("f4") + (of_row / _GRID_SPACING).astype("f4")
+            um_per_pixel = math.hypot(right[axis], down[axis] - down[2] * eye[axis] / eye[2]) / self._scale
+            lines |= abs(along - np.rint(along)) < 0.5 * um_per_pixel / _GRID_SPACING
         for channel, plain, line in zip(canvas.colour, to_rgb(palette.WALL), to_rgb(palette.WALL_GRID), strict=True):
             channel[:] = np.where(lines, line, plain)
         if self._camera == "follow":
@@ -200,20 +198,24 @@ class Scene:
         pen.rectangle(corner, palette.INK)
         pen.text((margin, corner[1] - 2), f"{bar:g} µm", palette.INK, font, "ld")
         right = width - margin
-        for form, colour in reversed(form_colours(result).items()) if legend else ():
-            pen.text((right, height - margin), form, colour, font, "rs")
-            right -= font.getlength(form) + size
+        for name, colour in reversed(polymorph_legend(result).items()) if legend else ():
+            pen.text((right, height - margin), name, colour, font, "rs")
+            right -= font.getlength(name) + size
 
 
 def clock_zero(result: Result) -> float:
-    """The paper times a single tumble from its reversal. Seconds, and all else, count from the first frame."""
+    """Return the time that is shown as zero, in τ0.
+
+    A single tumble in simulation units is timed from its reversal, as in the paper. All else counts from the first
+    frame.
+    """
     starts, settings = result.events["start_tau0"].dropna(), result.settings
     as_in_paper = settings.protocol.kind == "tumble" and not settings.in_laboratory_units
     return float(starts.iloc[0]) if as_in_paper and len(starts) else 0.0
 
 
 def clock_texts(result: Result, frames: Trajectory) -> list[str]:
-    """The time of each frame, and the motors that are reversed in it."""
+    """Return a caption for each frame, with its time and the motors that are reversed in it."""
     settings, times = result.settings, frames.time_tau0 - clock_zero(result)
     if settings.in_laboratory_units:
         times = times * settings.scales.tau0_s

@@ -12,12 +12,12 @@ _LAYERS = 40  # along the line of sight
 _MOST_LAYERED_SAMPLES = 360  # along each side of a picture that needs those layers
 _LEAST_SAMPLES = 48  # in a period
 _BOLDNESS = 1.5  # of a pixel that a solid only touches
-_LEAST_CONTRAST = 1e-3  # in the solid share of the line of sight: less is not brought out
+_LEAST_CONTRAST = 1e-3  # in the solid fraction of the line of sight: less is not brought out
 _LEAST_TONE = 0.6  # of the thickest part, if the line of sight is nowhere all solid
 
 
 def shade(layout: Layout, axes: Sequence[int], pixels: Sequence[Array]) -> Array:
-    """From 0 where the line of sight meets the least solid, to 1 where it meets nothing else.
+    """Return each pixel's tone: 0 where the line of sight meets the least solid, and 1 where it is all solid.
 
     `pixels` has the evenly spaced centres of the picture's columns and of its rows, along these two `axes`, in µm. A
     solid is drawn up to a pixel larger than it is, so that none falls between the pixels.
@@ -32,13 +32,13 @@ def shade(layout: Layout, axes: Sequence[int], pixels: Sequence[Array]) -> Array
     most = max(map(len, pixels)) if depth.is_uniform else _MOST_LAYERED_SAMPLES
     samples = [_samples(span, each, most) for span, each in zip(spans, pixels, strict=True)]
     blur = min((width for width, span in zip(widths, spans, strict=True) if not span.is_uniform), default=1.0)
-    tone = _solid_share(layout, dict(zip(axes, samples, strict=True)), sight, min(blur, layout.furthest / 2))
+    tone = _solid_fraction(layout, dict(zip(axes, samples, strict=True)), sight, min(blur, layout.furthest / 2))
     if depth.is_uniform:
         tone = (_BOLDNESS * tone).clip(max=1)
     else:
         tone = (tone - tone.min()) / max(np.ptp(tone), _LEAST_CONTRAST) * max(tone.max(), _LEAST_TONE)
     for side, (span, sampled, wanted) in enumerate(zip(spans, samples, pixels, strict=True)):
-        tone = _resampled(tone, side, span, sampled, wanted)
+        tone = _interpolated(tone, side, span, sampled, wanted)
     return tone.T
 
 
@@ -47,7 +47,7 @@ def _is_tiled(span: Span, pixels: Array) -> bool:
 
 
 def _samples(span: Span, pixels: Array, most: int) -> Array:
-    """One period stands for all, and one point for an axis along which nothing changes."""
+    """Return where to sample along one axis: one period if the solids repeat, and one point if they are uniform."""
     if span.is_uniform:
         return np.zeros(1)
     if _is_tiled(span, pixels):
@@ -56,25 +56,25 @@ def _samples(span: Span, pixels: Array, most: int) -> Array:
     return np.linspace(pixels.min(), pixels.max(), min(len(pixels), most))
 
 
-def _solid_share(layout: Layout, samples: dict[int, Array], sight: int, blur: float) -> Array:
-    """Of each line of sight. Between two layers the distance is taken to change linearly."""
+def _solid_fraction(layout: Layout, samples: dict[int, Array], sight: int, blur: float) -> Array:
+    """Return the fraction of each line of sight that is solid. The distance is linear between two layers."""
 
-    def layer(place: float) -> Array:
-        grid = samples | {sight: np.array([place])}
+    def layer(position: float) -> Array:
+        grid = samples | {sight: np.array([position])}
         return layout.distance_on_grid(grid[0], grid[1], grid[2]).squeeze(sight)
 
     depth = layout.spans[sight]
     before, total = layer(depth.low), np.zeros(())
-    places = np.linspace(depth.low, depth.high, 2 if depth.is_uniform else _LAYERS + 1)[1:]
-    for place in places:
-        after = before if depth.is_uniform else layer(place)
+    depths = np.linspace(depth.low, depth.high, 2 if depth.is_uniform else _LAYERS + 1)[1:]
+    for position in depths:
+        after = before if depth.is_uniform else layer(position)
         total = total + ((blur - np.minimum(before, after)) / (blur + abs(after - before))).clip(0, 1)
         before = after
-    return total / len(places)
+    return total / len(depths)
 
 
-def _resampled(tone: Array, side: int, span: Span, samples: Array, pixels: Array) -> Array:
-    """Along one side of the picture. A period is first smoothed over a pixel, or else the two would beat."""
+def _interpolated(tone: Array, side: int, span: Span, samples: Array, pixels: Array) -> Array:
+    """Interpolate samples to the pixels along one side. A period is first smoothed over a pixel, against moiré."""
     if span.is_uniform:
         return tone.repeat(len(pixels), side)
     step = samples[1] - samples[0]

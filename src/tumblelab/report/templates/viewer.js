@@ -9,7 +9,7 @@
   const [LEAST_ZOOM, MOST_ZOOM, ZOOM_STEP] = [0.005, 12, 1.5];
   const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   const points = new Int16Array(bytes(data.points).buffer);
-  const forms = bytes(data.forms);
+  const polymorphs = bytes(data.polymorphs);
   const patterns = data.wires.patterns.map(bytes);
   const frames = data.times.length;
   const perFrame = points.length / frames / 3; // the body's two ends, then the beads
@@ -80,8 +80,8 @@
     const [low, high] = [tail.map((value) => Math.min(value, 0) - range), tail.map((value) => Math.max(value, 0) + range)];
     const paths = Array.from({ length: WIRE_SHADES }, () => new Path2D());
     for (const ends of wiresBetween(low, high, centre)) {
-      const share = Math.min(Math.max(dot(ends[0], tail) / (dot(tail, tail) || 1), 0), 1);
-      const offset = mix(ends[0], 1, tail, -share);
+      const fraction = Math.min(Math.max(dot(ends[0], tail) / (dot(tail, tail) || 1), 0), 1);
+      const offset = mix(ends[0], 1, tail, -fraction);
       const path = paths[Math.floor((dot(offset, offset) / range ** 2) * WIRE_SHADES)];
       if (!path) continue;
       const [from, to] = ends.map(project);
@@ -132,12 +132,12 @@
     const along = mix(front, 1, rear, -1);
     const behindBody = (point) => {
       const offset = mix(point, 1, rear, -1);
-      const share = Math.min(Math.max(dot(offset, along) / (dot(along, along) || 1), 0), 1);
-      return offset[2] < share * along[2];
+      const fraction = Math.min(Math.max(dot(offset, along) / (dot(along, along) || 1), 0), 1);
+      return offset[2] < fraction * along[2];
     };
     const segments = data.flagella.flatMap(([start, stop]) =>
       beads.slice(start + 1, stop).map((head, n) => {
-        const colour = data.colours.forms[forms[frame * beads.length + start + 1 + n]];
+        const colour = data.colours.polymorphs[polymorphs[frame * beads.length + start + 1 + n]];
         return { head, tail: beads[start + n], colour, behind: behindBody(head) };
       }),
     );

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tumblelab.results.statistics import share
+from tumblelab.results.statistics import proportion
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.random import RandomKey
@@ -60,7 +60,7 @@ def missed_shares(table: pd.DataFrame) -> pd.DataFrame:
     """The share of tumbles that is missed, with its 95% interval, by place, rule, dimensions and frame rate."""
     rows = []
     for (place, events), (rule, dimensions, rate) in itertools.product(table.groupby("geometry.kind"), _VIEWS):
-        if missed := share(events[_column(rule, dimensions, rate)].dropna() == 0):
+        if missed := proportion(events[_column(rule, dimensions, rate)].dropna() == 0):
             low, high = missed["interval"]
             view = {"place": place, "rule": rule, "dimensions": dimensions, "frames_per_s": rate}
             rows.append(view | {"missed": missed["fraction"], "low": low, "high": high, "events": missed["count"]})

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from tumblelab.report import palette
-from tumblelab.report.plots.run import WIDE, panels
-from tumblelab.report.reference import BERG_BROWN_COUNTS, BERG_BROWN_EDGES
+from tumblelab.report.plots.distributions import ANGLE_EDGES, BERG_BROWN_COUNTS
+from tumblelab.report.plots.panels import WIDE, panels
 from tumblelab.results.formatting import with_interval
 from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, deviation
@@ -173,14 +173,14 @@ def scorecard_figure(stored: Stored) -> Figure | None:
     found = in_film(tracked_tumbles(bulk), BERG_BROWN)["angle_deg"]
     angles.stairs(
         BERG_BROWN_COUNTS / BERG_BROWN_COUNTS.sum(),
-        BERG_BROWN_EDGES,
+        ANGLE_EDGES,
         fill=True,
         color=palette.REVERSED_SPAN,
         label="Berg and Brown, model-digitised",
     )
     angles.stairs(
-        np.histogram(found, BERG_BROWN_EDGES)[0] / max(len(found), 1),
-        BERG_BROWN_EDGES,
+        np.histogram(found, ANGLE_EDGES)[0] / max(len(found), 1),
+        ANGLE_EDGES,
         color=palette.ACCENT,
         label="ours, by their rule",
     )

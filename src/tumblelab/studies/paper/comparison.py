@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from tumblelab.report.plots.run import smoothed_speed
+from tumblelab.report.plots.time_series import smoothed_speed
 from tumblelab.results.formatting import with_interval
-from tumblelab.results.statistics import deviation, share
+from tumblelab.results.statistics import deviation, proportion
 from tumblelab.settings.units import tau0_in_seconds
 from tumblelab.studies.estimates import Row, estimate, judged_row, percentage
 from tumblelab.studies.stored import Stored
@@ -23,7 +23,7 @@ def _number(name: str, paper: str, column: Any, form: str, statistic: Callable[.
 
 
 def _share(name: str, paper: str, flags: Any) -> Iterator[Row]:
-    if found := share(flags):
+    if found := proportion(flags):
         yield judged_row(name, paper, percentage(flags), found["count"])
 
 

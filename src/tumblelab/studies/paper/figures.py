@@ -13,16 +13,9 @@ from tumblelab.fitting.page import slices_figure
 from tumblelab.fitting.result import Fit
 from tumblelab.report import palette
 from tumblelab.report.plots.distributions import Groups, angle_histogram, angle_scatter
-from tumblelab.report.plots.run import (
-    SPEED_LABEL,
-    WIDE,
-    draw_paths,
-    mark_encounters,
-    mark_tumbles,
-    panels,
-    smoothed_speed,
-    time_axis,
-)
+from tumblelab.report.plots.panels import SPEED_LABEL, WIDE, panels
+from tumblelab.report.plots.path import draw_paths
+from tumblelab.report.plots.time_series import mark_encounters, mark_tumbles, smoothed_speed, time_axis
 from tumblelab.results.result import Result
 from tumblelab.studies.e_coli.overlooked import missed_shares
 from tumblelab.studies.e_coli.scorecard import scorecard_figure

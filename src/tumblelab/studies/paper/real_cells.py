@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from tumblelab.report import palette
 from tumblelab.report.plots.distributions import angle_histogram
-from tumblelab.report.plots.run import SPEED_LABEL, WIDE, panels
+from tumblelab.report.plots.panels import SPEED_LABEL, WIDE, panels
 from tumblelab.results.statistics import by_point, deviation
 from tumblelab.settings.units import A0_IN_UM, tau0_in_seconds
 from tumblelab.simulation.measure.events import REBUNDLED, STATUSES

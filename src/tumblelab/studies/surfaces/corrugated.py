@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tumblelab.report import palette
-from tumblelab.report.plots.run import WIDE
+from tumblelab.report.plots.panels import WIDE
 from tumblelab.results.formatting import with_interval
 from tumblelab.settings.loading import change_settings
 from tumblelab.settings.units import A0_IN_UM

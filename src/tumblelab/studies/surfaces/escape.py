@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from tumblelab.report import palette
-from tumblelab.report.plots.run import WIDE, panels
+from tumblelab.report.plots.panels import WIDE, panels
 from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.results.formatting import with_interval
 from tumblelab.simd.memory import Array

@@ -1,4 +1,4 @@
-"""What templates/viewer.js draws."""
+"""The data for a page's 3D viewer, which templates/viewer.js draws."""
 
 from typing import Any
 
@@ -7,7 +7,14 @@ import numpy as np
 from tumblelab.report import palette
 from tumblelab.report.pages.html import encoded
 from tumblelab.report.render.outline import Surroundings, wire_blocks
-from tumblelab.report.render.scene import FILAMENT_RADIUS, body_ends, clock_texts, form_colours, view_axes, wall_heights
+from tumblelab.report.render.scene import (
+    FILAMENT_RADIUS,
+    body_ends,
+    clock_texts,
+    polymorph_legend,
+    view_axes,
+    wall_heights,
+)
 from tumblelab.results.layout import Layout
 from tumblelab.results.result import Result
 from tumblelab.settings.units import A0_IN_UM
@@ -16,7 +23,7 @@ _UNIT = 0.002  # µm: positions are 16-bit integers, measured from the body
 
 
 def viewer_data(result: Result, most_points: int) -> dict[str, Any]:
-    """Frames are left out evenly until `most_points` are left, each of which takes 9 bytes of the page."""
+    """Return a run's data for the viewer, thinned evenly to `most_points` points. Each takes 9 bytes of the page."""
     trajectory = result.evenly_spaced_frames(most_points // (sum(result.settings.flagella.bead_counts) + 30))
     centres = trajectory.body_position
     points = np.concatenate([body_ends(result, trajectory), trajectory.beads], axis=1) - centres[:, None]
@@ -27,8 +34,8 @@ def viewer_data(result: Result, most_points: int) -> dict[str, Any]:
         "centres": centres.round(3).tolist(),
         "unit": _UNIT,
         "points": encoded(np.rint(points / _UNIT).clip(-32767, 32767).astype("<i2").tobytes()),
-        "forms": encoded(trajectory.polymorph.astype(np.uint8).tobytes()),
-        "formNames": list(form_colours(result)),
+        "polymorphs": encoded(trajectory.polymorph.astype(np.uint8).tobytes()),
+        "polymorphNames": list(polymorph_legend(result)),
         "flagella": [[beads.start, beads.stop] for beads in trajectory.flagella],
         "bodyRadius": result.settings.body.width / 2 * A0_IN_UM,
         "filamentRadius": FILAMENT_RADIUS,
@@ -36,7 +43,7 @@ def viewer_data(result: Result, most_points: int) -> dict[str, Any]:
         "wires": wires | {"patterns": list(map(encoded, wires["patterns"]))},
         "axes": view_axes(result, "follow").tolist(),
         "colours": {
-            "forms": list(form_colours(result).values()),
+            "polymorphs": list(polymorph_legend(result).values()),
             "body": palette.BODY,
             "grid": palette.WALL_GRID,
             "ink": palette.INK,
