@@ -13,7 +13,8 @@ from tumblelab import Simulation, load_settings
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.geometry import Bulk
 from tumblelab.simulation.measure.encounters import WallZones, find_encounters
-from tumblelab.simulation.measure.observables import angle_between, in_plane_angle, smallest_moment, turn_about
+from tumblelab.simulation.measure.kernels import turn_about
+from tumblelab.simulation.measure.observables import angle_between, in_plane_angle, smallest_moment
 from tumblelab.simulation.measure.sampling import Sampler
 
 

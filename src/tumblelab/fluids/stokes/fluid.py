@@ -28,6 +28,7 @@ from tumblelab.fluids.stokes.noise import make_waves
 from tumblelab.fluids.stokes.parameters import StokesParameters
 from tumblelab.geometry import Bulk, Shape, Slit, Wall, signed_distance
 from tumblelab.physics.markers import marker_friction, marker_radius
+from tumblelab.simd.dispatch import RepeatedCall
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros, padded
 
 _PROBE_RADIUS = 0.25  # a0
@@ -81,24 +82,16 @@ class StokesFluid:
             last_substep=np.zeros(1),
             wall_impulse=np.zeros((2, 2, 3)),
         )
-        self.waves = make_waves()
+        self.waves, self._swim = make_waves(), RepeatedCall(swim)
         self.wall_blobs: WallBlobs | None = None
         self.discretise_solids()
 
     def advance(self, steps: int) -> tuple[int, int]:
         done, status = 0, OK
         while done < steps and status == OK:
-            parts = (
-                self.cell,
-                self.solids,
-                self.walls,
-                self.wall_blobs,
-                self.blobs,
-                self.coupling,
-                self.langevin,
-                self.waves,
-            )
-            taken, status = swim(*parts, steps - done)
+            surroundings = self.solids, self.walls, self.wall_blobs
+            parts = self.cell, *surroundings, self.blobs, self.coupling, self.langevin, self.waves
+            taken, status = self._swim(parts, steps - done)
             done += taken
             if self.wall_blobs and self.wall_blobs.are_stale[0]:
                 self.discretise_solids()

@@ -35,14 +35,6 @@ def is_bundled(flagella: list[Array], helix_radius: float, symmetric: bool) -> b
     return close and (symmetric or len({axes[2] @ (half[:, -1] - half[:, 0]) > 0 for half in halves}) == 1)
 
 
-def turn_about(axis: Array, before: Array, after: Array) -> float:
-    """The angle, within ±π, by which a set of vectors has turned about a unit axis."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (products := before @ after.T).tolist()
-    x, y, z = axis.tolist()
-    sine = x * (yz - zy) + y * (zx - xz) + z * (xy - yx)
-    return math.atan2(sine, xx + yy + zz - float(axis @ products @ axis))
-
-
 def angle_between(a: Array, b: Array) -> float:
     """In degrees. Between the orientations before and after a tumble, this is γ."""
     return math.degrees(math.atan2(float(np.linalg.norm(np.cross(a, b))), float(np.dot(a, b))))

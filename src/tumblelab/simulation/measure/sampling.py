@@ -8,12 +8,11 @@ import numpy as np
 
 from tumblelab.cell.state import Cell, flagellum_slots
 from tumblelab.geometry import Bulk, Shape, nearest_surface
-from tumblelab.physics.polymorphs import CURLY
+from tumblelab.physics.polymorphs import CURLY, NORMAL
 from tumblelab.settings.derived import is_coarse
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.measure.gyration import measure_joints, smallest_moment_of_beads
-from tumblelab.simulation.measure.observables import turn_about, unit
+from tumblelab.simulation.measure.kernels import advance_along, measure_joints, measure_pose, turn_about
 
 
 class Sample(NamedTuple):
@@ -31,7 +30,7 @@ class Sample(NamedTuple):
 
     @property
     def all_normal(self) -> bool:
-        return not self.polymorph_fractions[:, 1:].any()
+        return all(fraction == 1 for fraction in self.polymorph_fractions[:, NORMAL].tolist())
 
     def curly_fraction(self, flagellum: int) -> float:
         return float(self.polymorph_fractions[flagellum, CURLY])
@@ -52,59 +51,23 @@ def sample_interval(settings: Settings) -> float:
 
 
 class Sampler:
+    """Call it with the solids to get a `Sample` of the cell."""
+
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self._beads = np.flatnonzero(cell.filaments.is_used)
         self._joints = np.flatnonzero(cell.filaments.is_joint)
         self._joint_counts = np.array([slots.stop - slots.start - 2 for slots in flagellum_slots(cell)], int)
-        self._polymorphs = len(cell.elasticity.polymorphs)
 
     def __call__(self, solids: Shape) -> Sample:
-        cell, count = self._cell, len(self._joint_counts)
-        axes, body = _axes(*cell.body.orientation.tolist()), cell.body.position
-        tail = body.copy()
-        moment = smallest_moment_of_beads(cell.filaments.position, self._beads, tail) if count else math.nan
-        curvature, polymorph_fractions = (
-            np.empty((3, len(self._joints)), np.float32),
-            np.empty((count, self._polymorphs)),
-        )
-        measure_joints(
-            cell.filaments.tangent,
-            cell.loads.polymorph,
-            self._joints,
-            self._joint_counts,
-            curvature,
-            polymorph_fractions,
-        )
-        centre = cell.origin + body
-        height, normal = (math.nan, np.zeros(3)) if isinstance(solids, Bulk) else nearest_surface(solids, centre)
-        return Sample(
-            centre=centre,
-            midpoint=cell.origin + (body + tail) / 2,
-            orientation=unit(body - tail) if count else axes[:, 2],
-            body_axes=axes,
-            curvature=curvature,
-            moment=moment,
-            polymorph_fractions=polymorph_fractions,
-            height=height,
-            normal=normal,
-        )
-
-
-def _axes(x: float, y: float, z: float, w: float) -> Array:
-    """A quaternion's matrix. This runs at every sample, where scipy's Rotation would double the cost."""
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-        ]
-    )
-
-
-def advance_along(before: Sample, after: Sample) -> float:
-    """How far the midpoint has moved along û."""
-    return float((after.midpoint - before.midpoint) @ (before.orientation + after.orientation)) / 2
+        cell, joints, counts = self._cell, self._joints, self._joint_counts
+        body, filaments, pose = cell.body, cell.filaments, np.empty((6, 3))
+        moment = measure_pose(filaments.position, self._beads, cell.origin, body.position, body.orientation, pose)
+        curvature = np.empty((3, len(joints)), np.float32)
+        fractions = np.empty((len(counts), len(cell.elasticity.polymorphs)))
+        measure_joints(filaments.tangent, cell.loads.polymorph, joints, counts, curvature, fractions)
+        height, normal = (math.nan, np.zeros(3)) if isinstance(solids, Bulk) else nearest_surface(solids, pose[0])
+        return Sample(pose[0], pose[1], pose[2], pose[3:], curvature, moment, fractions, height, normal)
 
 
 @dataclass
@@ -123,7 +86,7 @@ class RunAverages:
     def add(self, before: Sample, after: Sample, elapsed: float, far: float = math.inf) -> None:
         """Beyond the height `far`, the cell has left the wall."""
         self.time += elapsed
-        self.distance += advance_along(before, after)
+        self.distance += advance_along(before.midpoint, after.midpoint, before.orientation, after.orientation)
         self.bundle_turn -= self.sense * turn_about(after.orientation, before.curvature, after.curvature)
         self.body_turn += self.sense * turn_about(after.orientation, before.body_axes, after.body_axes)
         self.moment_sum += after.moment * elapsed

@@ -7,7 +7,8 @@ import numpy as np
 
 from tumblelab.cell.state import flagellum_slots
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.measure.observables import angle_between, smallest_moment, turn_about, unit
+from tumblelab.simulation.measure.kernels import turn_about
+from tumblelab.simulation.measure.observables import angle_between, smallest_moment, unit
 from tumblelab.simulation.simulation import Simulation
 
 _PERIODS = 60
