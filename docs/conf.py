@@ -1,11 +1,13 @@
 """The manual as a site. `make site` builds it into build/site, which needs neither a server nor a network."""
 
 import os
-import re
+import sys
 from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).parent))
+
 project = html_title = "tumblelab"
-extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "api_pages"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 
 # Headings get the anchors that they have in a repository's viewer, so that one link serves both.
@@ -22,19 +24,17 @@ nb_execution_raise_on_error = True
 default_role = "literal"  # what backticks mean in the docstrings
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+autosummary_generate = False  # api_pages.py writes the pages
 add_module_names = False
+maximum_signature_line_length = 80
+toc_object_entries_show_parents = "hide"
+napoleon_google_docstring = False
+napoleon_use_rtype = False
 
 html_theme = "furo"
 html_show_copyright = False
 html_static_path = ["style"]
 html_css_files = ["site.css"]
-
-OVERVIEW = Path(__file__).with_name("python.md").read_text(encoding="utf-8")
-
-
-def skip_internals(app, what, name, member, skip, options):
-    """What python.md does not name is not public."""
-    return skip or not re.search(rf"`{name}[`(]", OVERVIEW)
 
 
 def use_executed_notebook(app, page, source):
@@ -45,4 +45,3 @@ def use_executed_notebook(app, page, source):
 
 def setup(app):
     app.connect("source-read", use_executed_notebook)
-    app.connect("autodoc-skip-member", skip_internals)

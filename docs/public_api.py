@@ -14,6 +14,17 @@ import typing
 import tumblelab
 from tumblelab.settings.schema import Section
 
+# By task: the names, and the pages of the manual. A class that is only returned follows the name that returns it.
+TASKS = {
+    "Describe a cell": ("load_settings change_settings settings_to_toml Settings", "settings"),
+    "Simulate": ("run run_ensemble resume replay Simulation Progress", "ensembles outputs"),
+    "Read and show results": ("load Result plot write_report render", "outputs"),
+    "Measure tracks": ("read_tracks observe Tracks detect_tumbles", "track-files tracks"),
+    "Compare and fit": ("compare fit Fit", "tracks fitting"),
+    "Extend the model": ("CellView register_motor_law register_shape", "plugins"),
+    "Check the physics": ("validate reproduce redraw", "validation reproduction"),
+    "Handle errors": ("InputError SimulationError Interrupted", "outputs"),
+}
 HANDED_TO_CALLBACKS = ["tumblelab.progress.Progress", "tumblelab.simulation.plugins.view.CellView"]
 # The rest of `Simulation` serves the jobs that drive it.
 OF_SIMULATION = {"advance", "run", "finished", "failure", "phase", "time", "events", "flagella", "cell", "settings"}
@@ -91,6 +102,10 @@ def held_classes(cls, known):
     ]
 
 
+def classes_from(thing, known):
+    return held_classes(thing, known) if inspect.isclass(thing) else returned_classes(thing, known)
+
+
 @functools.cache
 def public_objects():
     """Each public function and class by its name."""
@@ -98,9 +113,24 @@ def public_objects():
     found |= {path.rpartition(".")[2]: pkgutil.resolve_name(path) for path in HANDED_TO_CALLBACKS}
     queue = list(found.values())
     for each in queue:
-        for cls in held_classes(each, found) if inspect.isclass(each) else returned_classes(each, found):
+        for cls in classes_from(each, found):
             if cls not in queue:
                 assert cls.__name__ not in found, f"two public classes are called {cls.__name__}"
                 found[cls.__name__] = cls
                 queue.append(cls)
     return found
+
+
+def names_by_task():
+    """Each task's names, with the classes that they return."""
+    objects = public_objects()
+    placed = {name for names, _ in TASKS.values() for name in names.split()}
+
+    def with_returned(name):
+        yield name
+        for cls in classes_from(objects[name], objects):
+            if cls.__name__ not in placed:
+                placed.add(cls.__name__)
+                yield from with_returned(cls.__name__)
+
+    return {task: [n for name in names.split() for n in with_returned(name)] for task, (names, _) in TASKS.items()}

@@ -8,7 +8,7 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import tumblelab
-from public_api import members, public_objects
+from public_api import members, names_by_task, public_objects
 
 OBJECTS = public_objects()
 MEMBERS = {
@@ -94,6 +94,11 @@ def test_example_runs(name, tmp_path, monkeypatch):
 def test_returned_classes_are_found_but_not_internals():
     assert {"Detection", "Comparison", "Trajectory", "Check", "CellView"} <= OBJECTS.keys()
     assert not {"Cell", "Protocol", "StokesFluid"} & OBJECTS.keys()
+
+
+def test_every_name_has_one_page_in_the_reference():
+    listed = [name for names in names_by_task().values() for name in names]
+    assert sorted(listed) == sorted(OBJECTS), "add the name to TASKS in docs/public_api.py"
 
 
 SPEED = """Compute a speed.
