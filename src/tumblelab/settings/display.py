@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from tumblelab.settings.listing import FIELDS, flatten, label, toml_value
-from tumblelab.settings.schema import Settings
-from tumblelab.settings.units import A0_IN_UM, BundlePeriods, Quantity, in_medium, parse_quantity
+from tumblelab.settings.listing import flatten, label, toml_value
+from tumblelab.settings.schema import FIELDS, Settings
+from tumblelab.settings.units import BundlePeriods, Quantity, convert
 
 _SIMULATION_UNIT = re.compile(r"a0|k_?B?T|tau|τ")
 _OF_EVERY_CELL = """medium.viscosity medium.temperature body.length body.width flagella.count flagella.length
@@ -38,21 +38,12 @@ def for_reader(value: Any, settings: Settings) -> Any:
         return tuple(for_reader(item, settings) for item in value)
     if not (settings.in_laboratory_units and isinstance(value, Quantity) and _SIMULATION_UNIT.search(value.text)):
         return value
-    energy, second = scales = settings.scales
     if isinstance(value, BundlePeriods):
-        period = settings.protocol.bundle_period
+        period, second = settings.protocol.bundle_period, settings.scales.tau0_s
         return f"{value:g} turns of the bundle" if isinstance(period, str) else f"{value * period * second:.3g} s"
-    for unit, laboratory_unit, factor in [
-        ("a0", "um", A0_IN_UM),
-        ("/a0", "/um", 1 / A0_IN_UM),
-        ("tau0", "s", second),
-        ("/tau0", "/s", 1 / second),
-        ("kT", "pN*nm", energy),
-        ("kT*a0", "pN*um^2", energy * A0_IN_UM / 1e3),
-        ("kT/a0", "pN", energy / (A0_IN_UM * 1e3)),
-    ]:
-        with contextlib.suppress(ValueError), in_medium(scales):
-            return f"{parse_quantity(value.text, unit) * factor:.4g} {laboratory_unit}"
+    for unit in "um", "/um", "s", "/s", "pN*nm", "pN*um^2", "pN":
+        with contextlib.suppress(ValueError):
+            return f"{convert(value.text, unit, settings.scales):.4g} {unit}"
     return value
 
 

@@ -1,6 +1,7 @@
 """The kinds of value that a setting can have, each with its range and its advice for a bad value."""
 
 import contextlib
+import inspect
 import math
 import os
 import re
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
 from tumblelab.errors import BadValue
@@ -20,6 +22,16 @@ class Section(BaseModel):
     def __repr_args__(self) -> Any:
         """Quantities as they were written, since a bare number would not show its unit."""
         return [(name, as_written(value)) for name, value in super().__repr_args__()]
+
+
+def dotted_fields(model: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
+    """The fields of a section and of all sections in it, by dotted key."""
+    found: dict[str, FieldInfo] = {}
+    for name, field in model.model_fields.items():
+        kind: Any = field.annotation
+        is_section = inspect.isclass(kind) and issubclass(kind, Section)
+        found |= dotted_fields(kind, f"{name}.") if is_section else {prefix + name: field}
+    return found
 
 
 def as_written(value: Any) -> Any:
@@ -47,6 +59,11 @@ class Rule:
     def describe(self) -> str:
         """The allowed values, for the commented TOML and the docs."""
         raise NotImplementedError
+
+    def units(self) -> list[str]:
+        """The units in which the quantities of such a value are held. A list of pairs may have two."""
+        parts = [part for part in vars(self).values() if isinstance(part, Rule)]
+        return [self.unit] if hasattr(self, "unit") else [unit for part in parts for unit in part.units()]
 
     def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(lambda written: self.convert(without_numpy(written)))
@@ -92,6 +109,10 @@ class Measure(Rule):
 
 
 class Temperature(Rule):
+    """The temperature of liquid water, which is held in kelvin."""
+
+    unit = "K"
+
     def convert(self, written: Any) -> Quantity:
         try:
             kelvin = parse_temperature(written)
@@ -107,15 +128,16 @@ class Temperature(Rule):
 
 @dataclass(frozen=True)
 class Rate(Rule):
-    """Per τ0, or per second, with a range for each."""
+    """A rate per τ0 or per second, with a range for each."""
 
+    unit = "/tau0"
     most_per_tau0: float
     most_per_second: float
     example: str
 
     def convert(self, written: Any) -> Quantity:
         try:
-            value = parse_quantity(written, "/tau0")
+            value = parse_quantity(written, self.unit)
         except ValueError as error:
             raise BadValue(str(error), f"Write it like {self.example}.") from None
         if not 0 <= value <= (self.most_per_second if isinstance(value, PerSecond) else self.most_per_tau0):

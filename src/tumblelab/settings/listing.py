@@ -1,31 +1,12 @@
 """Settings as a flat list of dotted keys, and as commented TOML."""
 
 import functools
-import inspect
 import json
 import textwrap
 from typing import Any
 
-from pydantic.fields import FieldInfo
-
-from tumblelab.settings.kinds import Rule, Section, as_written
-from tumblelab.settings.schema import Settings
-
-
-def _fields(model: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
-    found: dict[str, FieldInfo] = {}
-    for name, field in model.model_fields.items():
-        kind: Any = field.annotation
-        is_section = inspect.isclass(kind) and issubclass(kind, Section)
-        found |= _fields(kind, f"{name}.") if is_section else {prefix + name: field}
-    return found
-
-
-FIELDS = _fields(Settings)
-
-
-def rule_of(key: str) -> Rule:
-    return next(rule for rule in FIELDS[key].metadata if isinstance(rule, Rule))
+from tumblelab.settings.kinds import as_written
+from tumblelab.settings.schema import FIELDS, Settings, rule_of
 
 
 def allowed_values(key: str) -> str:

@@ -23,9 +23,9 @@ from tumblelab.settings.files.picture_file import read_picture
 from tumblelab.settings.files.shape_file import SOLIDS, read_shape
 from tumblelab.settings.files.textfile import read_text
 from tumblelab.settings.kinds import without_numpy
-from tumblelab.settings.listing import FIELDS, excerpt, rule_of, settings_as_table
+from tumblelab.settings.listing import excerpt, settings_as_table
 from tumblelab.settings.registry import law_curves, sample_shape
-from tumblelab.settings.schema import FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings
+from tumblelab.settings.schema import FIELDS, FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings, rule_of
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.suggestion import keys_under, suggestion
 from tumblelab.settings.units import MATCHED_VISCOSITY, Scales, in_medium
@@ -306,11 +306,11 @@ def _entries(table: Mapping[str, Any], source: str, prefix: str = "") -> dict[st
         key = prefix + str(name).strip().lower()
         if key in FIELDS:
             found = {key: _Entry(value, source)}
-        elif isinstance(value, Mapping) and key.count(".") < 3 and (value or keys_under(key)):
+        elif isinstance(value, Mapping) and key.count(".") < 3 and (value or keys_under(key, FIELDS)):
             found = _entries(value, source, f"{key}.")
         else:
             written = key if re.fullmatch(r"[\w.-]+", key) else f'"{key}"'
-            raise InputError(f"{written} is not a setting{_place(source)}. {suggestion(key)}")
+            raise InputError(f"{written} is not a setting{_place(source)}. {suggestion(key, FIELDS)}")
         for repeated in found.keys() & entries.keys():
             raise InputError(f"{repeated} is given twice{_place(source)}. Keep one.")
         entries |= found

@@ -6,9 +6,12 @@ docs/e-coli.md gives the sources in full, and says how far each was read.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from tumblelab.settings.laboratory import in_unit
 from tumblelab.settings.loading import convert_setting
-from tumblelab.settings.schema import Settings
-from tumblelab.settings.units import A0_IN_UM, PerSecond, in_medium
+from tumblelab.settings.schema import Settings, rule_of
+from tumblelab.settings.units import in_medium
 
 SPREAD = 1.5  # the factor allowed either way where a source gives only a typical value; it is our choice
 
@@ -50,15 +53,10 @@ MEASURED = {
 
 def in_measured_unit(key: str, written: object, settings: Settings) -> float:
     """A value of `key`, in the medium of `settings`. A list counts by its mean, and a word like "none" is NaN."""
-    with in_medium(scales := settings.scales):
+    with in_medium(settings.scales):
         value = convert_setting(key, written, "a fit")
-    if isinstance(value, str):
-        return math.nan
-    number = sum(value) / len(value) if isinstance(value, tuple) else value
-    per_second = 1 if isinstance(value, PerSecond) else 1 / scales.tau0_s
-    factors = {"": 1, "um": A0_IN_UM, "nm": 1000 * A0_IN_UM, "Hz": per_second, "/s": per_second}
-    factors |= {"pN*nm": scales.kT_pN_nm, "pN*um^2": scales.kT_pN_nm * A0_IN_UM / 1000}
-    return float(number * factors[MEASURED[key].unit])
+    value = in_unit(value, rule_of(key), MEASURED[key].unit or None, settings.scales, "measured")
+    return math.nan if isinstance(value, str) else float(np.mean(value))
 
 
 def beyond_measured(key: str, written: object, settings: Settings) -> str:

@@ -3,6 +3,7 @@
 Quantities are held in MPCD units, and angles in degrees.
 """
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 from numpy.typing import NDArray
 from pydantic import PrivateAttr
 
+from tumblelab.errors import BadValue, InputError
 from tumblelab.geometry.plan import Bitmap
 from tumblelab.physics.polymorphs import Polymorph
 from tumblelab.renderers import Rendered
@@ -22,6 +24,7 @@ from tumblelab.settings.kinds import (
     OneOrList,
     Pair,
     Rate,
+    Rule,
     Section,
     Several,
     Switch,
@@ -31,10 +34,13 @@ from tumblelab.settings.kinds import (
     about,
     angle,
     distance,
+    dotted_fields,
     fixed_time,
     rigidity,
     time_span,
 )
+from tumblelab.settings.laboratory import in_unit
+from tumblelab.settings.suggestion import suggestion
 from tumblelab.settings.units import ROOM_IN_KELVIN, WATER_IN_MPA_S, Scales
 
 FORMAT_VERSION = 2
@@ -428,7 +434,51 @@ class OwnPicture:
 
 
 class Settings(Section, Rendered):
-    """A complete, checked set of settings. Get one from `load_settings`."""
+    """A complete, checked set of settings, which cannot be changed.
+
+    Get one from `load_settings`, and a changed copy from `change_settings`. Read a value with `get`, which gives
+    laboratory units. The attributes hold the simulation's own units instead: a0 = 0.1 µm, τ0 and kT.
+
+    Attributes
+    ----------
+    format_version : int
+        The version of the settings file's format.
+    seed : int
+        The same settings and seed give the same result.
+    event : int
+        Which of the seed's independent events this is.
+    medium : section
+        The viscosity and temperature of the liquid.
+    body, flagella, hook, motor : section
+        The parts of the cell.
+    barrier : section
+        The energy barriers between the polymorphs of a flagellum.
+    switching : section
+        The rates at which motors reverse and return.
+    population : section
+        What is drawn anew for each cell.
+    contact : section
+        The repulsion between the parts, and from solids.
+    fluid, stokes : section
+        Which fluid is simulated, and the parameters of the Stokes fluid.
+    geometry, flow : section
+        The solids, where the cell starts, and an imposed flow.
+    protocol : section
+        When motors reverse, and when the simulation ends.
+    numerics, output : section
+        The time steps, and what is written.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"body.length": "3.2 um"})
+    >>> settings.get("body.length")  # in µm
+    3.2
+    >>> settings.get("body.length", "nm")
+    3200.0
+    >>> settings.body.length  # in a0
+    32.0
+    """
 
     format_version: Annotated[int, Whole(1, FORMAT_VERSION)] = about("Version of this file's format.")
     seed: Annotated[int, Whole(0, 2**63 - 1)] = about("The same settings and seed give the same result.")
@@ -451,6 +501,62 @@ class Settings(Section, Rendered):
     output: OutputSettings
     _own_shape: OwnShape | OwnPicture | None = PrivateAttr(None)
 
+    def get(self, key: str, unit: str | None = None) -> Any:
+        """Read a setting in laboratory units.
+
+        Parameters
+        ----------
+        key : str
+            The setting's dotted name, such as "body.length".
+        unit : str, optional
+            Any unit of the right kind, such as "nm", "ms" or "kT". By default it is the usual one:
+
+            ========================  ===================================
+            length; curvature         µm; 1/µm
+            time; rate                s; 1/s, which for a motor is Hz
+            angle; temperature        degrees; °C
+            torque and energy         pN nm
+            bending, twist rigidity   pN µm²
+            force, energy per length  pN
+            viscosity                 mPa s
+            friction                  pN s/µm, pN nm s or pN s
+            mass; moment of inertia   pg; pg µm²
+            ========================  ===================================
+
+        Returns
+        -------
+        float, int, bool, str or list
+            A quantity is a plain number, and a list is converted item by item. In a list of pairs, `unit` applies to
+            the member that it fits. A count, a switch or a word such as "auto" comes back as it is.
+
+        Raises
+        ------
+        InputError
+            If there is no such setting, or the unit does not fit it. Also for a conversion between seconds and
+            "tau_b" while protocol.bundle_period is "measured", since the cell has not yet swum.
+
+        Examples
+        --------
+        >>> import tumblelab
+        >>> settings = tumblelab.load_settings(preset="e-coli")
+        >>> settings.get("motor.torque"), round(settings.get("motor.torque", "kT"))
+        (1300.0, 315)
+        >>> settings.get("output.frame_interval", "ms")
+        5.0
+        >>> settings.get("fluid.box")
+        [15.0, 15.0, 15.0]
+        >>> settings.get("flagella.count"), settings.get("geometry.start_height")
+        (4, 'auto')
+        """
+        key = str(key).strip().lower()
+        if key not in FIELDS:
+            raise InputError(f'"{key}" is not a setting. {suggestion(key, FIELDS)}')
+        value = functools.reduce(getattr, key.split("."), self)
+        try:
+            return in_unit(value, rule_of(key), unit, self.scales, self.protocol.bundle_period)
+        except BadValue as bad:
+            raise InputError(f"{key} {bad.problem}. {bad.advice}") from None
+
     @property
     def own_shape(self) -> OwnShape | OwnPicture | None:
         """What a registered geometry.kind stands for, or a mask's picture."""
@@ -458,6 +564,7 @@ class Settings(Section, Rendered):
 
     @property
     def scales(self) -> Scales:
+        """The simulation's units of energy and time in this medium."""
         return Scales.of(self.stokes.viscosity, self.medium.viscosity, self.medium.temperature)
 
     @property
@@ -465,3 +572,10 @@ class Settings(Section, Rendered):
         """Whether the cell has one clock, that of its medium, and is shown in µm, s and Hz."""
         is_default = (self.medium.viscosity, self.medium.temperature) == (WATER_IN_MPA_S, ROOM_IN_KELVIN)
         return self.output.units == "laboratory" or (self.output.units == "auto" and not is_default)
+
+
+FIELDS = dotted_fields(Settings)
+
+
+def rule_of(key: str) -> Rule:
+    return next(rule for rule in FIELDS[key].metadata if isinstance(rule, Rule))

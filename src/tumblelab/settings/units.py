@@ -39,6 +39,8 @@ fN = 1e-3 * pN
 nN = 1e3 * pN
 N = 1e12 * pN
 J = N * m
+kg = N * s ** 2 / m
+pg = 1e-15 * kg
 Pa = N / m ** 2
 mPa = 1e-3 * Pa
 cP = mPa * s = cp = mPas = centipoise
@@ -76,7 +78,27 @@ class PerSecond(Quantity):
 
 
 class Scales(NamedTuple):
-    """The simulation's units of energy and time in a medium."""
+    """The simulation's units of energy and time in one medium, as `Settings.scales` gives them.
+
+    The unit of length, a0, is 0.1 µm in every medium. Use the scales to convert results. To read a setting, use
+    `Settings.get`.
+
+    Attributes
+    ----------
+    kT_pN_nm : float
+        The thermal energy kT, in pN nm.
+    tau0_s : float
+        The unit of time τ0, in seconds. It grows in proportion to the medium's viscosity.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> scales = tumblelab.load_settings(preset="e-coli").scales
+    >>> scales.kT_pN_nm, round(scales.tau0_s * 1e6, 1)  # τ0 in µs
+    (4.13, 31.2)
+    >>> round(scales.um_per_s(0.008), 1), round(scales.hertz(250))
+    (25.6, 128)
+    """
 
     kT_pN_nm: float
     tau0_s: float
@@ -92,11 +114,33 @@ class Scales(NamedTuple):
         return rate * self.tau0_s if isinstance(rate, PerSecond) else float(rate)
 
     def um_per_s(self, speed: Any) -> Any:
-        """Convert a speed from a0/τ0 to µm/s."""
+        """Convert a speed from a0/τ0 to µm/s.
+
+        Parameters
+        ----------
+        speed : float or array
+            In a0/τ0.
+
+        Returns
+        -------
+        float or array
+            In µm/s.
+        """
         return speed * A0_IN_UM / self.tau0_s
 
     def hertz(self, period: Any) -> Any:
-        """The frequency of a period in τ0."""
+        """Convert a period in τ0 to a frequency in Hz.
+
+        Parameters
+        ----------
+        period : float or array
+            In τ0.
+
+        Returns
+        -------
+        float or array
+            In Hz.
+        """
         return 1 / (period * self.tau0_s)
 
 
@@ -120,7 +164,7 @@ def in_tau0(time: float, bundle_period: float) -> float:
 
 
 def tau0_in_seconds(viscosity: float) -> float:
-    """The water clock: the length of τ0 if the fluid, of this viscosity in MPCD units, is water."""
+    """The length of τ0 in seconds, if a simulated fluid of this `viscosity`, in η0, stands for water."""
     return Scales.of(viscosity).tau0_s
 
 
@@ -183,24 +227,22 @@ def parse_temperature(written: object) -> Quantity:
 
 def parse_quantity(written: object, unit: str, allow_bundle_periods: bool = False) -> Quantity:
     """Convert text such as "8 um" to `unit`. The ValueError for bad text completes "<the value> …"."""
-    return _parsed(*_number_and_unit(written), unit, allow_bundle_periods, _scales.get())
-
-
-@functools.lru_cache(maxsize=4096)
-def _parsed(number: float, its_unit: str, text: str, unit: str, allow_bundle_periods: bool, scales: Scales) -> Quantity:
     try:
-        return _converted(_registry().Quantity(number, _parse_unit(its_unit)), text, unit, allow_bundle_periods, scales)
+        return _parsed(*_number_and_unit(written), unit, allow_bundle_periods, _scales.get())
     except ArithmeticError:
         raise ValueError("is not finite") from None
 
 
 def _in_simulation_units(quantity: Any, scales: Scales) -> Any:
+    """Replace the seconds and joules in a pint quantity by τ0 and kT."""
     powers, make = quantity.dimensionality, _registry().Quantity
     energy, time = make(1 / scales.kT_pN_nm, "kT / zJ"), make(1 / scales.tau0_s, "tau0 / s")
     return quantity * energy ** powers.get("[joules]", 0) * time ** powers.get("[seconds]", 0)
 
 
-def _converted(quantity: Any, text: str, unit: str, allow_bundle_periods: bool, scales: Scales) -> Quantity:
+@functools.lru_cache(maxsize=4096)
+def _parsed(number: float, its_unit: str, text: str, unit: str, allow_bundle_periods: bool, scales: Scales) -> Quantity:
+    quantity = _registry().Quantity(number, _parse_unit(its_unit))
     if allow_bundle_periods and quantity.is_compatible_with("tau_b"):
         return BundlePeriods(quantity.m_as("tau_b"), text)
     if unit == "/tau0" and quantity.is_compatible_with("Hz"):
