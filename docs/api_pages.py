@@ -11,7 +11,8 @@ from sphinx import addnodes
 from sphinx.util.nodes import make_refnode
 
 import tumblelab
-from public_api import TASKS, classes_from, members, names_by_task, public_objects
+from public_api import TASKS, members, names_by_task, public_objects
+from tumblelab.settings.schema import FIELDS
 
 OBJECTS = public_objects()
 
@@ -29,21 +30,25 @@ def sections(thing):
     return NumpyDocString(inspect.cleandoc(thing.__doc__ or ""))
 
 
+def class_lines(name):
+    """The class with its attributes, properties and methods, in that order."""
+    cls = OBJECTS[name]
+    lines = [f".. auto{'exception' if issubclass(cls, BaseException) else 'class'}:: {import_path(name)}", ""]
+    others = {key: member for key, member in members(cls).items() if member}
+    for entry in sections(cls)["Attributes"]:
+        keys = re.split(r",\s*", entry.name)
+        others = {key: member for key, member in others.items() if key not in keys}
+        lines += [f"   .. attribute:: {keys[0]}", *(f"{' ' * 18}{key}" for key in keys[1:])]
+        lines += [f"      :type: {entry.type}", "", *(f"      {line}" for line in entry.desc), ""]
+    for key in sorted(others, key=lambda key: inspect.isfunction(others[key])):
+        lines += [f"   .. auto{'method' if inspect.isfunction(others[key]) else 'property'}:: {key}", ""]
+    return lines
+
+
 def page_text(name, manual):
-    thing, title = OBJECTS[name], f"tumblelab.{name}" if name in tumblelab.__all__ else name
-    lines = [name, "=" * len(name), ""]
-    if inspect.isclass(thing):
-        listed = {each.strip() for entry in sections(thing)["Attributes"] for each in entry.name.split(",")}
-        others = [key for key, member in members(thing).items() if member and key not in listed]
-        lines += [f".. auto{'exception' if issubclass(thing, BaseException) else 'class'}:: {import_path(name)}", ""]
-        for key in sorted(others, key=lambda key: inspect.isfunction(members(thing)[key])):
-            kind = "method" if inspect.isfunction(members(thing)[key]) else "property"
-            lines += [f"   .. auto{kind}:: {key}", ""]
-        if sources := [key for key, each in OBJECTS.items() if key != name and thing in classes_from(each, OBJECTS)]:
-            lines[3:3] = [f"You get one from {', '.join(f'`{key}`' for key in sources)}.", ""]
-    else:
-        lines += [f".. autofunction:: {title}", ""]
-    return "\n".join([*lines, f"In the manual: {', '.join(f':doc:`/{page}`' for page in manual.split())}.", ""])
+    body = class_lines(name) if inspect.isclass(OBJECTS[name]) else [f".. autofunction:: {import_path(name)}", ""]
+    pages = "; ".join(f":doc:`/{page}`" for page in manual.split())
+    return "\n".join([name, "=" * len(name), "", *body, ".. rubric:: In the manual", "", pages, ""])
 
 
 def write_pages(app):
@@ -67,37 +72,57 @@ def hide_constructor(app, what, name, thing, options, signature, returns):
     return ("", None) if inspect.isclass(thing) and not sections(thing)["Parameters"] else None
 
 
-def link_manual(app, what, name, thing, options, lines):
-    lines[:] = [re.sub(r"`*\bdocs/([\w-]+)\.md`*", r":doc:`/\1`", line) for line in lines]
+def drop_attributes(app, what, name, thing, options, lines):
+    """`class_lines` puts them after the example, beside the properties."""
+    lines[:] = re.sub(r"(?ms)^Attributes\n-+\n.*?(?=^[\w ]+\n-+$|\Z)", "", "\n".join(lines)).split("\n")
 
 
 def link_names(app, doctree):
-    """In the reference and its overview, a public name in backticks links to its page."""
-    if not re.match(r"python$|api\b", app.env.docname):
+    """In the reference and its overview, a public name or a setting in backticks links to its page."""
+    page = app.env.docname
+    if not re.match(r"python$|api\b", page):
         return
-    own_name = app.env.docname.rpartition("/")[2]
+    own_name = page.rpartition("/")[2]
     own_members = members(OBJECTS[own_name]) if inspect.isclass(OBJECTS.get(own_name)) else {}
     for node in list(doctree.findall(nodes.literal)):
-        target = node.astext().removesuffix("()")
-        target = f"{own_name}.{target}" if target in own_members else target
-        if re.fullmatch(r"[\w.]+", target) and not isinstance(node.parent, nodes.reference | addnodes.pending_xref):
-            link = addnodes.pending_xref("", node.deepcopy(), refdomain="py", reftype="obj", reftarget=target)
-            node.replace_self(link)
+        name = node.astext().removesuffix("()")
+        if isinstance(node.parent, nodes.reference | addnodes.pending_xref):
+            continue
+        link = addnodes.pending_xref("", node.deepcopy(), refdoc=page, refdomain="py", reftype="obj")
+        if "." in name and name in FIELDS:
+            uri = app.builder.get_relative_uri(page, "settings")
+            link = nodes.reference("", "", node.deepcopy(), internal=True, refuri=f"{uri}#all-settings")
+        link["reftarget"] = f"{own_name}.{name}" if name in own_members else name
+        node.replace_self(link)
+    for node in list(doctree.findall(lambda node: type(node) is nodes.emphasis)):  # the type of a result
+        if (name := node.astext().rpartition(" ")[2].removeprefix("tumblelab.")) in OBJECTS:
+            node.replace_self(addnodes.pending_xref("", node.deepcopy(), refdomain="py", reftype="obj", reftarget=name))
+
+
+def tidy(app, doctree):
+    """Hide the internal modules, and set the dash after a parameter, which Sphinx leaves to smart quotes."""
+    for node in list(doctree.findall(addnodes.desc_addname)):
+        if node.astext() != "tumblelab.":
+            node.parent.remove(node)
+    for node in list(doctree.findall(lambda node: isinstance(node, nodes.Text) and " -- " in node)):
+        if isinstance(node.parent, nodes.paragraph):
+            node.parent.replace(node, nodes.Text(node.replace(" -- ", " – ")))
 
 
 def resolve_short_name(app, env, node, text):
     """Find `Result`, `Result.events` or `tumblelab.Result` from any module."""
     name, dot, member = node["reftarget"].removeprefix("tumblelab.").partition(".")
-    if node["refdomain"] == "py" and name in OBJECTS:
-        if found := env.get_domain("py").objects.get(import_path(name) + dot + member):
-            return make_refnode(app.builder, node.get("refdoc", "api"), found.docname, found.node_id, text)
-    return None
+    if node["refdomain"] != "py" or name not in OBJECTS:
+        return None
+    found = env.get_domain("py").objects.get(import_path(name) + dot + member)
+    return found and make_refnode(app.builder, node.get("refdoc", "api"), found.docname, found.node_id, text)
 
 
 def setup(app):
     app.connect("builder-inited", write_pages)
     app.connect("source-read", list_pages)
     app.connect("autodoc-process-signature", hide_constructor)
-    app.connect("autodoc-process-docstring", link_manual)
+    app.connect("autodoc-process-docstring", drop_attributes, priority=400)  # before napoleon
     app.connect("doctree-read", link_names)
+    app.connect("doctree-read", tidy)
     app.connect("missing-reference", resolve_short_name)

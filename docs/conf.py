@@ -23,9 +23,7 @@ nb_execution_raise_on_error = True
 
 default_role = "literal"  # what backticks mean in the docstrings
 autodoc_typehints = "none"
-autodoc_member_order = "bysource"
 autosummary_generate = False  # api_pages.py writes the pages
-add_module_names = False
 maximum_signature_line_length = 80
 toc_object_entries_show_parents = "hide"
 napoleon_google_docstring = False
