@@ -44,7 +44,7 @@ def test_a_task_is_lost_after_five_deaths_which_do_not_touch_its_neighbour(tmp_p
 def test_a_task_that_saves_work_between_deaths_is_not_given_up(tmp_path):
     (starts := tmp_path / "starts").touch()
     with contextlib.closing(LocalPool(1)) as pool:
-        found = outcomes(pool, iter([("long", dying(starts, 6), ())]), headway=lambda name: starts.read_text())
+        found = outcomes(pool, iter([("long", dying(starts, 6), ())]), saved_work=lambda name: starts.read_text())
         assert list(filter(None, found)) == [("long", "done")]
 
 

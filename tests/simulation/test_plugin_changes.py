@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 import tumblelab
 from cells import SMALL, as_flags, stop_in
 from tumblelab import InputError, Interrupted, load_settings
-from tumblelab.simulation.plugins.identity import carried_on, identify
+from tumblelab.simulation.plugins.identity import identify, verify
 from tumblelab.simulation.plugins.transport import load_plugins, pack, unpack
 
 HEAD = "import abc, collections, dataclasses, enum, functools, pathlib, types\nimport numba, numpy as np\n"
@@ -95,7 +95,7 @@ def stored(plugin):
 def test_a_change_is_noticed_wherever_it_is(loaded, way):
     first = stored(loaded(way, 2))
     with pytest.raises(InputError, match=r"Force has changed.*accept_changed_plugins=True"):
-        carried_on(first, loaded(way, 3), False, {})
+        verify(first, loaded(way, 3), False, {})
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -104,7 +104,7 @@ def test_neither_comments_nor_use_are_a_change_and_a_copy_works_alike(loaded, wa
     plugin = loaded(way, 2, comment="# A comment.\n\n")
     assert plugin.measure(None) == {"k": 2}
     (copy,) = unpack(pack([plugin]))
-    assert carried_on(first, plugin, False, {}) == first
+    assert verify(first, plugin, False, {}) == first
     assert copy.measure(None) == {"k": 2}
 
 
@@ -132,21 +132,21 @@ def test_what_cannot_be_compared_is_asked_about_but_a_lock_is_not():
     def holding(value):
         return types.SimpleNamespace(act=print, held=value)
 
-    carried_on(stored(holding(threading.Lock())), holding(threading.Lock()), False, {})
+    verify(stored(holding(threading.Lock())), holding(threading.Lock()), False, {})
     plugin = holding(each for each in "ab")
     with pytest.raises(InputError, match=r"may have changed.*self.held \(which cannot be compared"):
-        carried_on(stored(plugin), plugin, False, {})
+        verify(stored(plugin), plugin, False, {})
 
 
 def test_an_object_that_cannot_be_compared_passes_only_with_the_same_source(tmp_path, caplog):
     source = "K = (2 for _ in 'ab')\ndef measure(cell): return {'k': next(K)}"
     (file := tmp_path / "force.py").write_text(source)
     first = stored(load_plugins(file)[0])
-    carried_on(first, load_plugins(file)[0], False, {})
+    verify(first, load_plugins(file)[0], False, {})
     assert "K cannot be compared" in caplog.text
     file.write_text(source.replace("2", "3"))
     with pytest.raises(InputError, match="may have changed"):
-        carried_on(first, load_plugins(file)[0], False, {})
+        verify(first, load_plugins(file)[0], False, {})
 
 
 def script(source):

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import tumblelab
 from cells import SMALL, SMALL_MPCD, as_flags, assert_same_output, stop_in
 from tumblelab import InputError, Interrupted, Simulation, load_settings
-from tumblelab.simulation.plugins.plain import decode, encode
+from tumblelab.simulation.plugins.state import decode, encode
 from tumblelab.simulation.plugins.transport import load_plugins
 
 WATER, KT, TAU0 = 0.89e-3, 4.13e-3, 0.89e-3 * 1e-21 / (6.9 * 4.13e-21)  # pN s/µm², pN µm, s

@@ -1,4 +1,4 @@
-"""An ensemble into an output folder. Rows are saved as they finish, and sorted at the end.
+"""Recording an ensemble in an output folder. Rows are saved as they finish, and sorted at the end.
 
 An ensemble of tumbles has its rows in events.csv. One of long runs has them in cells.csv, and a file in paths/ for
 each, from which events.csv is put together.
@@ -25,30 +25,29 @@ from tumblelab.phrasing import for_caller
 from tumblelab.progress import ProgressCallback, TaskProgress
 from tumblelab.results.io import folder as files
 from tumblelab.results.io.paths import has_path, read_path, write_path
-from tumblelab.results.io.summary import write_summary
-from tumblelab.results.io.tables import CELL_COLUMNS, append_row, columns_of, read_events, write_table
+from tumblelab.results.io.summary import read_summary, write_summary
+from tumblelab.results.io.tables import CELL_COLUMNS, RUN_COLUMNS, append_row, columns_of, read_events, write_table
 from tumblelab.results.statistics import by_point, summarise, summarise_cells
 from tumblelab.results.sweep import number_columns, numbers_at
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simulation.measure.columns import run_in_laboratory_units, table_columns
 from tumblelab.simulation.measure.events import FAILED, REBUNDLED, Event
-from tumblelab.simulation.plugins.identity import follow
+from tumblelab.simulation.plugins.identity import changes_since_start
 from tumblelab.version import code_identity
 
 Name = tuple[int, int]  # point of the sweep, event
-_RUN_FIGURES = ("speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0")
 # Reasons that are not the event's own. Stored tables may hold any exception of a worker, by its name.
 _FAULT_OF_A_MACHINE = re.compile(r"its worker died |(?!SimulationError)\w+Error: ")
 
 
 class EnsembleRecorder:
-    """The caller holds the folder's lock."""
+    """Runs the simulations of a plan that the folder lacks, and saves them. The caller holds the lock."""
 
-    def __init__(self, plan: Plan, folder: Path, earlier_seconds: float = 0.0) -> None:
-        self._plan, self._folder, self._seconds = plan, folder, earlier_seconds
-        self._table, self._index = (
-            (folder / files.CELLS, "cell") if plan.counts_cells else (folder / files.EVENTS, "event")
-        )
+    def __init__(self, plan: Plan, folder: Path) -> None:
+        earlier = read_summary(folder) if (folder / files.SUMMARY).exists() else {}
+        self._plan, self._folder, self._seconds = plan, folder, earlier.get("timing", {}).get("seconds", 0.0)
+        self._table = folder / (files.CELLS if plan.counts_cells else files.EVENTS)
+        self._index = "cell" if plan.counts_cells else "event"
         stored, self._numbers = self._stored_rows(), number_columns(plan.sweep, plan.base)
         for row in list(stored.values())[:1]:  # a table from before there were such columns stays without
             self._numbers = {key: column for key, column in self._numbers.items() if column.name in row}
@@ -69,15 +68,16 @@ class EnsembleRecorder:
                 change.setdefault("rows_before", len(self._done))
 
     def run(self, pool: Pool, threads: int, progress: ProgressCallback | None) -> None:
+        """Simulate to the end. Raises SimulationError or Interrupted, with the rows so far saved."""
         plan, folder = self._plan, self._folder
-        total, started = plan.size, time.monotonic()
+        total, started, resume = plan.size, time.monotonic(), files.resume_command(folder)
         with stop_requests() as signals, self._permit() as permit:
             self._write_summary("running", {})
             files.write_text(folder / files.CONFIG, settings_to_toml(plan.base))
             self._sort_table(keep_all=False)  # without the rows that are to be run again
             self._gather_tumbles()
             try:
-                for outcome in outcomes(pool, self._tasks(threads, permit), self._headway):
+                for outcome in outcomes(pool, self._tasks(threads, permit), self._checkpoint_time):
                     if outcome is not None:
                         self._save(*outcome)  # type: ignore[arg-type]
                     elif signals:
@@ -87,25 +87,23 @@ class EnsembleRecorder:
                         now.workers = pool.capacity() // pool.tasks_per_worker
                         progress(now)
             except SimulationError as error:
-                raise SimulationError(
-                    f"{error}. The rows so far are saved. Go on with: {files.resume_command(folder)}"
-                ) from None
+                raise SimulationError(f"{error}. The rows so far are saved. Go on with: {resume}") from None
             finally:
                 self._seconds += time.monotonic() - started
                 with contextlib.suppress(*([OSError] if len(self._done) < total else [])):
                     self._finish("finished" if len(self._done) >= total else "interrupted")
         if len(self._done) < total:
             saved = f"{len(self._done)} of {total} {self._index}s saved"
-            raise Interrupted(f"Stopped with {saved}. Go on with: {files.resume_command(folder)}", signals[0])
+            raise Interrupted(f"Stopped with {saved}. Go on with: {resume}", signals[0])
         if self._lost_events:
-            note = "The workers of %d event(s) kept dying. Try those again with: %s"
-            logging.getLogger(__name__).warning(for_caller(note % (self._lost_events, files.resume_command(folder))))
+            note = f"The workers of {self._lost_events} event(s) kept dying. Try those again with: {resume}"
+            logging.getLogger(__name__).warning(for_caller(note))
         else:
             shutil.rmtree(folder / files.EVENT_CHECKPOINTS, ignore_errors=True)
 
     @contextlib.contextmanager
     def _permit(self) -> Iterator[Path]:
-        """A file by which workers tell that they share the folder, and that their events are still wanted."""
+        """Keep a file by which workers tell that they share the folder, and that the ensemble still runs."""
         permit = self._folder.absolute() / files.EVENT_CHECKPOINTS / f".permit-{uuid.uuid4().hex}"
         for earlier in permit.parent.glob(".permit-*"):
             earlier.unlink()
@@ -118,23 +116,20 @@ class EnsembleRecorder:
             permit.unlink(missing_ok=True)
 
     def _tasks(self, threads: int, permit: Path) -> Iterator[Task]:
-        """Event by event across the points, so that an unfinished sweep covers them all."""
-        version = code_identity()
+        """Yield the missing simulations, event by event, so that an unfinished sweep covers every point."""
+        simulate = simulate_cell if self._plan.counts_cells else simulate_event
+        version, plugins = code_identity(), self._plan.packed_plugins
         for event in range(self._plan.events):
             for point in range(len(self._plan.points)):
                 if (point, event) not in self._done:
                     settings = self._plan.settings_of(point, event)
                     checkpoint = self._checkpoint((point, event)) if self._plan.is_worth_saving(point) else None
-                    yield (
-                        (point, event),
-                        simulate_cell if self._plan.counts_cells else simulate_event,
-                        (settings, version, threads, checkpoint, permit, self._plan.packed_plugins),
-                    )
+                    yield (point, event), simulate, (settings, version, threads, checkpoint, permit, plugins)
 
     def _checkpoint(self, name: Name) -> Path:
         return self._folder.absolute() / files.EVENT_CHECKPOINTS / f"{name[0]}-{name[1]}.npz"
 
-    def _headway(self, name: Name) -> int | None:
+    def _checkpoint_time(self, name: Name) -> int | None:
         try:
             return self._checkpoint(name).stat().st_mtime_ns
         except FileNotFoundError:
@@ -157,6 +152,7 @@ class EnsembleRecorder:
             self._checkpoint(name).unlink(missing_ok=True)
 
     def _values(self, name: Name) -> dict[str, Any]:
+        """Return the columns that name a simulation's point of the sweep, as text and as numbers."""
         labels = dict(zip(self._plan.sweep, self._plan.labels[name[0]], strict=True))
         return labels | numbers_at(self._numbers, labels)
 
@@ -196,6 +192,7 @@ class EnsembleRecorder:
         return rows
 
     def _sort_table(self, keep_all: bool = True) -> None:
+        """Rewrite the table in order. Without `keep_all`, rows that are to be run again are dropped."""
         rows = self._stored_rows()
         kept = [rows[name] for name in sorted(rows) if name in self._done or keep_all]
         # Columns that a user has added are kept.
@@ -204,6 +201,7 @@ class EnsembleRecorder:
         self._header = set(self._columns)
 
     def _gather_tumbles(self) -> None:
+        """Write events.csv from the files in paths/, if this is an ensemble of long runs."""
         if self._plan.counts_cells:
             rows = [
                 {"cell": name[1]} | row | self._values(name)
@@ -214,6 +212,7 @@ class EnsembleRecorder:
             write_table(self._folder / files.EVENTS, columns_of(rows, ["cell", *self._event_columns]), rows)
 
     def _finish(self, status: str) -> None:
+        """Complete the tables, and write the summary with their statistics."""
         self._append_rows()
         self._sort_table()
         self._gather_tumbles()
@@ -229,7 +228,7 @@ class EnsembleRecorder:
 
         figures = statistics({}, rows)
         runs = figures.get("of_cells", figures)
-        run = {name: runs[name]["mean"] if runs.get(name) else math.nan for name in _RUN_FIGURES}
+        run = {name: runs[name]["mean"] if runs.get(name) else math.nan for name in RUN_COLUMNS}
         # A sweep may change the clock, so only the rows' own figures in seconds can be averaged.
         in_units = run_in_laboratory_units(plan.base.scales, *run.values())
         in_units |= {name: runs[name]["mean"] for name in in_units if runs.get(name)}
@@ -238,15 +237,9 @@ class EnsembleRecorder:
 
     def _write_summary(self, status: str, figures: dict[str, Any]) -> None:
         plan = self._plan
-        own: dict[str, Any] = {
-            "events": plan.events,
-            "counts": f"{self._index}s",
-            "sweep": plan.sweep,
-            "reference_period_tau0": plan.reference_period,
-        }
         for plugin, first in zip(plan.plugins, plan.identities, strict=True):
-            follow(plugin, first)
-        own["plugins"] = plan.identities
-        write_summary(
-            self._folder, "ensemble", status, plan.base, {**own, **figures, "timing": {"seconds": self._seconds}}
-        )
+            changes_since_start(plugin, first)  # which drops the plug-in's own output files from its identity
+        own: dict[str, Any] = {"events": plan.events, "counts": f"{self._index}s", "sweep": plan.sweep}
+        own |= {"reference_period_tau0": plan.reference_period, "plugins": plan.identities}
+        timing = {"timing": {"seconds": self._seconds}}
+        write_summary(self._folder, "ensemble", status, plan.base, own | figures | timing)

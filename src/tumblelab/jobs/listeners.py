@@ -14,12 +14,12 @@ from tumblelab.progress import Progress, ProgressCallback
 @contextlib.contextmanager
 def stop_requests() -> Iterator[list[int]]:
     """Yield a list that collects SIGINT and SIGTERM, so that the job can save first. A second Ctrl-C does not wait."""
-    heard: list[int] = []
+    received: list[int] = []
 
     def listen(number: int, frame: Any) -> None:
-        if signal.SIGINT in heard and number == signal.SIGINT:
+        if signal.SIGINT in received and number == signal.SIGINT:
             raise KeyboardInterrupt
-        heard.append(number)
+        received.append(number)
 
     wanted = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     # None stands for a handler of a program that embeds Python. It could not be put back, so it stays.
@@ -27,7 +27,7 @@ def stop_requests() -> Iterator[list[int]]:
     for number in earlier:
         signal.signal(number, listen)
     try:
-        yield heard
+        yield received
     finally:
         for number, handler in earlier.items():
             signal.signal(number, handler)

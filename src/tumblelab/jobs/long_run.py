@@ -1,4 +1,4 @@
-"""A long run as one row and a path, which is what an ensemble of cells keeps of it."""
+"""Reducing a long run to one row and a path, which is what an ensemble of cells keeps of it."""
 
 import math
 from typing import Any
@@ -21,7 +21,7 @@ Points = list[list[float]]  # the time, the body's centre, and the three figures
 
 
 def extend_path(points: Points, simulation: Simulation, zones: WallZones) -> None:
-    """With the first sample in each output.frame_interval, and the last of all."""
+    """Add the present sample to a path, if it is the first in its output.frame_interval or the last of all."""
     if simulation.phase == Phase.RECORDING and simulation.is_sampled:
         interval = simulation.rough_tau0(simulation.settings.output.frame_interval)
         if not points or simulation.finished or simulation.time // interval > points[-1][0] // interval:
@@ -29,6 +29,7 @@ def extend_path(points: Points, simulation: Simulation, zones: WallZones) -> Non
 
 
 def whole_run(simulation: Simulation) -> Event:
+    """Describe a whole simulation as one event, with the averages of its runs."""
     run = simulation.run_averages
     return Event(
         simulation.settings.event,
@@ -43,11 +44,12 @@ def whole_run(simulation: Simulation) -> Event:
 
 
 def cell_row(event: dict[str, Any]) -> dict[str, Any]:
-    """What cells.csv keeps of a row of events.csv."""
+    """Reduce a row of events.csv to the columns of cells.csv."""
     return {"cell": event["event"]} | {name: event[name] for name in CELL_COLUMNS if name in event}
 
 
 def long_run_row(simulation: Simulation, points: Points) -> dict[str, Any]:
+    """Return a finished long run's row of cells.csv, with its "path" and the rows of its "events"."""
     settings, run, tumbles = simulation.settings, whole_run(simulation), simulation.events
     table, second = np.reshape(points, (-1, 7)), settings.scales.tau0_s
     recorded = simulation.time * second if points else 0.0
@@ -62,11 +64,13 @@ def long_run_row(simulation: Simulation, points: Points) -> dict[str, Any]:
 
 
 def _posture(simulation: Simulation, zones: WallZones) -> list[float]:
-    """In a run, the share of joints that are normal. Whether it is at a wall; and in a run there, the body's pitch."""
+    """Return the present values of `POSTURE_COLUMNS`, each NaN where it does not apply.
+
+    They are the fraction of joints in the normal polymorph, in a run; whether the cell is at a wall; and the body's
+    pitch in degrees, in a run at a wall.
+    """
     sample, runs = simulation.sample, not simulation.tumbling
-    normal = (
-        float(sample.polymorph_fractions[:, NORMAL].mean()) if runs and len(sample.polymorph_fractions) else math.nan
-    )
+    normal = _mean(sample.polymorph_fractions[:, NORMAL]) if runs else math.nan
     at_wall = math.nan if math.isnan(sample.height) else float(sample.height < zones.far)
     pitch = 90 - angle_between(sample.body_axes[:, 2], sample.normal) if runs and at_wall == 1 else math.nan
     return [normal, at_wall, pitch]

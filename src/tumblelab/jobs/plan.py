@@ -1,4 +1,4 @@
-"""Which events an ensemble consists of. Each depends only on the settings, the seed and its index."""
+"""The plan of an ensemble: its simulations, each of which depends only on the settings, the seed and its index."""
 
 import itertools
 import math
@@ -22,6 +22,8 @@ _REFERENCE_RUN = "1000 tau0"
 
 @dataclass
 class Plan:
+    """The settings at each point of a sweep, and how many simulations each gets. Bad arguments raise InputError."""
+
     base: Settings
     events: int  # at each point of the sweep
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -90,7 +92,7 @@ class Plan:
 
 
 def measure_reference_period(base: Settings) -> float:
-    """The base cell's τ_b, from a run. In MPCD that is shorter, since it costs so much more."""
+    """Measure the base cell's τ_b in τ0, from a run. In MPCD the run is shorter, since it costs far more."""
     duration = _REFERENCE_RUN if base.fluid.kind == "stokes" else "200 tau0"
     simulation = Simulation(change_settings(base, {"protocol.kind": "run", "protocol.duration": duration}))
     simulation.run()

@@ -1,4 +1,4 @@
-"""Where events run: on local processes, or on the workers of a Dask scheduler."""
+"""Pools of workers for independent tasks: local processes, or the workers of a Dask scheduler."""
 
 import asyncio
 import contextlib
@@ -11,6 +11,8 @@ import uuid
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol
+
+import psutil
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs.slurm import JobWatch, cluster_of
@@ -35,7 +37,10 @@ class _StartedBefore(Exception):
 
 
 class Pool(Protocol):
+    """What `outcomes` needs of a set of workers."""
+
     tasks_per_worker: int  # one runs, and the others wait their turn
+    lost_worker_errors: Any  # the types of exception that a task gives if its worker has died
 
     def capacity(self) -> int:
         """How many tasks to keep under way. It is 0 while a cluster has no workers."""
@@ -43,17 +48,13 @@ class Pool(Protocol):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
 
-    def lost_worker(self, error: BaseException) -> bool: ...
-
     def close(self) -> None: ...
 
 
-def _follow_parent(parent: int) -> None:
-    """In a worker: leave Ctrl-C to the parent, and do not outlive it."""
+def _end_with_parent(parent: int) -> None:
+    """Set up a worker to leave Ctrl-C to its parent, and not to outlive it."""
 
     def watch() -> None:
-        import psutil
-
         try:
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
@@ -66,7 +67,7 @@ def _follow_parent(parent: int) -> None:
 
 
 def _allow_open_files(count: int) -> None:
-    """The usual limit, 256 on a Mac and 1024 on Linux, is too low for the pipes of a large machine's workers."""
+    """Raise the limit on open files. The usual 256 or 1024 is too low for a large machine's workers."""
     with contextlib.suppress(ImportError, ValueError, OSError):
         import resource
 
@@ -76,9 +77,10 @@ def _allow_open_files(count: int) -> None:
 
 
 class LocalPool:
-    """Each worker has an executor of its own. In a shared one, a death would end the tasks of all the others."""
+    """Processes on this machine. Each has its own executor, since a death ends every task of a shared one."""
 
     tasks_per_worker = 1
+    lost_worker_errors = BrokenExecutor
 
     def __init__(self, workers: int) -> None:
         _allow_open_files(256 + 10 * workers)
@@ -102,12 +104,9 @@ class LocalPool:
             except BrokenExecutor:
                 self._executors[slot].shutdown(wait=True, kill_workers=True)
         self._executors[slot] = loky.ProcessPoolExecutor(
-            1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+            1, initializer=_end_with_parent, initargs=(os.getpid(),), env=_ONE_THREAD
         )
         return self._executors[slot].submit(function, *arguments)
-
-    def lost_worker(self, error: BaseException) -> bool:
-        return isinstance(error, BrokenExecutor)
 
     def close(self) -> None:
         for executor in filter(None, self._executors):
@@ -115,7 +114,10 @@ class LocalPool:
 
 
 def _start_once(mark: list[str], function: Callable[..., Any], *arguments: Any) -> Any:
-    """On a Dask worker. Dask repeats a task unasked when its worker dies, which would hide the death from the count."""
+    """Run a task on a Dask worker, unless it has been started before.
+
+    Dask repeats a task unasked when its worker dies, which would hide that death from the count in `outcomes`.
+    """
     import distributed
 
     worker = distributed.get_worker()
@@ -130,6 +132,8 @@ def _quiet(record: logging.LogRecord) -> bool:
 
 
 class DaskPool:
+    """The workers of a Dask scheduler. They need not share a file system with this process."""
+
     tasks_per_worker = 2
 
     def __init__(self, address: str) -> None:
@@ -138,6 +142,7 @@ class DaskPool:
         except ImportError:
             raise InputError('--scheduler needs Dask. In a clone of tumblelab, run: pip install ".[dask]"') from None
         self._address, self._capacity, self._asked_at = address, 0, 0.0
+        self.lost_worker_errors = _StartedBefore, distributed.KilledWorker, CancelledError
         self._marks = f"tumblelab-{uuid.uuid4().hex}"  # where the scheduler keeps which tasks have started
 
         async def greet() -> Any:
@@ -178,18 +183,13 @@ class DaskPool:
         return self._capacity
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        """The futures of Dask's own executor never end if a result is lost with its worker while it is fetched."""
+        """Start a task. Dask's own executor would hang if a worker died while its result was fetched."""
         task = self._client.submit(_start_once, [self._marks, uuid.uuid4().hex], function, *arguments, pure=False)
 
         async def fetch() -> Any:
             return await task
 
         return asyncio.run_coroutine_threadsafe(fetch(), self._client.loop.asyncio_loop)
-
-    def lost_worker(self, error: BaseException) -> bool:
-        import distributed
-
-        return isinstance(error, _StartedBefore | distributed.KilledWorker | CancelledError)
 
     def close(self) -> None:
         if self._watch:
@@ -204,18 +204,19 @@ class DaskPool:
 
 
 def outcomes(
-    pool: Pool, tasks: Iterator[Task], headway: Callable[[Any], object] = lambda name: None
+    pool: Pool, tasks: Iterator[Task], saved_work: Callable[[Any], object] = lambda name: None
 ) -> Iterator[tuple[Hashable, Any] | None]:
-    """Each task's name and result as it finishes, and None a few times a second in between.
+    """Run tasks, and yield each one's name and result as it finishes, and None a few times a second in between.
 
-    A task whose worker is lost is run again. Only a few are under way at once, so memory does not grow.
-    `headway` gives a value that changes when the named task saves work. The count of deaths then starts anew.
+    Only a few are under way at once, so memory does not grow. A task whose worker dies is run again, and after five
+    deaths its result is a `WorkerLost`. `saved_work` maps a task's name to a value that changes whenever the task saves
+    a checkpoint. The count of deaths then starts anew.
     """
     running: dict[Future[Any], tuple[Task, int, object]] = {}
     waiting = next(tasks, None)
 
     def start(task: Task, deaths: int) -> None:
-        saved = headway(task[0])
+        saved = saved_work(task[0])
         running[pool.submit(task[1], *task[2])] = (task, deaths, saved)
 
     while waiting or running:
@@ -229,9 +230,9 @@ def outcomes(
             error = CancelledError() if future.cancelled() else future.exception()
             if error is None:
                 yield task[0], future.result()
-            elif not pool.lost_worker(error):
+            elif not isinstance(error, pool.lost_worker_errors):
                 raise error
-            elif (deaths := 1 + (deaths if headway(task[0]) == saved else 0)) < _MOST_DEATHS:
+            elif (deaths := 1 + (deaths if saved_work(task[0]) == saved else 0)) < _MOST_DEATHS:
                 start(task, deaths)
             else:
                 yield task[0], WorkerLost(f"its worker died {deaths} times, perhaps for lack of memory or of wall time")
@@ -242,7 +243,7 @@ def outcomes(
 def worker_pool(
     cells: Sequence[Settings], tasks: int, workers: int | None, scheduler: str | None, threads: int | None
 ) -> Iterator[Pool]:
-    """No more local workers are started than there are `tasks`, or than the memory holds of these `cells`."""
+    """Open a pool, with no more local workers than there are `tasks` or than the memory holds of these `cells`."""
     threads = cores_to_use(1 if threads is None else threads, "--threads")
     if scheduler is not None and workers is not None:
         raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")

@@ -29,7 +29,7 @@ _SECONDS_BETWEEN_UPDATES = 0.1
 
 @dataclasses.dataclass
 class _Notes:
-    """The recorder's own part of a checkpoint."""
+    """What the recorder itself needs to resume, which it keeps in the checkpoint."""
 
     frames: int = 0
     frame_interval: float = math.nan  # in τ0, fixed when the recording starts

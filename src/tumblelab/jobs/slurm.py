@@ -20,14 +20,17 @@ _GONE = "no longer listed"
 
 
 def cluster_of(scheduler_id: str) -> Any:
-    """The SLURMCluster of this process that has that scheduler, or None."""
+    """Find the SLURMCluster of this process that has this scheduler. Return None if there is none."""
     kind = getattr(sys.modules.get("dask_jobqueue"), "SLURMCluster", None)
     clusters = [each for each in getattr(kind, "_instances", ()) if kind and isinstance(each, kind)]
     return next((each for each in clusters if getattr(each.scheduler, "id", None) == scheduler_id), None)
 
 
 class JobWatch:
-    """Its coroutines run on the cluster's event loop. A job's replacement takes its name."""
+    """Watches a cluster's Slurm jobs, and submits again those that end without a worker.
+
+    Its coroutines run on the cluster's event loop. A job's replacement takes its name.
+    """
 
     def __init__(self, cluster: Any) -> None:
         self._cluster, self._cause, self._warned = cluster, "", False
@@ -48,7 +51,7 @@ class JobWatch:
             await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
 
     def _silent_jobs(self) -> dict[str, str | None]:
-        """The id of each job without a worker, by its name. It is None if sbatch has refused the job."""
+        """Return the id of each job without a worker, by its name. It is None if sbatch has refused the job."""
         workers = {str(each["name"]) for each in self._cluster.scheduler_info["workers"].values()}
         jobs = {name: job.job_id for name, job in self._cluster.workers.items()}
         if workers:
@@ -90,7 +93,7 @@ class JobWatch:
 
 
 def _ended_jobs(numbers: Collection[str], header: str) -> dict[str, str]:
-    """The state of each of these jobs that is neither queued nor running. `header` has their #SBATCH lines."""
+    """Ask squeue for the states of those jobs that are neither queued nor running. `header` has their #SBATCH lines."""
     if not numbers:
         return {}
     command = ["squeue", "-h", "-t", "all", "-o", "%i %T", "-j", ",".join(numbers)]
@@ -104,7 +107,7 @@ def _ended_jobs(numbers: Collection[str], header: str) -> dict[str, str]:
 
 
 def _log_of(number: str, folder: str | None) -> str:
-    """A sentence with the last lines that the job wrote."""
+    """Quote the last lines that a job wrote, in a sentence for a message."""
     for path in sorted(Path(folder or ".").glob(f"*-{number}.*")):
         with contextlib.suppress(OSError), path.open("rb") as file:
             file.seek(max(path.stat().st_size - 600, 0))

@@ -1,4 +1,4 @@
-"""Starting, resuming and replaying runs and ensembles. Each takes its folder for as long as it works."""
+"""The public functions that start, resume and replay simulations. Each locks its folder while it works."""
 
 import contextlib
 import dataclasses
@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from tumblelab.errors import InputError, SimulationError, whole_number
-from tumblelab.jobs.agreement import compare_replay
+from tumblelab.jobs.ensemble import EnsembleRecorder
 from tumblelab.jobs.listeners import announcing_compilation
 from tumblelab.jobs.plan import Plan, measure_reference_period
 from tumblelab.jobs.pools import Pool, worker_pool
 from tumblelab.jobs.recording import Recorder
+from tumblelab.jobs.replay_check import compare_replay
 from tumblelab.machine import cores_to_use
 from tumblelab.progress import Progress, ProgressCallback, ProgressOption, reporting
 from tumblelab.results.io import folder as files
@@ -114,10 +115,10 @@ def _run(
     plugins: Sequence[Any],
     originals: Sequence[identity.Identity] = (),
 ) -> Result:
-    """If the plug-ins are copies, the folder names their `originals`, with which the user would resume it."""
+    """Do the work of `run`. For copies of plug-ins the folder records the `originals`, which `resume` will get."""
     threads = cores_to_use(threads, "--threads")
     check_memory(settings)
-    identity.checked(plugins)
+    identity.as_plugin_list(plugins)
     with reporting(progress) as progress, files.claimed(folder):
         if not overwrite:
             files.require_no_result(folder)
@@ -227,7 +228,7 @@ def run_ensemble(
                 raise InputError(
                     f"{folder} holds an ensemble with another sweep. Add --overwrite, or start in a new folder."
                 )
-            return _record_ensemble(stored, folder, pool, threads, progress, summary)
+            return _record_ensemble(stored, folder, pool, threads, progress)
         if not overwrite:
             files.require_no_result(folder)
         if plan.needs_reference_period:
@@ -236,7 +237,7 @@ def run_ensemble(
             plan = dataclasses.replace(plan, reference_period=measure_reference_period(settings))
         if overwrite:
             files.remove_result(folder)
-        return _record_ensemble(plan, folder, pool, threads, progress, {})
+        return _record_ensemble(plan, folder, pool, threads, progress)
 
 
 def resume(
@@ -301,13 +302,13 @@ def resume(
     2
     """
     folder = Path(folder)
-    read_summary(folder)
+    read_summary(folder)  # refuses a folder without a result, before claiming it would create it
     with reporting(progress) as progress, files.claimed(folder):
         summary = read_summary(folder)
         if summary["kind"] == "ensemble":
             plan = _stored_plan(folder, summary, events, plugins, accept_changed_plugins)
             with worker_pool(plan.points, plan.size, workers, scheduler, threads) as pool:
-                return _record_ensemble(plan, folder, pool, threads, progress, summary)
+                return _record_ensemble(plan, folder, pool, threads, progress)
         if (events, workers, scheduler) != (None, None, None):
             raise InputError(f"{folder} is a single run: --events, --workers and --scheduler are for ensembles.")
         settings = stored_settings(folder, summary)
@@ -320,7 +321,7 @@ def resume(
         identity.require_names(stored := summary.get("plugins", []), plugins)
         # A checkpoint knows which attributes of a plug-in are its state, and checks the others itself.
         if not (folder / files.CHECKPOINT).exists():
-            stored = identity.all_carried_on(stored, plugins, accept_changed_plugins, {"recorded_tau0": 0.0})
+            stored = identity.verify_all(stored, plugins, accept_changed_plugins, {"recorded_tau0": 0.0})
         simulation = _start(settings, cores_to_use(threads, "--threads"), progress, plugins)
         simulation.plugins.identities, simulation.plugins.accepts_changes = stored, accept_changed_plugins
         return _record(simulation, folder, progress)
@@ -430,23 +431,15 @@ def _record(simulation: Simulation, folder: Path, progress: ProgressCallback | N
 
 
 def _record_ensemble(
-    plan: Plan,
-    folder: Path,
-    pool: Pool,
-    threads: int | None,
-    progress: ProgressCallback | None,
-    summary: Mapping[str, Any],
+    plan: Plan, folder: Path, pool: Pool, threads: int | None, progress: ProgressCallback | None
 ) -> Result:
-    from tumblelab.jobs.ensemble import EnsembleRecorder
-
     announce_chip(plan.points)
-    recorder = EnsembleRecorder(plan, folder, summary.get("timing", {}).get("seconds", 0.0))
-    recorder.run(pool, cores_to_use(threads or 1, "--threads"), progress)
+    EnsembleRecorder(plan, folder).run(pool, cores_to_use(threads or 1, "--threads"), progress)
     return _conclude(folder)
 
 
 def _conclude(folder: Path) -> Result:
-    """Write what follows from the stored files."""
+    """Write the files that follow from the stored ones, encounters.csv and the report, and open the result."""
     result = load(folder)
     if (folder / files.TRAJECTORY).exists() and result.settings.geometry.kind != "bulk":
         table: Any = result.encounters
@@ -461,8 +454,8 @@ def _conclude(folder: Path) -> Result:
 def _stored_plan(
     folder: Path, summary: Mapping[str, Any], events: int | None, plugins: Sequence[Any], accept: bool
 ) -> Plan:
-    """Asking for fewer events than there are loses none."""
-    identities = identity.all_carried_on(summary.get("plugins", []), plugins, accept, {})
+    """Rebuild the plan of a stored ensemble, extended to `events` if that is more than it has."""
+    identities = identity.verify_all(summary.get("plugins", []), plugins, accept, {})
     period = summary["reference_period_tau0"]
     plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], period, plugins, identities)
     if events is None or 0 < whole_number(events, "--events") <= plan.events:

@@ -27,37 +27,16 @@ def simulate_event(
     checkpoint: Path | None,
     permit: Path | None = None,
     plugins: bytes = b"",
+    keeps_path: bool = False,
 ) -> dict[str, Any]:
-    """The event's row. A fault of the simulation is a row too; one of the machine or its set-up is raised.
+    """Simulate one event, and return its row of events.csv.
 
-    `permit` is a file that the ensemble keeps beside the checkpoint while it runs. A worker that cannot see it does
-    not share the folder, and saves nothing. One that sees it go has been left behind, and stops.
+    A simulation that breaks down gives a failed row, but a fault of the machine or its set-up is raised. `version` is
+    the caller's `code_identity`, and `plugins` come from `pack`.
+
+    `permit` is a file that the ensemble keeps beside the checkpoint while it runs. A worker that cannot see it does not
+    share the folder, and saves nothing. If it disappears, the ensemble has stopped, and so does the worker.
     """
-    return _simulate(settings, version, threads, checkpoint, permit, plugins, keeps_path=False)
-
-
-def simulate_cell(
-    settings: Settings,
-    version: str,
-    threads: int,
-    checkpoint: Path | None,
-    permit: Path | None = None,
-    plugins: bytes = b"",
-) -> dict[str, Any]:
-    """Like `simulate_event`, for a row of cells.csv. Unless it broke down, that also has a "path" and its "events"."""
-    found = _simulate(settings, version, threads, checkpoint, permit, plugins, keeps_path=True)
-    return found if "path" in found else cell_row(found)
-
-
-def _simulate(
-    settings: Settings,
-    version: str,
-    threads: int,
-    checkpoint: Path | None,
-    permit: Path | None,
-    plugins: bytes,
-    keeps_path: bool,
-) -> dict[str, Any]:
     require_same_code(version)
     if permit is not None and not os.access(permit, os.W_OK):
         checkpoint = None
@@ -83,8 +62,17 @@ def _simulate(
         ) from error
 
 
+def simulate_cell(*arguments: Any) -> dict[str, Any]:
+    """Simulate a long run with the arguments of `simulate_event`, and return its row of cells.csv.
+
+    Unless the simulation broke down, the row also has its "path" and its "events".
+    """
+    row = simulate_event(*arguments, keeps_path=True)  # type: ignore[misc]
+    return row if "path" in row else cell_row(row)
+
+
 def _run(simulation: Simulation, checkpoint: Path | None, permit: Path | None, keeps_path: bool) -> Points:
-    """To the end."""
+    """Advance a simulation to its end, from its checkpoint if there is one. Return its path, if that is kept."""
     points: Points = []
     if checkpoint is not None:
         remove_scratch(checkpoint)

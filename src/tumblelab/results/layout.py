@@ -13,7 +13,7 @@ from tumblelab.simd.memory import Array
 
 
 class Span(NamedTuple):
-    """The stretch of one axis that holds all there is to know of the solids."""
+    """The interval of one axis that shows all of the solids: one period, a closed width, or the whole axis."""
 
     low: float
     high: float
@@ -38,11 +38,13 @@ _UNIFORM, _ENDLESS = Span(0.0, 0.0), Span(-math.inf, math.inf)
 
 
 class Layout(NamedTuple):
+    """A result's solids, and their extent along each axis in µm."""
+
     shape: Shape
     spans: tuple[Span, ...]  # along x, y and z
     is_curved: bool
     sides: Shape | None = None  # of a chip: its walls and pillars, without the floor and the lid
-    furthest: float = math.inf  # of a chip: the distance at which that from its walls is cut off
+    furthest: float = math.inf  # of a chip: distances from its walls are capped at this
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
@@ -79,7 +81,7 @@ class Layout(NamedTuple):
         return self if self.sides is None else self._replace(shape=self.sides, spans=(*self.spans[:2], _UNIFORM))
 
     def unrolled(self, least: Array, most: Array) -> Self:
-        """For paths between these two corners. A chip's picture counts as a period only if they span more."""
+        """Stop treating a chip's picture as a period along any axis where paths from `least` to `most` span less."""
         if not self.is_chip:
             return self
         spans = zip(self.spans, most - least, strict=True)
@@ -88,7 +90,7 @@ class Layout(NamedTuple):
         )
 
     def fold(self, points: Array) -> Array:
-        """Points (n, 3), moved by whole periods into the spans that repeat."""
+        """Move points of shape (n, 3) by whole periods into the spans that repeat."""
         folded = points.copy()
         for axis, span in enumerate(self.spans):
             if span.repeats:
@@ -96,17 +98,17 @@ class Layout(NamedTuple):
         return folded
 
     def distance(self, points: Array) -> Array:
-        """Of points (n, 3) from the nearest solid."""
+        """Return the signed distance in µm from the nearest solid, for points of shape (n, 3)."""
         return signed_distance(self.shape, points.T / A0_IN_UM) * A0_IN_UM
 
     def distance_on_grid(self, x: Array, y: Array, z: Array) -> Array:
-        """With the shape (x, y, z)."""
+        """Return `distance` at each node of a grid, with the shape (x, y, z)."""
         points = np.array(np.meshgrid(x, y, z, indexing="ij", copy=False))
         return self.distance(points.reshape(3, -1).T).reshape(points.shape[1:])
 
 
 def _spans(settings: Settings) -> list[Span]:
-    """In a0. A period has a pillar, a sphere or a groove in its middle."""
+    """Find the span along each axis, in a0. A period has a pillar, a sphere or a groove in its middle."""
     solids, own = solids_of(settings), settings.geometry
     walls = solids.flat_walls or solids.planes
     height = Span(*walls) if len(walls) == 2 else _ENDLESS

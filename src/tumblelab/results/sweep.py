@@ -17,13 +17,15 @@ _OF_THE_UNITS = ("medium.viscosity", "medium.temperature", "stokes.viscosity", "
 
 
 class NumberColumn(NamedTuple):
+    """The column of a table that holds a swept setting's values as numbers in one unit."""
+
     name: str  # like motor.torque_pN_nm
     unit: str
     numbers: dict[str, float]  # by label; a word such as "auto" has none
 
 
 def swept_points(sweep: Sweep) -> dict[tuple[str, ...], dict[str, Any]]:
-    """In their order: each point's labels, and its values as written."""
+    """Map each point's labels to its values as they were written, in the order of the points."""
     choices = [[(label(convert_setting(key, value, "")), value) for value in sweep[key]] for key in sweep]
     return {
         tuple(text for text, _ in point): dict(zip(sweep, (value for _, value in point), strict=True))
@@ -32,19 +34,19 @@ def swept_points(sweep: Sweep) -> dict[tuple[str, ...], dict[str, Any]]:
 
 
 def settings_at(base: Settings, point: Mapping[str, Any]) -> Settings:
-    """Good for the point's units. Most sweeps leave those as they are, and get the base itself."""
+    """Return settings that have a point's units. Most sweeps leave the units alone, and get the base itself."""
     return base if point.keys().isdisjoint(_OF_THE_UNITS) else whole_settings_at(base, point)
 
 
 def whole_settings_at(base: Settings, point: Mapping[str, Any]) -> Settings:
-    """Good for the point's solids too. Raises InputError if it has a shape of its own that is not at hand."""
+    """Return all of a point's settings. Raise InputError if it has a registered shape that is not at hand."""
     if not point:
         return base
     return restore_settings(settings_as_table(base) | dict(point), lambda: base.own_shape)
 
 
 def number_columns(sweep: Sweep, base: Settings) -> dict[str, NumberColumn]:
-    """For each key whose values lie on one axis."""
+    """Make a numeric column for each swept setting whose values can be put on one axis."""
     with in_medium(base.scales):
         converted = {key: [convert_setting(key, value, "") for value in values] for key, values in sweep.items()}
     return {key: column for key, values in converted.items() if (column := _number_column(key, values))}
@@ -60,7 +62,7 @@ def _number_column(key: str, values: list[Any]) -> NumberColumn | None:
 
 
 def _in_one_unit(key: str, values: list[Quantity]) -> tuple[list[float], str]:
-    """That of the first value which is not zero. Temperatures on different scales are given in kelvin."""
+    """Convert values to the unit of the first that is not zero, or temperatures on different scales to kelvin."""
     written = [written_unit(value) for value in values]
     if len({unit for _, unit in written}) == 1:
         return [number for number, _ in written], written[0][1]

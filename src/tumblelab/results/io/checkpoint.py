@@ -24,7 +24,7 @@ _LEAST_WORK_PER_SAVING = 50  # seconds of simulation per second spent on checkpo
 
 
 def save_checkpoint(path: Path, simulation: Simulation, notes: Mapping[str, Any]) -> None:
-    """`notes` are the caller's own values, which `load_checkpoint` hands back."""
+    """Save a simulation's state, with `notes` of the caller's own, which `load_checkpoint` hands back."""
     values, arrays = simulation.state()
     header = {
         "format_version": CHECKPOINT_VERSION,
@@ -38,6 +38,7 @@ def save_checkpoint(path: Path, simulation: Simulation, notes: Mapping[str, Any]
 
 
 def load_checkpoint(path: Path, simulation: Simulation) -> dict[str, Any]:
+    """Restore a saved state into a simulation with the same settings, and return the saved notes."""
     try:
         with path.open("rb") as file:
             with zipfile.ZipFile(file) as archive:
@@ -65,7 +66,7 @@ def load_checkpoint(path: Path, simulation: Simulation) -> dict[str, Any]:
 
 
 def _from_version_1(values: dict[str, Any], targets: Array) -> dict[str, Any]:
-    """It had one clock for counting and preparing, and one state for the programme and the detector."""
+    """Convert version 1, which stored the step count with the preparation, and the schedule with the detector."""
     ready = dict(values["clock"])
     moved = {"count": {name: ready.pop(name) for name in ("step", "sampled_at", "samples")}}
     moved |= {"failure": ready.pop("failure"), "preparation": ready | {"settled": values["settling"]}}
@@ -96,7 +97,7 @@ class CheckpointSchedule:
         return simulation.phase != phase or simulation.time - then >= interval
 
     def saved(self, started: float) -> None:
-        """`started` is when the saving began, on the monotonic clock."""
+        """Note that a checkpoint has been saved. `started` is when that began, on the monotonic clock."""
         now = time.monotonic()
         self._saved_at = (self._simulation.phase, self._simulation.time)
         self._not_before = now + _LEAST_WORK_PER_SAVING * (now - started)

@@ -16,7 +16,7 @@ _VELOCITY = "velocity_a0_per_tau0"
 
 
 def _data_array(name: str, values: Array) -> str:
-    """`values` has the axes x, y, z and component. VTK wants x to run fastest, after the length in bytes."""
+    """Encode values with the axes x, y, z and component. VTK wants the length in bytes first, and x fastest."""
     data = values.transpose(2, 1, 0, 3).astype("<f4").tobytes()
     encoded = base64.b64encode(len(data).to_bytes(4, "little") + data).decode()
     head = f'type="Float32" Name="{name}" NumberOfComponents="{values.shape[3]}" format="binary"'
@@ -56,12 +56,12 @@ def read_flow(path: Path) -> FlowField:
         check_version(path, int(texts["format_version"]) if "format_version" in texts else None, FLOW_VERSION)
         extent, origin, spacing = (image.attrib[name].split() for name in ("WholeExtent", "Origin", "Spacing"))
         shape = [int(last) + 1 for last in extent[1::2]]
-        velocity, share = (
+        velocity, fluid = (
             np.frombuffer(base64.b64decode(texts[name])[4:], "<f4").reshape(*shape[::-1], width).transpose(2, 1, 0, 3)
             for name, width in ((_VELOCITY, 3), ("fluid_share", 1))
         )
         x, y, z = (float(a) + float(b) * np.arange(n) for a, b, n in zip(origin, spacing, shape, strict=True))
-        return FlowField(x, y, z, velocity.astype(float), share[..., 0].astype(float), float(texts["time_tau0"]))
+        return FlowField(x, y, z, velocity.astype(float), fluid[..., 0].astype(float), float(texts["time_tau0"]))
     except InputError:
         raise
     except OSError as error:

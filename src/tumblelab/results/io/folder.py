@@ -1,4 +1,4 @@
-"""The output folder: its file names, and writes that either happen whole or not at all."""
+"""The output folder: the names of its files, and atomic writes to them."""
 
 import contextlib
 import contextvars
@@ -27,24 +27,8 @@ TRAJECTORY, REPORT, CHECKPOINT, EVENT_CHECKPOINTS = "trajectory.gsd", "report.ht
 TIMESERIES, FLOW = "timeseries.csv", "flow.vti"
 CELLS, PATHS = "cells.csv", "paths"
 FIT, CANDIDATES, BEST = "fit.json", "candidates.csv", "best.toml"
-_RESULT_FILES = (
-    SUMMARY,
-    CONFIG,
-    TIMESERIES,
-    EVENTS,
-    CELLS,
-    PATHS,
-    ENCOUNTERS,
-    TRAJECTORY,
-    FLOW,
-    REPORT,
-    CHECKPOINT,
-    EVENT_CHECKPOINTS,
-    SOLIDS,
-    FIT,
-    CANDIDATES,
-    BEST,
-)
+_RESULT_FILES = [SUMMARY, CONFIG, TIMESERIES, EVENTS, CELLS, PATHS, ENCOUNTERS, TRAJECTORY, FLOW, REPORT]
+_RESULT_FILES += [CHECKPOINT, EVENT_CHECKPOINTS, SOLIDS, FIT, CANDIDATES, BEST]
 _PARTIAL = ".partial-"
 _ON_WINDOWS = sys.platform == "win32"
 
@@ -57,7 +41,7 @@ class _HeldOpen(PermissionError):
 
 @contextlib.contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Make the folder and keep other processes out of it, for as long as this one lives."""
+    """Make the folder, and lock it against other processes until the block ends or this process dies."""
     with contextlib.ExitStack() as held:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -77,7 +61,7 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 def error_for_place(error: OSError) -> type[Exception]:
-    """A place that cannot be written to is the user's bad choice, unless the disk is to blame."""
+    """Choose the exception for a path that cannot be written to: bad input, unless the disk is to blame."""
     return SimulationError if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO) else InputError
 
 
@@ -99,7 +83,10 @@ def once_free(path: Path, change: Callable[[], Value]) -> Value:
 
 @contextlib.contextmanager
 def unless_held_open() -> Iterator[None]:
-    """For writes that a later one makes up for: the block is left at the first file that would be waited for."""
+    """Leave the block at the first file that another program holds open, instead of waiting for it.
+
+    This is for writes that a later one makes up for.
+    """
     before = _patience_seconds.set(0)
     try:
         with contextlib.suppress(_HeldOpen):
@@ -109,7 +96,7 @@ def unless_held_open() -> Iterator[None]:
 
 
 def quoted(path: Path) -> str:
-    """As an argument in this system's shell."""
+    """Quote a path as an argument for this system's shell."""
     text = f".{os.sep}{path}" if str(path).startswith("-") else str(path)
     if not _ON_WINDOWS:
         return shlex.quote(text)
@@ -133,7 +120,7 @@ def require_no_result(folder: Path) -> None:
 
 
 def remove_result(folder: Path) -> None:
-    """Other files stay."""
+    """Delete the files that make up a result. Other files in the folder stay."""
     for path in _result_files(folder):
         if path.is_dir():
             shutil.rmtree(path)
@@ -143,7 +130,7 @@ def remove_result(folder: Path) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a scratch path. Once that is written and on the disk, it takes the place of `path`."""
+    """Yield a scratch path. Once that is written and on the disk, it takes the place of `path` atomically."""
     # A worker that was given up for dead may still write the same checkpoint as its successor.
     scratch = path.with_name(f"{_PARTIAL}{uuid.uuid4().hex[:8]}-{path.name}")
     try:
@@ -157,13 +144,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def remove_scratch(path: Path) -> None:
-    """What `replacing` left of `path` when its process was killed."""
+    """Delete the scratch files that `replacing` left beside `path` when its process was killed."""
     for leftover in path.parent.glob(f"{_PARTIAL}{'?' * 8}-{path.name}"):
         leftover.unlink(missing_ok=True)
 
 
 def unused_name(path: Path) -> Path:
-    """The path itself, or the first of name-2, name-3, … that is free."""
+    """Return the path itself if it is free, or else the first of name-2, name-3, … that is."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(2))
     return next(candidate for candidate in itertools.chain([path], numbered) if not candidate.exists())
 
@@ -174,6 +161,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def check_version(path: Path, found: object, newest: int) -> None:
+    """Raise InputError unless the format version that was `found` in a file is one that we can read."""
     if not isinstance(found, int):
         raise InputError(f"{path} was not written by tumblelab, or is damaged: it has no format version.")
     if found > newest:

@@ -32,7 +32,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _system_lock(folder: Path) -> Iterator[bool]:
-    """Yields whether the file system has locks. It frees them the moment that their process dies."""
+    """Take the file system's lock, which is freed when its process dies. Yield whether there are such locks."""
     # filelock's own substitute never expires if its holder died on another node.
     lock = filelock.FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False)
     try:
@@ -50,9 +50,10 @@ def _system_lock(folder: Path) -> Iterator[bool]:
 
 @contextlib.contextmanager
 def _claim(folder: Path, locked: bool) -> Iterator[None]:
-    """An empty file that names this process and is touched now and then, for those who cannot see the system's lock.
+    """Hold a lease on the folder, for processes that cannot see the system's lock.
 
-    Each process makes its own before it looks for others, so two never both get in.
+    The lease is an empty file that names this process, and is touched now and then. Each process makes its own before
+    it looks for others, so two never both get in.
     """
     own = (
         folder.absolute() / f".claim-{'locked' if locked else 'leased'}-{os.getpid()}-{uuid.uuid4().hex[:8]}-{_node()}"
@@ -80,13 +81,14 @@ def _claim(folder: Path, locked: bool) -> Iterator[None]:
 
 
 def _node() -> str:
-    """Names the space in which a process number holds: containers may share their host's name, but not its numbers."""
+    """Name this host and its namespace of process ids. Containers may share a host's name, but not its ids."""
     space = Path("/proc/self/ns/pid")
     number = zlib.crc32(str(space.readlink()).encode()) if space.is_symlink() else 0
     return f"{number:08x}@{re.sub(r'[^A-Za-z0-9.-]', '_', socket.gethostname())[:64]}"
 
 
 def _require_dead(holder: re.Match[str], claim: Path, own: Path) -> None:
+    """Raise InputError unless another process's lease has expired, or that process is known to be dead."""
     try:
         # Opening makes NFS ask its server. Both times are the server's, so the nodes' clocks need not agree.
         with claim.open("rb") as file:
@@ -101,6 +103,6 @@ def _require_dead(holder: re.Match[str], claim: Path, own: Path) -> None:
 
 
 def require_claim(folder: Path) -> None:
-    """A process that stood still for longer than its lease may have lost its folder to another."""
+    """Raise SimulationError if this process has lost the folder, as it may after a pause longer than its lease."""
     if (claim := _own_claims.get(folder.absolute())) and not claim.exists():
         raise SimulationError(f"{folder} was removed, or taken over by another tumblelab process")

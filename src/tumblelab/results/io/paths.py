@@ -1,4 +1,4 @@
-"""paths/POINT-CELL.npz: what one long run of an ensemble leaves, the path of its body and its tumbles."""
+"""paths/POINT-CELL.npz: the path of the body and the tumbles of one long run of an ensemble."""
 
 import json
 import zipfile
@@ -48,8 +48,8 @@ def write_path(folder: Path, point: int, cell: int, path: CellPath, tumbles: lis
     header = json.dumps({"format_version": PATH_VERSION, "tumbles": tumbles}).encode()
     (folder / PATHS).mkdir(exist_ok=True)
     with replacing(_file(folder, point, cell)) as scratch, scratch.open("wb") as file:
-        places = path.position_um.astype(np.float32)
-        np.savez_compressed(file, header=np.frombuffer(header, np.uint8), time_s=path.time_s, position_um=places)
+        positions = path.position_um.astype(np.float32)
+        np.savez_compressed(file, header=np.frombuffer(header, np.uint8), time_s=path.time_s, position_um=positions)
 
 
 def has_path(folder: Path, point: int, cell: int) -> bool:
@@ -57,7 +57,7 @@ def has_path(folder: Path, point: int, cell: int) -> bool:
 
 
 def read_path(folder: Path, point: int, cell: int) -> tuple[CellPath, list[dict[str, Any]]]:
-    """And its rows of events.csv."""
+    """Read one cell's path, and its rows of events.csv."""
     file = _file(folder, point, cell)
     try:
         with np.load(file, allow_pickle=False) as arrays:

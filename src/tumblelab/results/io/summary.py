@@ -1,4 +1,4 @@
-"""summary.json, and the settings that it vouches for."""
+"""Writing and reading summary.json, which also records a result's settings and the code that made it."""
 
 import json
 import math
@@ -25,7 +25,7 @@ _CHECKSUM = "picture_checksum"
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no NaN: what is unknown is null."""
+    """Replace NaN and infinity by None throughout, since JSON has neither."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -47,7 +47,7 @@ def read_json(path: Path, newest_version: int) -> dict[str, Any]:
 
 
 def codes_of(summary: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Each code that has worked on a result, the latest last. Release 0.1.0 stored no checksum."""
+    """List each code that has worked on a result, the latest last. Release 0.1.0 stored no checksum."""
     version, checksum = summary.get("versions", {}).get("tumblelab"), summary.get("source_checksum")
     return [*summary.get("earlier_code", []), {"version": version, "source_checksum": checksum}]
 
@@ -62,7 +62,7 @@ def _earlier_code(replaced: Path | None) -> dict[str, Any]:
 
 
 def provenance(replaced: Path | None = None) -> dict[str, Any]:
-    """What makes a result. Any other code that the summary to be `replaced` names stays on record."""
+    """Describe this code and machine. Any other code that the summary to be `replaced` names stays on record."""
     import llvmlite.binding
 
     return {
@@ -96,7 +96,7 @@ def write_shape(folder: Path, shape: OwnShape | OwnPicture | None) -> None:
 
 
 def picture_checksum(shape: OwnShape | OwnPicture | None) -> dict[str, str]:
-    """For a file to note, since the settings only name a mask's picture."""
+    """Return the entry that identifies a chip's picture in a stored file, since the settings only name it."""
     return {_CHECKSUM: shape.checksum} if isinstance(shape, OwnPicture) else {}
 
 
@@ -106,6 +106,8 @@ def require_same_picture(noted: Mapping[str, Any], shape: OwnShape | OwnPicture 
 
 
 def settings_in(folder: Path, summary: Mapping[str, Any]) -> Settings:
+    """Rebuild a result's settings from its summary, with the shape or picture that its folder holds."""
+
     def copy() -> OwnShape | OwnPicture | None:
         if shape := read_shape(folder):
             require_same_picture(summary, shape, folder / SUMMARY)
@@ -128,7 +130,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def stored_settings(folder: Path, summary: Mapping[str, Any]) -> Settings:
-    """The settings to go on with. config.toml must still say what the result was started with."""
+    """Return the settings to resume with. Raise InputError if config.toml has been changed since the start."""
     settings = settings_in(folder, summary)
     if (folder / CONFIG).exists():
         written = load_settings(folder / CONFIG)

@@ -1,4 +1,4 @@
-"""events.csv, cells.csv and encounters.csv. Their version stands in summary.json."""
+"""Writing and reading events.csv, cells.csv and encounters.csv. Their format version is in summary.json."""
 
 import csv
 import io
@@ -21,21 +21,22 @@ if TYPE_CHECKING:
 
 EVENT_COLUMNS = list(Event(0).row())
 _REQUIRED_COLUMNS = EVENT_COLUMNS[:10]
-_RUN = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0"]
+RUN_COLUMNS = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0"]
 _TUMBLING = ["recorded_s", "tumbles", "tumbles_per_s"]
 POSTURE_COLUMNS = ["normal_share", "share_at_wall", "pitch_deg"]
 CELL_COLUMNS = ["cell", "status", *_TUMBLING, *RUN_IN_LABORATORY_UNITS, *POSTURE_COLUMNS, *OF_THE_CELL]
-CELL_COLUMNS += ["bundled", "reason", *_RUN]
+CELL_COLUMNS += ["bundled", "reason", *RUN_COLUMNS]
 _TEXTS = ["reason", "forms", "flagella_um", "anchors"]
 _FORMULA = re.compile(r"\s*(?![-+]?(\d+\.?\d*|\.\d+|inf)([eE][-+]?\d+)?$)[=+@-]")  # but no number
 
 
 def without_formula(text: str) -> str:
-    """With an apostrophe in front, if a spreadsheet would run it as a formula."""
+    """Put an apostrophe in front of a text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
 def as_cell(value: Any) -> str:
+    """Format a value for a CSV table: ten significant digits, and nothing for what is unknown."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return f"{value:.10g}" if isinstance(value, float) else without_formula(str(value))
@@ -61,7 +62,7 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
 
 
 def columns_of(rows: Iterable[Iterable[str]], first: Iterable[str]) -> list[str]:
-    """`first`, and then whatever else the rows have."""
+    """List the columns `first`, and then any others that the rows have."""
     return list(dict.fromkeys(itertools.chain(first, *rows)))
 
 
@@ -81,7 +82,7 @@ def append_row(path: Path, columns: Sequence[str], row: Mapping[str, Any]) -> No
 
 
 def read_events(path: Path, as_text: bool = False, swept: Sequence[str] = ()) -> "pd.DataFrame":
-    """events.csv or cells.csv, without a last row that a power cut left unfinished."""
+    """Read events.csv or cells.csv, leaving out a last row that a power cut left unfinished."""
     import pandas as pd
 
     required = CELL_COLUMNS[:5] if path.name == CELLS else _REQUIRED_COLUMNS

@@ -226,6 +226,8 @@ def read_motor_torques(path: Path, frames: int) -> Array:
 def read_trajectory(path: Path, frames: Iterable[int]) -> Trajectory:
     chosen = [int(frame) for frame in frames]
     with _reading(path) as file:
+        if file.nframes and not (chosen and 0 <= min(chosen) <= max(chosen) < file.nframes):
+            raise InputError(f"{path} has the frames 0 to {file.nframes - 1}. Choose one or more of those.")
         known = file.chunk_exists(0, "log/format_version")
         check_version(path, int(file.read_chunk(0, "log/format_version")[0]) if known else None, TRAJECTORY_VERSION)
 

@@ -1,4 +1,4 @@
-"""Calling the plug-ins of one simulation, and passing on what they ask for."""
+"""Calling the plug-ins of one simulation, and applying the forces and reversals that they ask for."""
 
 import json
 import logging
@@ -20,7 +20,8 @@ from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.measure.columns import added_columns
 from tumblelab.simulation.measure.events import Event
-from tumblelab.simulation.plugins import attributes, identity
+from tumblelab.simulation.plugins import identity
+from tumblelab.simulation.plugins.state import changed_attributes, restore_attributes
 from tumblelab.simulation.plugins.view import BEADS, FORCE, TORQUE, CellView, SimulationLike
 
 _FASTEST_PULL = {"mpcd": 1.0, "stokes": 10.0}  # a0/τ0, of a sphere as wide as the body. In MPCD sound travels at 1.
@@ -29,25 +30,26 @@ _MOST_COLUMNS, _LONGEST_TEXT = 100, 200
 
 
 class PluginHost:
-    """Each plug-in has a view of its own. Their loads add up."""
+    """The plug-ins of one simulation, each with its own view of the cell. Their forces and torques add up."""
 
     def __init__(self, plugins: Sequence[Any], simulation: SimulationLike) -> None:
-        self._plugins, self._simulation = identity.checked(plugins), simulation
+        self._plugins, self._simulation = identity.as_plugin_list(plugins), simulation
         self.identities = [identity.identify(plugin) for plugin in self._plugins]
         self._key = RandomKey(simulation.settings.seed, simulation.settings.event)
         self._views = [CellView(simulation, self._key.generator(Purpose.PLUGIN, n)) for n in range(len(self._plugins))]
         self._names = [f"the plug-in {each['name']}" for each in self.identities]
-        self._loaded: list[str] = []  # who is pushing
+        self._loaded: list[str] = []  # the names of those whose loads are acting
         self._kT_pN_um = simulation.settings.scales.kT_pN_nm / 1000
         self._net_force, self._warned = np.zeros(3), False
         self.has_script = False
-        self.accepts_changes = False  # of a plug-in, since the state that is restored was saved
-        self.is_checked = False  # whether the plug-ins are known to be those of that state, as in an ensemble
+        self.accepts_changes = False  # whether `restore` takes a plug-in that has changed since the checkpoint
+        self.is_checked = False  # whether the caller has verified the plug-ins, as an ensemble does
 
     def __bool__(self) -> bool:
         return bool(self._plugins)
 
     def view_of_script(self) -> CellView:
+        """Return the view behind `Simulation.cell`, which is made when it is first asked for."""
         if not self.has_script:
             self._views.append(CellView(self._simulation, self._key.generator(Purpose.SCRIPT)))
             self._names.append("the script")
@@ -65,6 +67,7 @@ class PluginHost:
                 _call(method, view, name)
 
     def measure(self, event: Event) -> None:
+        """Add the columns that the plug-ins measure to a tumble's row."""
         taken = {*event.row(), *added_columns(self._simulation.settings), *FIELDS}
         for plugin, view, name in zip(self._plugins, self._views, self._names, strict=False):
             if method := getattr(plugin, "measure", None):
@@ -76,10 +79,14 @@ class PluginHost:
         return sorted({motor for view in self._views for motor in view._reversed.nonzero()[0].tolist()})
 
     def blame(self) -> str:
+        """Name the plug-ins that are pushing, as a possible cause of a breakdown. It is empty if none is."""
         return f"The loads of {' and '.join(self._loaded)} may be the cause" if self._loaded else ""
 
     def apply_loads(self) -> Array | None:
-        """Returns their net force, or None if there have been none since the last call."""
+        """Put the views' forces and torques on the cell, in MPCD units.
+
+        Returns their net force, or None if there have been none since the last call.
+        """
         loaded = [(name, view._loads) for name, view in zip(self._names, self._views, strict=True) if view._loads.any()]
         if not loaded and not self._loaded:
             return None
@@ -98,6 +105,7 @@ class PluginHost:
         return self._net_force
 
     def _within_limits(self, name: str, loads: Array) -> Array:
+        """Return the loads, or raise SimulationError if they are not finite or too large for the fluid."""
         settings = self._simulation.settings
         radius, speed = settings.body.width / 2, _FASTEST_PULL[settings.fluid.kind]
         force = 6 * math.pi * settings.stokes.viscosity * radius * speed * self._kT_pN_um / A0_IN_UM
@@ -114,28 +122,29 @@ class PluginHost:
         return loads
 
     def state(self) -> tuple[list[dict[str, Any]], dict[str, Array]]:
+        """Return what a checkpoint keeps of the plug-ins: plain values for JSON, and arrays."""
         saved = []
         for plugin, view, first in zip(self._plugins, self._views, self.identities, strict=False):
-            changes, lost = attributes.changes(plugin, first["attributes"])
+            changes, lost = changed_attributes(plugin, first["attributes"])
             if lost and not self._warned:
                 logging.getLogger(__name__).warning("This run could not be resumed: %s", _lost(first["name"], lost))
                 self._warned = True
             own = {"random": json.dumps(view.random.bit_generator.state), "reversed": view._reversed.tolist()}
-            later = identity.follow(plugin, first)
+            later = identity.changes_since_start(plugin, first)
             saved.append({"identity": dict(first), "changes": changes, "lost": lost, "later": later, **own})
         loads = {f"loads{number}": view._loads for number, view in enumerate(self._views)}
         return saved, {"net_force": self._net_force, **self._simulation.parts.applied._asdict(), **loads}
 
     def restore(self, saved: Sequence[Mapping[str, Any]], arrays: Callable[[str], Array], recorded: float) -> Array:
-        """Returns the net force of the restored loads. `recorded` is how far the recording had got, in τ0."""
+        """Take on a saved `state`, and return the net force of its loads. `recorded` is its time, in τ0."""
         identity.require_names([each["identity"] for each in saved], self._plugins)
         for each in saved:
             if each["lost"]:
                 raise InputError(f"{_lost(each['identity']['name'], each['lost'])} Start the run again.")
         pairs = zip(self._plugins, saved, strict=True)
-        identities = self.identities if self.is_checked else [self._carried_on(*pair, recorded) for pair in pairs]
+        identities = self.identities if self.is_checked else [self._verify(*pair, recorded) for pair in pairs]
         for number, (plugin, view, each) in enumerate(zip(self._plugins, self._views, saved, strict=False)):
-            attributes.restore(plugin, each["changes"])
+            restore_attributes(plugin, each["changes"])
             view.random.bit_generator.state = json.loads(each["random"])
             view._reversed[:], view._loads[:] = each["reversed"], arrays(f"loads{number}")
         if saved:
@@ -145,10 +154,10 @@ class PluginHost:
             self.identities, self._net_force = identities, arrays("net_force")
         return self._net_force
 
-    def _carried_on(self, plugin: Any, saved: Mapping[str, Any], recorded: float) -> identity.Identity:
+    def _verify(self, plugin: Any, saved: Mapping[str, Any], recorded: float) -> identity.Identity:
         later, when = saved.get("later", {}), {"recorded_tau0": recorded}
-        found = identity.carried_on(saved["identity"], plugin, self.accepts_changes, when, saved["changes"], later)
-        parts, restored = identity.reach_of(plugin).parts, {f"self.{path}" for path in saved["changes"]}
+        found = identity.verify(saved["identity"], plugin, self.accepts_changes, when, saved["changes"], later)
+        parts, restored = identity.fingerprint_of(plugin).parts, {f"self.{path}" for path in saved["changes"]}
         if unsaved := [label for label in later if label not in restored and later[label] != parts.get(label)]:
             logging.getLogger(__name__).warning(
                 "The plug-in %s had changed %s, which a checkpoint does not save. If it acts on that, this run "
@@ -167,6 +176,7 @@ def _lost(name: str, attributes: list[str]) -> str:
 
 
 def _call(method: Callable[[CellView], Any], view: CellView, name: str) -> Any:
+    """Call a plug-in's method. Whatever it raises becomes a SimulationError that names the plug-in and the line."""
     try:
         return method(view)
     except MemoryError:
@@ -179,6 +189,7 @@ def _call(method: Callable[[CellView], Any], view: CellView, name: str) -> Any:
 
 
 def _columns(measured: Any, taken: set[str], name: str) -> dict[str, Any]:
+    """Check what a plug-in's `measure` has returned, and convert it to cells of a table."""
     if measured is None:
         return {}
     if not isinstance(measured, Mapping) or len(measured) > _MOST_COLUMNS:

@@ -1,4 +1,4 @@
-"""Plug-ins on their way: from a file into this process, and from here to a worker. No pickle is ever stored."""
+"""Loading plug-ins from a file, and pickling them for a worker. No pickle is ever stored."""
 
 import contextlib
 import inspect
@@ -16,16 +16,15 @@ import cloudpickle
 from tumblelab.errors import InputError
 from tumblelab.settings.files.textfile import read_text
 from tumblelab.settings.registry import registrations
-from tumblelab.simulation.plugins.identity import METHODS, checked, name_of, reach_of
-from tumblelab.simulation.plugins.origin import is_users
-from tumblelab.simulation.plugins.reach import Reach
-from tumblelab.simulation.plugins.wrappers import compiled, reduce_wrapper
+from tumblelab.simulation.plugins.fingerprint import Fingerprint
+from tumblelab.simulation.plugins.identity import METHODS, as_plugin_list, fingerprint_of, name_of
+from tumblelab.simulation.plugins.introspection import compiled, is_users, reduce_wrapper
 
 _FILE_LIMIT_IN_BYTES = 10_000_000
 
 
 def load_plugins(path: Path) -> list[Any]:
-    """Run a file. Its plug-ins are its list `plugins`, or else its objects, its classes or its functions."""
+    """Run a file and return its plug-ins: its list `plugins`, or else its objects, its classes or its functions."""
     module = types.ModuleType(f"tumblelab_plugin_{path.stem}".replace(".", "_"))
     module.__file__, sys.modules[module.__name__] = str(path.absolute()), module
     source, registered = read_text(path, _FILE_LIMIT_IN_BYTES), registrations()
@@ -44,7 +43,7 @@ def load_plugins(path: Path) -> list[Any]:
         raise InputError(f"the plug-in file {path} raised {type(error).__name__}{place}: {error}") from error
     if not found and registrations() == registered:
         raise InputError(f"{path} has no plug-in. Define a class with act(self, cell) or measure(self, cell).")
-    return checked(found)
+    return as_plugin_list(found)
 
 
 def _plugins_in(module: types.ModuleType, name: str) -> Any:
@@ -68,10 +67,10 @@ def _plugins_in(module: types.ModuleType, name: str) -> Any:
 
 
 def pack(plugins: Sequence[Any]) -> bytes:
-    """With the user's code that they reach, which a cluster's workers could not import."""
+    """Pickle plug-ins together with the user's code that they use, which a cluster's workers could not import."""
     reached: dict[types.ModuleType, set[str]] = {}
-    for plugin in checked(plugins):
-        for module, names in reach_of(plugin).modules.items():
+    for plugin in as_plugin_list(plugins):
+        for module, names in fingerprint_of(plugin).modules.items():
             reached.setdefault(module, set()).update(names)
     with contextlib.suppress(Exception):
         return _dumps(plugins, reached)
@@ -101,7 +100,7 @@ def _dumps(plugins: Sequence[Any], modules: Mapping[types.ModuleType, Collection
 
 
 class _Call:
-    """It is unpickled as the result of a call, which is made once however often the pickle refers to it."""
+    """A placeholder that is unpickled as the result of a call, made once however often the pickle refers to it."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self._call = function, arguments
@@ -121,7 +120,7 @@ def _same(value: Any) -> Any:
 
 
 class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
-    """Its pickles give new classes, functions and globals each time that they are loaded.
+    """A pickler whose pickles give new classes, functions and globals each time that they are loaded.
 
     cloudpickle's own would find a class that the process has already, and overwrite its methods and attributes.
     """
@@ -141,8 +140,8 @@ class _Copier(cloudpickle.Pickler):  # type: ignore[misc]
         if (pieces := reduce_wrapper(value)) and not _is_of_a_library(value):
             if pieces[0] is compiled and "uuid" in (states := pieces[1][1]):
                 # Machine code has its globals built in, so a worker may reuse it only while they are the same.
-                (reach := Reach()).add("", value)
-                states["uuid"] = uuid.uuid4().hex if reach.unreadable else repr(reach.parts)
+                (fingerprint := Fingerprint()).add("", value)
+                states["uuid"] = uuid.uuid4().hex if fingerprint.unreadable else repr(fingerprint.parts)
             return pieces
         pieces = super().reducer_override(value)
         if isinstance(value, type) and pieces is not NotImplemented and len(pieces) > 2:
@@ -158,7 +157,7 @@ def _is_of_a_library(wrapper: Any) -> bool:
 
 
 def unpack(packed: bytes) -> list[Any]:
-    """Fresh copies, so that every event starts with its plug-ins as they were given, and shares no state."""
+    """Make fresh copies of packed plug-ins, so that every event starts from the same state and shares none."""
     try:
         return cloudpickle.loads(packed) if packed else []
     except Exception as error:

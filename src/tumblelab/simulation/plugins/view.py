@@ -14,7 +14,7 @@ FORCE, TORQUE, BEADS = 0, 1, slice(2, None)  # rows of the loads
 
 
 class SimulationLike(Protocol):
-    """The part of a `Simulation` that plug-ins need. The class itself cannot be imported here, since it imports us."""
+    """The part of a `Simulation` that plug-ins need. Importing the class itself would close a circle."""
 
     settings: Settings
     parts: Cell

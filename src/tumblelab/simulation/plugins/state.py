@@ -1,8 +1,11 @@
-"""A plug-in's attributes. Those that change while it runs are its state, which a checkpoint keeps.
+"""A plug-in's state: the attributes that change while it runs, which a checkpoint keeps.
 
-Stored folders hold the digests of this module, so what it computes must stay as it is.
+They are stored as JSON, since reading a pickle would run code. A change is detected by an attribute's digest. Stored
+folders hold these digests, so what this module computes must stay as it is.
 """
 
+import base64
+import collections
 import contextlib
 import dis
 import functools
@@ -17,26 +20,69 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.simulation.plugins.origin import is_users
-from tumblelab.simulation.plugins.plain import decode, encode
-from tumblelab.simulation.plugins.reach import nested_code
+from tumblelab.simulation.plugins.introspection import is_users, nested_code
 
 _DEEPEST_ATTRIBUTE = 3
 _ABSENT = {"absent": None}
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+_BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
+
+
+def encode(value: Any) -> Any:
+    """Convert plain data to a JSON value, without loss. Raise TypeError for anything else.
+
+    Every dictionary in the result has one key, which names a type.
+    """
+    kind = type(value)
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if kind is list:
+        return [encode(item) for item in value]
+    if kind in _COLLECTIONS.values():
+        return {kind.__name__: [encode(item) for item in (value if kind is tuple else sorted(value, key=repr))]}
+    if kind is dict:
+        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
+    if kind is collections.deque:
+        return {"deque": [encode(list(value)), value.maxlen]}
+    if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biufcU":
+        data = base64.b64encode(value.tobytes()).decode()
+        return {"array" if kind is np.ndarray else "scalar": [value.dtype.str, value.shape, data]}
+    if kind is np.random.Generator and type(value.bit_generator).__name__ in _BIT_GENERATORS:
+        return {"generator": encode(value.bit_generator.state)}
+    raise TypeError(f"{kind.__name__} is not plain data")
+
+
+def decode(value: Any) -> Any:
+    """Rebuild the data that `encode` was given."""
+    if isinstance(value, list):
+        return [decode(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    ((kind, content),) = value.items()
+    if kind in ("array", "scalar"):
+        array = np.frombuffer(base64.b64decode(content[2]), content[0]).reshape(content[1]).copy()
+        return array if kind == "array" else array[()]
+    content = decode(content)
+    if kind == "generator":
+        bits = {name: getattr(np.random, name) for name in _BIT_GENERATORS}[content["bit_generator"]]()
+        bits.state = content
+        return np.random.Generator(bits)
+    return collections.deque(*content) if kind == "deque" else (_COLLECTIONS | {"dict": dict})[kind](content)
 
 
 def attributes(plugin: Any, is_own: Callable[[type], bool] = is_users) -> dict[str, Any]:
-    """By dotted path. An object of the user's own classes within it is looked into."""
+    """Return a plug-in's attributes by dotted path, including those of the user's own objects within it."""
     return {path: value for path, value, is_opened in _walk(plugin, is_own) if not is_opened}
 
 
-def holders(plugin: Any) -> dict[str, Any]:
-    """The objects that `attributes` looks into, by dotted path."""
+def nested_objects(plugin: Any) -> dict[str, Any]:
+    """Return the user's own objects within a plug-in, whose attributes `attributes` lists, by dotted path."""
     return {path: value for path, value, is_opened in _walk(plugin, is_users) if is_opened}
 
 
 def _walk(holder: Any, is_own: Callable[[type], bool], depth: int = 1) -> Iterator[tuple[str, Any, bool]]:
-    for name, value in _own(holder).items():
+    """Yield each attribute's path, its value, and whether its own attributes follow."""
+    for name, value in _fields_of(holder).items():
         is_nested = is_own(type(value)) and not isinstance(value, tuple) and depth < _DEEPEST_ATTRIBUTE
         inner = list(_walk(value, is_own, depth + 1)) if is_nested else []
         yield name, value, bool(inner)
@@ -48,12 +94,15 @@ def attribute_digests(plugin: Any, is_own: Callable[[type], bool] = is_users) ->
 
 
 def class_digest(plugin: Any) -> str:
-    """Of its methods, and the plain functions and constants that they name."""
+    """Hash a plug-in's methods, and the plain functions and constants that they name, as version 1 did."""
     return _digest(_code_of(type(plugin), set()))
 
 
-def changes(plugin: Any, first: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
-    """The attributes that no longer have their `first` digests, encoded, and those of them that cannot be."""
+def changed_attributes(plugin: Any, first: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+    """Find the attributes that no longer have their `first` digests.
+
+    Returns their encoded values by path, and the paths of those that cannot be encoded.
+    """
     now = attributes(plugin)
     saved, lost = dict.fromkeys(first.keys() - now.keys(), _ABSENT), []
     for path, value in now.items():
@@ -65,28 +114,29 @@ def changes(plugin: Any, first: Mapping[str, str]) -> tuple[dict[str, Any], list
     return saved, lost
 
 
-def restore(plugin: Any, saved: Mapping[str, Any]) -> None:
+def restore_attributes(plugin: Any, saved: Mapping[str, Any]) -> None:
+    """Set the attributes that `changed_attributes` found."""
     for path, value in saved.items():
         *owners, name = path.split(".")
         if any(part.startswith("__") for part in (*owners, name)):
             raise ValueError(f"{path} is not a plug-in's state")
-        owner = functools.reduce(lambda holder, part: _own(holder).get(part), owners, plugin)
+        owner = functools.reduce(lambda holder, part: _fields_of(holder).get(part), owners, plugin)
         if owner is None:  # in a changed plug-in, which the user has accepted
             continue
         if value != _ABSENT:
             object.__setattr__(owner, name, decode(value))
-        elif name in _own(owner):
+        elif name in _fields_of(owner):
             object.__delattr__(owner, name)
 
 
-def _own(holder: Any) -> dict[str, Any]:
+def _fields_of(holder: Any) -> dict[str, Any]:
     slots = [name for kind in type(holder).__mro__ for name in vars(kind).get("__slots__", ()) if hasattr(holder, name)]
     found = {name: getattr(holder, name) for name in (*slots, *getattr(holder, "_fields", ()))}
     return {name: value for name, value in (found | getattr(holder, "__dict__", {})).items() if name[:2] != "__"}
 
 
 def seems_users(definition: Any) -> bool:
-    """A rough `is_users`, by the names of folders."""
+    """Guess from the names of folders whether code is the user's. Stored digests depend on this very rule."""
     module = definition.__module__ or ""
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     is_installed = module.partition(".")[0] in (*sys.stdlib_module_names, "tumblelab") or "-packages" in file
@@ -94,7 +144,7 @@ def seems_users(definition: Any) -> bool:
 
 
 def _describe(value: Any, seen: set[int] | None = None) -> Any:
-    """For a digest. Of an object that is neither data nor code, only the type is known."""
+    """Describe a value for a digest. An object that is neither data nor code is described by its type."""
     seen = set() if seen is None else seen
     with contextlib.suppress(TypeError, RecursionError):
         return encode(value)
@@ -113,7 +163,7 @@ def _describe(value: Any, seen: set[int] | None = None) -> Any:
 
 
 def _code_of(definition: Any, seen: set[int]) -> Any:
-    """Its instructions, and the constants and the user's code that it names. Line numbers and comments do not count."""
+    """Describe code by its bytecode, and the constants and user's code that it names. Comments do not count."""
     if id(definition) in seen or not seems_users(definition):
         return definition.__name__
     seen.add(id(definition))
@@ -133,7 +183,7 @@ def _code_of(definition: Any, seen: set[int]) -> Any:
 
 
 def _constants(named: Mapping[str, Any], seen: set[int]) -> Any:
-    """Lists and dictionaries outside the plug-in are left out: they are as likely to be its log as its input."""
+    """Describe the constants among these. A list or dictionary is left out: it may be a log, and not an input."""
     kinds = bool, int, float, str, tuple, np.generic, np.ndarray, type, types.FunctionType
     return {name: _describe(named[name], seen) for name in sorted(named) if isinstance(named[name], kinds)}
 

@@ -1,8 +1,8 @@
-"""Digests of all that a plug-in can reach: its code, and every value that this code names or its attributes hold.
+"""A plug-in's fingerprint: hashes of its code, and of every value that this code names or its attributes hold.
 
-The user's functions and classes are read, and a library's count by their names. Any other object is taken apart as
-pickle would, so no type needs to be known here. A pickle's own bytes would not do: they hold line numbers, and differ
-from one process to the next.
+The user's functions and classes are hashed by their bytecode, and a library's by their names. Any other object is
+taken apart as pickle would, so no type needs to be known here. Hashing a pickle itself would not do: it holds line
+numbers, and differs from one process to the next. Stored folders hold these hashes, so they must stay as they are.
 """
 
 import collections
@@ -28,37 +28,37 @@ import cloudpickle
 import numpy as np
 from numba.core.types import Type as NumbaType
 
-from tumblelab.simulation.plugins.origin import is_users, namespace_of, package_of
-from tumblelab.simulation.plugins.wrappers import reduce_wrapper
+from tumblelab.simulation.plugins.introspection import is_users, namespace_of, nested_code, package_of, reduce_wrapper
 
 _LOCKS = type(threading.Lock()), type(threading.RLock())
-_BY_ANY_NAME = {"globals", "eval", "exec"}
+_DYNAMIC_LOOKUPS = {"globals", "eval", "exec"}
 _LARGEST_FILE_IN_BYTES = 100_000_000
 
 
-class Reach:
-    """Call `add` for each thing to start from. What it leads to gets parts of its own, so that a change can be named.
+class Fingerprint:
+    """The hashes of some values and of all that they refer to, in named parts so that a change can be located.
 
-    `holders` are the objects whose attributes the caller adds itself. The first one's package counts as the user's
-    even if it is installed.
+    `roots` are the objects whose attributes the caller passes to `add` itself. The first one's package counts as the
+    user's even if it is installed.
     """
 
-    def __init__(self, holders: Iterable[Any] = ()) -> None:
-        holders = list(holders)
+    def __init__(self, roots: Iterable[Any] = ()) -> None:
+        roots = list(roots)
         self.parts: dict[str, str] = {}  # digests, by names that the user knows
         self.unreadable: list[str] = []  # the parts with an object that cannot be taken apart, but for its type
         self.files: dict[str, Path] = {}  # that exist, and are named by a text or a path
         self.modules: dict[types.ModuleType, set[str]] = {}  # the user's, each with the names that are read from it
-        self._packages = {package_of(type(each)) for each in holders[:1]} - sys.stdlib_module_names - {"tumblelab"}
+        self._packages = {package_of(type(each)) for each in roots[:1]} - sys.stdlib_module_names - {"tumblelab"}
         self._labels: dict[Any, str] = {}
         self._waiting: collections.deque[tuple[str, Any, Any]] = collections.deque()
         self._label, self._folder = "", Path()  # of the part that is being read, and of its source file
         # Each object is kept beside its digest, so that its id is not used again. The global generators are seeded
         # anew in every process, and SciPy's distributions hold one.
-        known = [*holders, np.random.mtrand._rand, random._inst]  # type: ignore[attr-defined]
+        known = [*roots, np.random.mtrand._rand, random._inst]  # type: ignore[attr-defined]
         self._known = {id(each): (each, f"{type(each).__name__} {number}") for number, each in enumerate(known)}
 
     def add(self, label: str, value: Any) -> None:
+        """Hash a value as the part `label`. The functions, classes and globals that it uses become further parts."""
         self._part(label, label, self._digest, value)
         while self._waiting:
             self._label, describe, value = self._waiting.popleft()
@@ -72,6 +72,7 @@ class Reach:
             return type(value).__name__
 
     def _part(self, key: Any, name: str, describe: Any, value: Any) -> str:
+        """Queue a value to be hashed as a part of its own, once for each `key`, and return the part's label."""
         if key not in self._labels:
             label, number = name, 1
             while label in self.parts:
@@ -128,6 +129,7 @@ class Reach:
         return self._reduced(value)
 
     def _reduced(self, value: Any) -> Any:
+        """Describe an object by the pieces from which pickle would rebuild it, leaving out cached values."""
         kind, reducers = type(value), cloudpickle.Pickler.dispatch_table
         pieces = reduce_wrapper(value) or (reducers[kind](value) if kind in reducers else value.__reduce_ex__(4))
         if isinstance(pieces, str):  # it would be sent by name
@@ -161,7 +163,7 @@ class Reach:
         return [self._digest(each) for each in (type(kind), *kind.__bases__)], members
 
     def _function(self, function: types.FunctionType) -> Any:
-        """Its instructions, so that comments, docstrings and line numbers do not count."""
+        """Describe a function by its bytecode, so that comments, docstrings and line numbers do not count."""
         names, label = function.__globals__, function.__qualname__
         self._folder = Path(names.get("__file__") or ".").parent
         described: list[Any] = []
@@ -182,7 +184,8 @@ class Reach:
         return described, [self._part((id(function), name), name, self._digest, each) for name, each in values]
 
     def _global(self, names: dict[str, Any], name: str, following: list[dis.Instruction]) -> Any:
-        if name not in names and name in _BY_ANY_NAME:
+        """Describe the global `name`. The `following` instructions tell which member of a module is read."""
+        if name not in names and name in _DYNAMIC_LOOKUPS:
             return [self._global(names, each, []) for each in _public(names)]
         if name not in names or _is_special(name):
             return None
@@ -201,7 +204,7 @@ class Reach:
         return [(name, self._global(vars(module), name, [])) for name in names]
 
     def _imported(self, name: str, members: Iterable[str], package: str | None) -> Any:
-        """For an import within a function, which may not have been run yet. A library's module is not imported."""
+        """Describe a module that a function imports. The user's is imported for that, and a library's is not."""
         with contextlib.suppress(ImportError, ValueError):
             name = importlib.util.resolve_name(name, package)
             spec = importlib.util.find_spec(name.partition(".")[0])
@@ -215,6 +218,7 @@ class Reach:
         return None
 
     def _note_file(self, text: str) -> None:
+        """Remember the file that this text names, if there is one, since it may be the plug-in's input."""
         if len(text) < 1000 and not text.endswith(".py") and ("." in text or os.sep in text):
             for path in Path(text), self._folder / text:
                 with contextlib.suppress(OSError):
@@ -225,7 +229,7 @@ class Reach:
         return {name: _file_digest(path) for name, path in self.files.items()}
 
     def source_digest(self) -> str | None:
-        """Of the files of the user's modules. None if some code has no file, as in a notebook."""
+        """Hash the files of the user's modules. Return None if some code has no file, as in a notebook."""
         files = [getattr(module, "__file__", None) for module in self.modules]
         return _hash([_file_digest(Path(str(file))) for file in files]) if files and all(files) else None
 
@@ -255,12 +259,6 @@ def _closure(function: types.FunctionType) -> Iterator[tuple[str, Any]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with contextlib.suppress(ValueError):  # it has no value yet
             yield name, cell.cell_contents
-
-
-def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in filter(inspect.iscode, code.co_consts):
-        yield from nested_code(constant)
 
 
 def _hash(description: Any) -> str:

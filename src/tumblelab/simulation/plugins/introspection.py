@@ -1,17 +1,23 @@
-"""Telling the user's own code from that of Python and of installed libraries."""
+"""Looking into Python's objects: whose code a function is, and which function a decorator wraps."""
 
 import functools
+import inspect
 import sys
 import sysconfig
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numba.core.serialize import ReduceMixin
+
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_CACHED = type(functools.cache(abs))
 
 
 def namespace_of(definition: Any) -> dict[str, Any]:
-    """The globals of a module, or of the module in which a function or a class was written."""
+    """Return the globals of a module, or of the module in which a function or a class was written."""
     if isinstance(definition, types.ModuleType):
         return vars(definition)
     if isinstance(definition, types.FunctionType):
@@ -49,3 +55,38 @@ def _is_installed(file: str, package: str) -> bool:
         any(folder.glob("*.*-info" if folder.name in ("site-packages", "dist-packages") else f"{package}-*.dist-info"))
         for folder in path.parents
     )
+
+
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Yield a code object, and those of the functions and comprehensions within it."""
+    yield code
+    for constant in filter(inspect.iscode, code.co_consts):
+        yield from nested_code(constant)
+
+
+def reduce_wrapper(value: Any) -> tuple[Any, ...] | None:
+    """Take a decorated function apart like `__reduce__`, but without its caches. Return None for any other object.
+
+    Pickle would send such a wrapper by its name, or together with what it has cached.
+    """
+    if isinstance(value, _CACHED):
+        return _cached, (value.__wrapped__, value.cache_parameters())
+    if isinstance(value, functools.cached_property):
+        return functools.cached_property, (value.func,), {"attrname": value.attrname}
+    if isinstance(value, np.vectorize):
+        return object.__new__, (type(value),), vars(value) | {"_ufunc": {}}
+    if isinstance(value, ReduceMixin):
+        states = value._reduce_states()
+        states |= {"uuid": None} if "uuid" in states else {}
+        states |= {"siglist": []} if states.get("frozen") is False else {}
+        return compiled, (value._reduce_class(), states)
+    return None
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def compiled(kind: Any, states: dict[str, Any]) -> Any:
+    """Rebuild a function under one of Numba's decorators. Those with the same "uuid" are compiled once in a process."""
+    return kind._rebuild(**states)

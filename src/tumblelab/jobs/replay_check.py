@@ -1,4 +1,4 @@
-"""Whether a replay gave the row that it repeats, and if not, what may be the cause."""
+"""Checking that a replay gave the row that it repeats, and if not, saying what may be the cause."""
 
 import logging
 from collections.abc import Mapping
@@ -15,13 +15,13 @@ _MOST_SHOWN = 3
 
 
 def compare_replay(ensemble: Path, row: int, replay: Path) -> None:
-    """Logs a warning if they differ in any column that both have."""
+    """Log a warning if a replay differs from its row in any column that both have."""
     stored, fresh = _rows(ensemble, row, replay)
     columns = [column for column in dict.fromkeys([*_SHOWN_FIRST, *fresh]) if column in stored and column in fresh]
     changes = [
         f"{column} is {fresh[column] or 'empty'}, where the row has {stored[column] or 'nothing'}"
         for column in columns
-        if _meaning(fresh[column]) != _meaning(stored[column])
+        if _comparable(fresh[column]) != _comparable(stored[column])
     ]
     log = logging.getLogger(__name__)
     if not changes:
@@ -38,6 +38,7 @@ def compare_replay(ensemble: Path, row: int, replay: Path) -> None:
 
 
 def _rows(ensemble: Path, row: int, replay: Path) -> tuple[dict[Any, str], dict[Any, str]]:
+    """Return the stored row and the replay's, as text by column."""
     if not (ensemble / CELLS).exists():
         tables = read_events(ensemble / EVENTS, as_text=True), read_events(replay / EVENTS, as_text=True)
         return tables[0].iloc[row].to_dict(), tables[1].iloc[0].to_dict()
@@ -46,16 +47,16 @@ def _rows(ensemble: Path, row: int, replay: Path) -> tuple[dict[Any, str], dict[
     return read_events(ensemble / CELLS, as_text=True).iloc[row].to_dict(), fresh
 
 
-def _meaning(cell: str) -> float | str:
-    """A spreadsheet may have saved 0.5 as 5E-01, and True as TRUE."""
+def _comparable(cell: str) -> float | str:
+    """Make a table's cell comparable, since a spreadsheet may have saved 0.5 as 5E-01, and True as TRUE."""
     try:
         return float(cell)
     except ValueError:
         return cell.lower()
 
 
-def _origin(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """What may change the rounding, apart from our own code."""
+def _environment(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what may change the rounding apart from our own code: the machine and the libraries' versions."""
     facts = {**summary.get("machine", {}), **summary.get("versions", {})}
     return {name: value for name, value in facts.items() if name not in ("cores", "tumblelab")}
 
@@ -65,7 +66,8 @@ def _named(code: Mapping[str, Any]) -> str:
 
 
 def _causes(ensemble: Mapping[str, Any], replay: Mapping[str, Any]) -> str:
-    then, now = _origin(ensemble), _origin(replay)
+    """Say whether the code, the machine or the libraries differ between two summaries."""
+    then, now = _environment(ensemble), _environment(replay)
     changes = [
         f"{name} was {then[name]} and is {now[name]}" for name in then if then[name] != now.get(name, then[name])
     ]
