@@ -4,6 +4,7 @@ import graphlib
 import pkgutil
 import subprocess
 import sys
+from collections import defaultdict
 
 import grimp
 import pytest
@@ -18,12 +19,27 @@ def printed_by(program, folder):
     return done.stdout.split()
 
 
+def parent(module):
+    return module.rpartition(".")[0]
+
+
 def test_no_modules_import_each_other_in_a_circle():
     """Imports inside functions count too."""
     graph = grimp.build_graph("tumblelab", exclude_type_checking_imports=True, cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     order = list(graphlib.TopologicalSorter(imports).static_order())  # a CycleError names the circle
     assert order.index("tumblelab.results.result") < order.index("tumblelab.report.figures")
+
+
+def test_no_subpackages_import_each_other_in_a_circle():
+    graph, imports = grimp.build_graph("tumblelab", cache_dir=None), defaultdict(set)
+    folders = {module: module if graph.find_children(module) else parent(module) for module in graph.modules}
+    for module, folder in folders.items():
+        others = {folders[each] for each in graph.find_modules_directly_imported_by(module)}
+        # A folder's own modules may lie both above and below its subfolders.
+        imports[folder] |= {each for each in others if each != folder and parent(each) == parent(folder)}
+    order = list(graphlib.TopologicalSorter(imports).static_order())
+    assert order.index("tumblelab.report.render") < order.index("tumblelab.report.pages")
 
 
 @pytest.mark.parametrize("kind", RENDERERS)

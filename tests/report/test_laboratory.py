@@ -48,16 +48,30 @@ def media(tmp_path_factory):
     return tumblelab.run_ensemble(settings, tmp_path_factory.mktemp("runs") / "media", 3, sweep=sweep, workers=1)
 
 
-def test_a_run_is_shown_on_the_clock_of_its_medium_alone(thick):
-    figures = [tumblelab.plot(thick, what) for what in ("time", "path", "flow")]
-    clocks, page = clock_texts(thick, thick.trajectory), page_of(thick)
-    assert not re.findall(SIMULATION_UNITS, " ".join([page, *clocks, *map(words_in, figures)]))
+@pytest.mark.parametrize("what", ["time", "path", "flow"])
+def test_a_plot_of_a_run_in_a_medium_has_no_simulation_units(thick, what):
+    words = words_in(tumblelab.plot(thick, what))
+    assert "µm/s" in words and not re.findall(SIMULATION_UNITS, words)
+
+
+@pytest.mark.slow
+def test_the_report_of_a_run_in_a_medium_is_in_laboratory_units(thick):
+    page = page_of(thick)
+    assert not re.findall(SIMULATION_UNITS, page)
     assert f"swims at {thick.summary['speed_um_per_s']:.3g} µm/s" in page
     assert f"<td>{thick.events['start_s'][0]:.3g}</td>" in page and thick.events["forms"][0] in page
-    times, speeds = figures[0].axes[0].lines[0].get_data()
+
+
+def test_the_speed_is_plotted_in_the_time_of_the_medium(thick):
+    times, speeds = tumblelab.plot(thick).axes[0].lines[0].get_data()
     assert_allclose(times, thick.timeseries["time_s"])
     assert speeds.mean() == pytest.approx(thick.timeseries["speed_um_per_s"].mean(), rel=0.02)
-    assert float(clocks[-1].split()[2]) == pytest.approx(times[-1], abs=1e-3)
+
+
+def test_a_movies_clock_counts_seconds(thick):
+    clocks = clock_texts(thick, thick.trajectory)
+    assert not re.findall(SIMULATION_UNITS, " ".join(clocks))
+    assert float(clocks[-1].split()[2]) == pytest.approx(thick.timeseries["time_s"].iloc[-1], abs=1e-3)
 
 
 def test_the_plot_shows_when_each_motor_was_reversed(thick):
@@ -74,15 +88,26 @@ def test_a_sweep_over_the_medium_plots_the_thicker_one_as_slower(media):
     viscosities, speeds = axes.lines[0].get_data()
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("medium.viscosity (cP)", "speed (µm/s)")
     assert_allclose(np.array([*viscosities, speeds[0] / speeds[1]], float), [0.89, 1.78, 2])
+
+
+def test_a_swept_value_is_stored_as_a_number_and_as_text_that_is_no_formula(media):
     assert_allclose(pd.read_csv(media.folder / "cells.csv")["medium.viscosity_cP"], [0.89] * 3 + [1.78] * 3)
     assert ",'+0.00178" in (media.folder / "events.csv").read_text(encoding="utf-8")
 
 
-def test_long_runs_are_reported_by_cell_and_a_failed_cell_sets_the_status(media, cli, tmp_path):
+@pytest.mark.slow
+def test_long_runs_are_reported_by_cell(media):
     page = page_of(media)
     assert not re.findall(SIMULATION_UNITS, page) and "3 cells swam at" in page
     assert all(f"<h2>{title}</h2>" in page for title in ("Paths", "From cell to cell", "Cells"))
-    assert all(tumblelab.plot(media, what).axes for what in ("cells", "path"))
+
+
+@pytest.mark.parametrize("what", ["cells", "path"])
+def test_the_plots_of_long_runs_name_the_points_of_their_sweep(media, what):
+    assert tumblelab.plot(media, what).legends[0].get_title().get_text() == "medium.viscosity"
+
+
+def test_a_failed_cell_sets_the_status_and_is_left_out(media, cli, tmp_path):
     folder = shutil.copytree(media.folder, tmp_path / "copy")
     table = (folder / "cells.csv").read_text(encoding="utf-8")
     (folder / "cells.csv").write_text(table.replace(",ran,", ",failed,", 1), encoding="utf-8")
@@ -90,6 +115,7 @@ def test_long_runs_are_reported_by_cell_and_a_failed_cell_sets_the_status(media,
     assert status == 1 and "1 of 6 cells failed" in message and "2 cells swam at" in output
 
 
+@pytest.mark.slow
 def test_the_simulations_viscosity_is_said_not_to_be_the_medium(tmp_path, small_ensemble):
     result = tumblelab.run(tumblelab.load_settings(overrides=SMALL | {"stokes.viscosity": "13.8 eta0"}), tmp_path)
     page = page_of(result)

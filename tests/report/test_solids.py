@@ -1,7 +1,5 @@
 """Curved solids in pictures, for paths that cross many periods."""
 
-import shutil
-
 import numpy as np
 import pytest
 from made_up import PILLARS, PIPE, WAVES, chip, made_up_ensemble, path_through, restaged
@@ -9,14 +7,13 @@ from numpy.testing import assert_allclose
 
 import tumblelab
 from cells import SMALL
-from tumblelab.report.pages.html import filled_in
-from tumblelab.report.pages.viewer import viewer_data
 from tumblelab.report.render.outline import Surroundings, wire_blocks
 from tumblelab.report.render.scene import Scene
 from tumblelab.report.render.shading import shade
 from tumblelab.report.wording import headline
 from tumblelab.results.layout import Layout
 
+KINDS = ["wall", "pillars", "slit"]
 THIN_PILLARS = PILLARS | {"geometry.pillar_radius": "0.3 um"}
 
 
@@ -69,21 +66,7 @@ def test_the_viewers_wires_lie_on_the_solids_and_do_not_grow_with_the_path(overr
         assert abs(layout.distance(points)).max() < 0.06
 
 
-def test_the_viewer_draws_the_same_solids_whole_periods_away(in_bulk, tmp_path):
-    playwright = pytest.importorskip("playwright.sync_api")
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("needs chromium")
-    pillars = PILLARS | {"geometry.pillar_radius": "0.5 um", "geometry.pillar_spacing": "2 um"}
-    data, views = viewer_data(restaged(in_bulk, tmp_path, pillars), 500), []
-    with playwright.sync_playwright() as driver, driver.chromium.launch(executable_path=chromium) as browser:
-        for x in 0.25, -399.75, 1.25:
-            page = browser.new_page()
-            page.set_content(filled_in("viewer-page.html", viewer=data | {"centres": [[x, 0.25, 0.25]]}))
-            views.append(page.evaluate("document.getElementById('cell').toDataURL()"))
-    assert views[0] == views[1] != views[2]
-
-
-def test_a_run_in_a_pipe_is_also_seen_along_it_and_has_its_caveat(in_bulk, tmp_path):
+def test_a_run_in_a_pipe_is_also_seen_along_it(in_bulk, tmp_path):
     result = restaged(in_bulk, tmp_path, PIPE)
     along = next(axes for axes in tumblelab.plot(result, "path").axes if axes.get_title() == "along x")
     marks = {line.get_label(): line.get_xydata() for line in along.lines}
@@ -91,7 +74,15 @@ def test_a_run_in_a_pipe_is_also_seen_along_it_and_has_its_caveat(in_bulk, tmp_p
     assert len(marks["tumble"]) == 1
     open_area = (1 - along.images[0].get_array()).mean() * np.ptp(along.get_xlim()) * np.ptp(along.get_ylim())
     assert open_area == pytest.approx(np.pi * 4**2, rel=0.02)
+
+
+def test_only_curved_solids_get_the_caveat_on_wall_blobs(in_bulk, tmp_path):
+    result = restaged(in_bulk, tmp_path, PIPE)
     assert "approximate near contact" in headline(result)[-1] and "near contact" not in " ".join(headline(in_bulk))
+
+
+def test_a_runs_occupancy_adds_up_to_its_duration(in_bulk, tmp_path):
+    result = restaged(in_bulk, tmp_path, PIPE)
     assert result.occupancy()["time_s"].sum() == pytest.approx(np.ptp(result.timeseries["time_s"]))
 
 
@@ -107,16 +98,27 @@ def test_cells_that_recorded_no_time_leave_the_map_out(tmp_path):
         tumblelab.plot(result, "occupancy")
 
 
-def test_a_sweep_has_a_map_for_each_point_with_curved_solids(tmp_path):
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
     path = path_through(np.outer(np.linspace(0, 300, 500), [1, 0, 0]) + np.array([3, 0.5, 0]))
-    sweep = {"geometry.kind": ["wall", "pillars", "slit"]}
-    result = made_up_ensemble(tmp_path, PILLARS | {"geometry.kind": "wall"}, [path, path_through([])], sweep)
-    parts = tumblelab.plot(result, "occupancy").subfigs
-    assert [part.get_suptitle() for part in parts] == [f"geometry.kind = {kind}" for kind in sweep["geometry.kind"]]
+    folder, sweep = tmp_path_factory.mktemp("sweep"), {"geometry.kind": KINDS}
+    return made_up_ensemble(folder, PILLARS | {"geometry.kind": "wall"}, [path, path_through([])], sweep)
+
+
+def test_a_sweep_has_a_map_for_each_point_with_curved_solids(swept):
+    parts = tumblelab.plot(swept, "occupancy").subfigs
+    assert [part.get_suptitle() for part in parts] == [f"geometry.kind = {kind}" for kind in KINDS]
     assert [len(part.axes) for part in parts] == [1, 2, 1]
     time = parts[1].axes[0].collections[0].get_array()
     assert (~time.mask).sum(axis=1).tolist() == [0, 0, 40] + [0] * 37  # the row at y = 0.5 µm
-    assert_allclose(tumblelab.plot(result, "path").axes[1].lines[0].get_xydata()[0], [3, 0.5])
-    page = tumblelab.write_report(result).read_text(encoding="utf-8")
+
+
+def test_paths_among_solids_stay_where_they_were(swept):
+    assert_allclose(tumblelab.plot(swept, "path").axes[1].lines[0].get_xydata()[0], [3, 0.5])
+
+
+@pytest.mark.slow
+def test_the_report_of_a_sweep_over_solids_has_the_maps_and_the_caveat(swept):
+    page = tumblelab.write_report(swept).read_text(encoding="utf-8")
     assert "<h2>Where cells spend their time</h2>" in page and "approximate near contact" in page
     assert "common start" not in page

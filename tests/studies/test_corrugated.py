@@ -7,28 +7,28 @@ import pytest
 from tumblelab.settings.start import choose_start
 from tumblelab.studies.catalogue import STUDIES, WAVELENGTH
 from tumblelab.studies.running import study_settings
-from tumblelab.studies.surfaces.corrugated import crossing, digest
+from tumblelab.studies.surfaces.corrugated import crossing, path_sums
 
 
-def path(places, heights=1.0, status="stays"):
-    return pd.DataFrame({"x_um": places.real, "y_um": places.imag, "height_um": heights, "status": status})
+def path(positions, heights=1.0, status="stays"):
+    return pd.DataFrame({"x_um": positions.real, "y_um": positions.imag, "height_um": heights, "status": status})
 
 
 def test_a_clockwise_circle_turns_by_its_curvature():
-    found = digest(path(20 * np.exp(-1j * np.linspace(0, 3, 40))), 1000.0)
-    assert found["turn"] / found["way"] == pytest.approx(math.degrees(1 / 20), rel=1e-3)
+    found = path_sums(path(20 * np.exp(-1j * np.linspace(0, 3, 40))), 1000.0)
+    assert found["turn"] / found["distance"] == pytest.approx(math.degrees(1 / 20), rel=1e-3)
 
 
 @pytest.mark.parametrize("sense", [1, -1])
 def test_a_cell_that_follows_a_groove_is_found_on_its_own_right(sense):
-    found = digest(path(10 + sense * (0.4 + 1j * np.arange(20))), 10.0)
+    found = path_sums(path(10 + sense * (0.4 + 1j * np.arange(20))), 10.0)
     assert found["following"] == found["in_groove"] == found["near"] == 20 and found["crests"] == 0
     assert found["right"] / 20 == pytest.approx(0.4)
 
 
 def test_only_crests_that_a_cell_reaches_near_the_floor_count():
     x = np.arange(0.25, 40, 0.5)
-    found = digest(path(x + 0j, np.where(x < 20, 1.0, 4.0), "leaves"), 10.0)
+    found = path_sums(path(x + 0j, np.where(x < 20, 1.0, 4.0), "leaves"), 10.0)
     assert (found["crests"], found["left"], found["following"]) == (2, True, 0)
     assert found["in_groove"] / found["near"] == 0.5
 

@@ -16,6 +16,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 RESULTS = DOCS.with_name("results")
 
 
+@pytest.mark.slow
 def test_reproduce_prints_its_cost_runs_draws_and_goes_on(cli, tmp_path):
     command = ["reproduce", "tumble", "bulk", "course", "overlooked-tumbles", *as_flags(SMALL), "--workers", 1]
     status, output, _ = cli(*command, "--events", 1, "--out", tmp_path)
@@ -39,16 +40,24 @@ def test_one_study_can_be_named_by_a_string(tmp_path):
 def test_any_study_can_be_priced_in_mpcd(cli, tmp_path):
     status, output, _ = cli("reproduce", "bulk", "--set", "fluid.kind=mpcd", "--estimate", "--out", tmp_path / "x")
     assert status == 0 and "days" in output and not (tmp_path / "x").exists()
+
+
+def test_an_unknown_study_is_refused(cli, tmp_path):
     assert cli("reproduce", "bulc", "--out", tmp_path / "x")[0] == 2
 
 
-def test_the_tables_in_the_docs_follow_from_the_stored_results(tmp_path):
+@pytest.mark.slow
+def test_every_stored_figure_is_redrawn(tmp_path):
     folder = shutil.copytree(RESULTS, tmp_path / "results", ignore=shutil.ignore_patterns("*.png"))
     table = tumblelab.redraw(folder)
     assert "Run: speed (a0/τ0)" in set(table["observable"])
+    assert {path.name for path in folder.glob("*.png")} == {path.name for path in RESULTS.glob("*.png")}
+
+
+@pytest.mark.slow
+def test_the_tables_in_the_docs_follow_from_the_stored_results():
     for page, text in runpy.run_path(str(DOCS / "refresh.py"))["refreshed_pages"]():
         assert page.read_text(encoding="utf-8") == text, f"{page.name} is out of date: run `make docs`"
-    assert {path.name for path in folder.glob("*.png")} == {path.name for path in RESULTS.glob("*.png")}
 
 
 @pytest.mark.parametrize("folder", sorted(RESULTS.glob("*/")), ids=lambda folder: folder.name)
@@ -68,15 +77,19 @@ def test_the_paper_preset_is_the_best_reading():
     )
 
 
-def test_a_study_of_another_cell_is_tabulated_and_an_override_fixes_what_a_fit_varies(cli, tmp_path):
-    flags = as_flags({key: value for key, value in SMALL.items() if key != "flagella.domain_wall_width"})
+def test_an_override_fixes_what_a_fit_varies():
     table = fit_file("torque-free", 2, {"flagella.anchor_angle": "90 deg"})
     assert "flagella.anchor_angle" not in table["vary"] and table["settings"]["flagella.anchor_angle"] == "90 deg"
+
+
+def test_a_study_of_another_cell_is_tabulated(cli, tmp_path):
+    flags = as_flags({key: value for key, value in SMALL.items() if key != "flagella.domain_wall_width"})
     status, output, _ = cli("reproduce", "wider-anchors", *flags, "--events", 2, "--workers", 1, "--out", tmp_path)
     assert status == 0 and "Anchors at 70°: mean γ" in output
     assert "| wider-anchors | " in (tmp_path / "comparison.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("duration", ["0.15 s", "0.7 s"])
 def test_the_scorecard_is_drawn_from_a_few_cells_whether_they_tumble_or_not(cli, tmp_path, duration):
     few = REAL | {"population.count_mean": 1, "population.count_sd": 0, "protocol.duration": duration}
@@ -84,3 +97,20 @@ def test_the_scorecard_is_drawn_from_a_few_cells_whether_they_tumble_or_not(cli,
     status, output, _ = cli("reproduce", "e-coli", *as_flags(few), "--events", 3, "--workers", 1, "--out", tmp_path)
     assert status == 0 and "real cells" in output and "All cells: speed" in output and "the body's pitch" in output
     assert (tmp_path / "e-coli.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("study", "title", "figure"),
+    [
+        ("polymorph-onset", "Onset of curly-I", "polymorph-onset.png"),
+        ("overlooked-tumbles", "Tumbles that a tracker misses", "overlooked-tumbles.png"),
+        ("e-coli-wall", "Scorecard", None),
+    ],
+)
+def test_only_what_a_folder_holds_is_redrawn(tmp_path, study, title, figure):
+    shutil.copytree(RESULTS / study, tmp_path / study)
+    tumblelab.redraw(tmp_path)
+    assert (
+        f"## {title}\n" in (text := (tmp_path / "comparison.md").read_text(encoding="utf-8")) and "Escape" not in text
+    )
+    assert [path.name for path in tmp_path.glob("*.png")] == ([figure] if figure else [])

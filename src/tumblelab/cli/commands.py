@@ -322,7 +322,7 @@ def reproduce(
 
     if not redraw:
         overrides = parse_assignments(sets or [])
-        costs = running.estimate(studies or (), events, overrides)
+        costs = running.estimate_costs(studies or (), events, overrides)
         print_table(
             ["study", "", "simulations", "estimated cost on one core"], [[str(cell) for cell in row] for row in costs]
         )

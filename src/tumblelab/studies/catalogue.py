@@ -21,13 +21,14 @@ _PAPER_TORQUE = 820  # kT: a weaker motor takes longer for everything
 
 @dataclass(frozen=True)
 class Study:
-    """An "ensemble", a "run" or a "fit" is an ordinary output folder. Each other kind is one table.
+    """What one study simulates: a preset with overrides, a sweep, and a number of events at each point.
 
-    A fit takes all from its file in `fits/`.
+    An "ensemble", a "run" or a "fit" writes an ordinary output folder, and each other kind writes one table. A fit is
+    defined by its file in `fits/`.
     """
 
     about: str
-    kind: Literal["ensemble", "run", "course", "tracking", "floor", "fit"]
+    kind: Literal["ensemble", "run", "time course", "tracking", "floor", "fit"]
     seed: int = 0
     overrides: Mapping[str, Any] = field(default_factory=dict)
     sweep: Mapping[str, Sequence[Any]] = field(default_factory=dict)
@@ -41,21 +42,17 @@ WAVELENGTH = "geometry.corrugation_wavelength"
 HOOKS = {1: "2.5 kT*a0", 10: "25 kT*a0", 100: "250 kT*a0", 200: "500 kT*a0", 400: "1000 kT*a0", 1000: "2500 kT*a0"}
 
 _WALL = {"geometry.kind": "wall"}
-_LONG = {"protocol.kind": "run_and_tumble", "output.frame_interval": "1 tau_b"}
 _MPCD = {"fluid.kind": "mpcd", "fluid.box": "100 a0", "output.checkpoint_interval": "200 tau0"}
 _GAMMA = {"protocol.tumble_distribution": "gamma"}
+_SHORT_STEPS = {"stokes.long_steps": False}
+_PROBES = {"output.dipole": True, "output.height_budget": True}
 _NO_BEARING = {"motor.bearing_torque": False}
 _NO_ESCAPE = {"protocol.escape_limit": "0 tau_b"}
 # With half the step, eight flagella are stable at the usual relaxation time, and four at half of it.
 _HALF_STEP = {"numerics.time_step": "0.025 tau0", "numerics.substeps": 6}
 _LESS_INERTIA = {**_HALF_STEP, "stokes.relaxation_time": "1.44 tau0"}
 _LONG_LEAD = {"protocol.lead_time": "16 tau_b"}
-_ALONG_A_WALL = {
-    **_WALL,
-    "protocol.kind": "run",
-    "protocol.duration": "60 tau_b",
-    "output.frame_interval": "0.25 tau_b",
-}
+_PAPER_BOX = {"fluid.box": "150 a0"}
 _FLAT_BOX = {"fluid.box": ["91 a0", "91 a0", "28 a0"]}
 _MEASURED_KNEE = {"motor.knee_speed": "175 Hz", "geometry.start_heading": "x"}
 _TWO_REVERSE = {"protocol.kind": "tumble", "protocol.reversing_motors": 2}
@@ -96,10 +93,15 @@ def _run(duration: str) -> dict[str, str]:
     return {"protocol.kind": "run", "protocol.duration": duration}
 
 
+def _long(duration: str) -> dict[str, str]:
+    return {"protocol.kind": "run_and_tumble", "protocol.duration": duration, "output.frame_interval": "1 tau_b"}
+
+
 def _film(duration: str) -> dict[str, str]:
     return {"protocol.duration": duration, "output.frame_interval": "16.6667 ms"}
 
 
+_ALONG_A_WALL = _WALL | _run("60 tau_b") | {"output.frame_interval": "0.25 tau_b"}
 _rear, _rim, _real, _culture = (
     functools.partial(Study, preset=name) for name in ("rear-anchors", "rim-anchors", "e-coli", "e-coli-population")
 )
@@ -107,18 +109,13 @@ _rear, _rim, _real, _culture = (
 # What `reproduce` runs if no study is named.
 OF_THE_PAPER = {
     "tumble": Study("one tumble, for its snapshots", "run", 110, {"output.frame_interval": "5 tau_b"}),
-    "course": Study("the course of a tumble, by hook", "course", 112, sweep=_hooks(1, 400, 1000), events=12),
+    "course": Study("a tumble's time course, by hook", "time course", 112, sweep=_hooks(1, 400, 1000), events=12),
     "bulk": Study("bulk, fixed tumble time", "ensemble", 113, events=200),
     "gamma": Study("bulk, Gamma-distributed time", "ensemble", 114, _GAMMA, events=200),
     "hooks": Study("hook × 10, × 100 and × 400", "ensemble", 115, sweep=_hooks(10, 100, 400), events=200),
     "wall": Study("at a wall", "ensemble", 116, _WALL | _NO_ESCAPE, events=200),
-    "long-bulk": Study("a long trajectory in bulk", "run", 117, {**_LONG, "protocol.duration": "1455 tau_b"}),
-    "long-slit": Study(
-        "a long trajectory in the slit",
-        "run",
-        118,
-        {**_LONG, "protocol.duration": "1400 tau_b", "geometry.kind": "slit"},
-    ),
+    "long-bulk": Study("a long trajectory in bulk", "run", 117, _long("1455 tau_b")),
+    "long-slit": Study("a long trajectory in the slit", "run", 118, _long("1400 tau_b") | {"geometry.kind": "slit"}),
 }
 
 # Filmed at four times the rate of the tracks that they are held against.
@@ -133,7 +130,7 @@ OF_REAL_CELLS = {
         "whether the hook could slow the unfitted cell",
         "ensemble",
         156,
-        {"protocol.kind": "run", "protocol.duration": "0.15 s"} | _MEASURED_KNEE,
+        _run("0.15 s") | _MEASURED_KNEE,
         {HOOK: ["1030 pN*nm^2", "10300 pN*nm^2", "103000 pN*nm^2"]},
         events=12,
     ),
@@ -164,13 +161,7 @@ STUDIES |= {
     "mpcd-slow-along-a-wall": Study("the same in MPCD", "run", 123, _MPCD | _ALONG_A_WALL | _FLAT_BOX | _HALF_REYNOLDS),
     "mpcd-tumble": Study("a tumble in MPCD", "run", 122, _MPCD | {"fluid.box": "91 a0"}),
     # Beyond the paper
-    "escape": _rear(
-        "why a cell leaves a wall",
-        "ensemble",
-        41,
-        {**_WALL, "output.dipole": True, "output.height_budget": True},
-        events=200,
-    ),
+    "escape": _rear("why a cell leaves a wall", "ensemble", 41, _WALL | _PROBES, events=200),
     "corrugated": Study("runs over wavy floors", "floor", 181, _WAVY | _run("18000 tau0"), _WAVES, events=12),
     "corrugated-e-coli": _real("the same for real cells", "floor", 182, _WAVY | _run("2.16 s"), _WAVES, events=24),
     "flagella-number": _rear(
@@ -183,7 +174,7 @@ STUDIES |= {
     ),
     "wild-type": Study("a cell with real motors", "ensemble", 43, events=20, preset="wild-type"),
     "polymorph-onset": Study(
-        "the torque at which the form changes",
+        "the torque at which the polymorph changes",
         "ensemble",
         44,
         {"protocol.rebundling_limit": "10 tau_b", "protocol.lead_time": "4 tau_b"},
@@ -204,7 +195,7 @@ STUDIES |= {
     ),
     # The preset rear-anchors in both fluids and both schemes
     "rear-anchors": _rear("bulk, with the preset rear-anchors", "ensemble", 13, events=400),
-    "short-steps": _rear("the same with short steps", "ensemble", 19, {"stokes.long_steps": False}, events=400),
+    "short-steps": _rear("the same with short steps", "ensemble", 19, _SHORT_STEPS, events=400),
     # One seed gives both the same cells.
     "e-coli-tumble": _real("two motors of a real cell reverse", "ensemble", 171, _TWO_REVERSE, events=240),
     "e-coli-fine": _real("the same with fine beads and steps", "ensemble", 171, _TWO_REVERSE | _FINE, events=240),
@@ -214,23 +205,18 @@ STUDIES |= {
         "one with hook × 400", "run", 74, {**_MPCD, HOOK: HOOKS[400], "protocol.bundle_period": "27.6 tau0"}
     ),
     "mpcd-wall": _rear("one at a wall", "run", 73, _MPCD | _LONG_LEAD | _WALL | _NO_ESCAPE),
-    "mpcd-full-box": _rear(
-        "its run in the paper's MPCD box",
-        "run",
-        64,
-        {**_MPCD, "fluid.box": "150 a0", "protocol.kind": "run", "protocol.duration": "5 tau_b"},
-    ),
+    "mpcd-full-box": _rear("its run in the paper's MPCD box", "run", 64, _MPCD | _PAPER_BOX | _run("5 tau_b")),
     # One open choice at a time, from rear-anchors
     "longer-tumble": _rear(
         "timed by the paper's τ_b", "ensemble", 20, {"protocol.bundle_period": "44 tau0"}, events=60
     ),
     "wider-anchors": _rear("anchors at 70°", "ensemble", 21, {ANCHORS: "70 deg"}, events=60),
     "anchors-at-80": _rear("anchors at 80°", "ensemble", 37, {ANCHORS: "80 deg"}, events=100),
-    "course-short-steps": _rear("the course, with short steps", "course", 38, {"stokes.long_steps": False}, events=12),
+    "course-short-steps": _rear("a tumble's time course, with short steps", "time course", 38, _SHORT_STEPS, events=12),
     "lower-torque": Study("the preset lower-torque", "ensemble", 31, preset="lower-torque", events=100),
     "axial-hook": _rear("the axial hook", "ensemble", 32, {"hook.form": "axial"}, _hooks(1, 100, 400, 1000), events=12),
     "hooks-by-anchor": _rear(
-        "stiff hooks, by the place of the anchors",
+        "stiff hooks, by the anchors' position",
         "ensemble",
         33,
         sweep={ANCHORS: ["40 deg", "55 deg", "70 deg", "90 deg"], **_hooks(100, 200, 400, 1000)},
@@ -251,7 +237,7 @@ STUDIES |= {
     "rim-no-bearing": _rim("the same without the bearing's torque", "ensemble", 46, _NO_BEARING, events=100),
     "rim-gamma": _rim("the same with Gamma-distributed times", "ensemble", 34, _GAMMA, events=200),
     "rim-wall": _rim("the same at a wall", "ensemble", 35, _WALL | _NO_ESCAPE, events=60),
-    "long-rim": _rim("its long trajectory", "run", 39, {**_LONG, "protocol.duration": "1455 tau_b"}),
+    "long-rim": _rim("its long trajectory", "run", 39, _long("1455 tau_b")),
 }
 
 # Studies that come along with another, since its table needs them.
@@ -259,7 +245,7 @@ COMPANIONS = {"e-coli": ["e-coli-wall"], "corrugated": ["corrugated-e-coli"]}
 
 
 def core_seconds(settings: Settings) -> float:
-    """A rough cost of one simulation."""
+    """Estimate roughly how many seconds one simulation takes on one core."""
     protocol, at_wall = settings.protocol, settings.geometry.kind != "bulk"
     period = _PERIOD_OF_A_WIDE_RING if settings.flagella.anchor_angle > 85 else TYPICAL_BUNDLE_PERIOD
     spans = [protocol.lead_time, protocol.tumble_time] if protocol.kind == "tumble" else [protocol.duration]

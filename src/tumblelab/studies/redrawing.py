@@ -1,49 +1,62 @@
 """Figures and tables from whatever studies a folder holds. Nothing is simulated."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from tumblelab.report.render.movie import render
 from tumblelab.results.io import folder as files
-from tumblelab.studies.e_coli.overlooked import missed_shares
-from tumblelab.studies.e_coli.scorecard import experiments_table, scorecard
+from tumblelab.studies.e_coli import scorecard
 from tumblelab.studies.estimates import Row
-from tumblelab.studies.paper import fluids, readings, real_cells
-from tumblelab.studies.paper.comparison import comparison_table, other_cells_table
-from tumblelab.studies.paper.figures import FIGURES
-from tumblelab.studies.stored import Stored
-from tumblelab.studies.surfaces import corrugated
-from tumblelab.studies.surfaces.escape import escape_table
+from tumblelab.studies.paper import comparison, figures, fluids, missed_tumbles, open_choices, other_cells
+from tumblelab.studies.stored import NotRun, Stored
+from tumblelab.studies.surfaces import corrugated, escape
 
-
-def _of_table(name: str, digest: Callable[[pd.DataFrame], pd.DataFrame]) -> Callable[[Stored], pd.DataFrame]:
-    return lambda stored: pd.DataFrame() if (rows := stored.table(name)) is None else digest(rows)
-
-
-_OURS, _OTHERS = "The paper's values beside ours", "The same for other cells"
-_REAL = "Scorecard"
+_OURS, _OTHERS, _REAL = "The paper's values beside ours", "The same for other cells", "Scorecard"
 _TABLES = {
-    _OURS: comparison_table,
-    _OTHERS: other_cells_table,
-    _REAL: scorecard,
-    "Experiments on the real cell": experiments_table,
-    "Fits": readings.fits_table,
+    _OURS: comparison.comparison_table,
+    _OTHERS: comparison.other_cells_table,
+    _REAL: scorecard.scorecard,
+    "Experiments on the real cell": scorecard.experiments_table,
+    "Fits": open_choices.fits_table,
     "MPCD": fluids.mpcd_table,
     "Along a wall": fluids.along_a_wall_table,
-    "Other ensembles": readings.ensembles_table,
-    "Tumbles that a tracker misses": _of_table("overlooked-tumbles", missed_shares),
-    "Escape": escape_table,
+    "Other ensembles": other_cells.ensembles_table,
+    "Tumbles that a tracker misses": missed_tumbles.missed_table,
+    "Escape": escape.escape_table,
     "Corrugated floors": corrugated.floors_table,
     "Critical curvatures": corrugated.critical_table,
-    "Number of flagella": real_cells.flagella_table,
-    "Wild type": real_cells.wild_type_table,
-    "Onset of curly-I": real_cells.onset_table,
+    "Number of flagella": other_cells.flagella_table,
+    "Wild type": other_cells.wild_type_table,
+    "Onset of curly-I": other_cells.onset_table,
+}
+_FIGURES: dict[str, Callable[[Stored], Figure]] = {
+    "figure-3": partial(figures.long_trajectory, at_wall=False),
+    "figure-4": figures.bulk_angles,
+    "figure-5": figures.hook_angles,
+    "figure-6": figures.hook_dispersion,
+    "figure-7": partial(figures.long_trajectory, at_wall=True),
+    "figure-8": figures.wall_angles,
+    "figure-9": figures.wall_dispersion,
+    "best-reading": open_choices.around_the_best_reading,
+    "e-coli": scorecard.scorecard_figure,
+    "both-fluids": fluids.both_fluids,
+    "both-schemes": fluids.both_schemes,
+    "overlooked-tumbles": missed_tumbles.missed_figure,
+    "escape": escape.escape_figure,
+    "corrugated": corrugated.paths_figure,
+    "flagella-number": other_cells.flagella_figure,
+    "polymorph-onset": other_cells.onset_figure,
 }
 
 
 def markdown(table: pd.DataFrame) -> str:
+    """Return a table in Markdown."""
+
     def line(cells: Iterable[object]) -> str:
         return "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |"
 
@@ -51,19 +64,52 @@ def markdown(table: pd.DataFrame) -> str:
 
 
 def all_tables(stored: Stored) -> dict[str, pd.DataFrame]:
-    """By title. One whose studies have not been run is empty."""
-    return {title: tabulate(stored) for title, tabulate in _TABLES.items()}
+    """Return every table by its title. One whose studies have not been run is empty."""
+    tables = dict.fromkeys(_TABLES, pd.DataFrame())
+    for title, tabulate in _TABLES.items():
+        with suppress(NotRun):
+            tables[title] = tabulate(stored)
+    return tables
 
 
 def redraw(folder: str | Path) -> pd.DataFrame:
-    """Write the figures and comparison.md into the folder. Returns the published values beside ours."""
+    """Draw the figures and tables of the studies in a folder. Nothing is simulated.
+
+    It writes a PNG for each figure whose studies are there, and all tables as comparison.md. Earlier ones are replaced.
+
+    Parameters
+    ----------
+    folder : str or pathlib.Path
+        A folder that `reproduce` has written, or a copy of the repository's ``results``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each published value: the ``observable`` with its unit, the ``paper``'s value, ``ours`` with its 95%
+        interval, the number of ``events``, and the ``verdict``, which is "agrees", "differs", "unsure" or "–". If the
+        folder holds only studies of real cells, the second and fourth columns are ``real cells`` and ``n``.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no study, or another process is writing to it.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> tumblelab.reproduce("studies", "bulk", events=1, workers=1)
+    >>> table = tumblelab.redraw("studies")
+    >>> table.loc[0, ["observable", "paper", "verdict"]].tolist()
+    ['Run: speed (a0/τ0)', '0.03', 'unsure']
+    """
     stored = Stored(Path(folder))
     tables = all_tables(stored)
     with files.claimed(stored.folder):
         if tumble := stored.result("tumble"):
             render(tumble, stored.folder / "figure-2.png", width=1200, overwrite=True)
-        for name, draw in FIGURES.items():
-            if figure := draw(stored):
+        for name, draw in _FIGURES.items():
+            with suppress(NotRun):
+                figure = draw(stored)
                 with files.replacing(stored.folder / f"{name}.png") as scratch:
                     figure.savefig(scratch, format="png", dpi=110)
         sections = [f"## {title}\n\n{markdown(table)}\n" for title, table in tables.items() if len(table)]

@@ -22,15 +22,16 @@ from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.loading import change_settings, dotted_settings, load_settings, read_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.studies.catalogue import COMPANIONS, OF_THE_PAPER, STUDIES, TABLE, Study, core_seconds
-from tumblelab.studies.e_coli.overlooked import watch_tumble
+from tumblelab.studies.paper.missed_tumbles import watch_tumble
 from tumblelab.studies.paper.time_course import follow_tumble
-from tumblelab.studies.surfaces.wavy_floor import cross_floor
+from tumblelab.studies.surfaces.corrugated import cross_floor
 from tumblelab.version import code_identity
 
 _MOST_STORED_ROWS = 1600
 
 
 def chosen_studies(names: str | Sequence[str]) -> dict[str, Study]:
+    """Return the named studies, or else the paper's, with any others that their tables need."""
     names = [names] if isinstance(names, str) else names
     for name in set(names) - STUDIES.keys():
         raise InputError(f'there is no study "{name}". Choose from: {", ".join(STUDIES)}.')
@@ -42,7 +43,7 @@ def study_settings(study: Study, overrides: Mapping[str, Any]) -> Settings:
 
 
 def fit_file(name: str, events: int | None = None, overrides: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """A study's fit. What is overridden no longer varies."""
+    """Return the contents of a study's fit file. A setting that is overridden no longer varies."""
     table, fixed = read_toml(Path(__file__).with_name("fits") / f"{name}.toml"), dotted_settings(overrides or {}, "")
     table |= {"seed": fixed.pop("seed", table["seed"]), "settings": dotted_settings(table["settings"], name) | fixed}
     table["vary"] = {key: values for key, values in table["vary"].items() if key not in fixed}
@@ -50,7 +51,7 @@ def fit_file(name: str, events: int | None = None, overrides: Mapping[str, Any] 
 
 
 def _simulations(name: str, events: int | None, overrides: Mapping[str, Any]) -> tuple[int, list[Settings]]:
-    """How many there are of each of these settings."""
+    """Return the settings at each point of a study, after the number of simulations per point."""
     study = STUDIES[name]
     if study.kind == "fit":
         problem = read_problem(fit_file(name, events, overrides), name)
@@ -63,13 +64,15 @@ def _simulations(name: str, events: int | None, overrides: Mapping[str, Any]) ->
 
 
 def _events(study: Study, asked: int | None) -> int:
-    return study.events if asked is None else min(asked, study.events) if study.kind in ("run", "course") else asked
+    if asked is None:
+        return study.events
+    return min(asked, study.events) if study.kind in ("run", "time course") else asked
 
 
-def estimate(
+def estimate_costs(
     names: str | Sequence[str], events: int | None, overrides: Mapping[str, Any]
 ) -> list[tuple[str, str, int, str]]:
-    """Each study's name, subject, number of simulations and rough core time. This also checks every setting."""
+    """Return each study's name, subject, number of simulations and rough core time, and check its settings."""
     rows = []
     for name, study in chosen_studies(names).items():
         count, points = _simulations(name, events, overrides)
@@ -88,11 +91,48 @@ def reproduce(
     scheduler: str | None = None,
     progress: ProgressOption = None,
 ) -> None:
-    """Simulate one study or several, by default all of the paper's in the Stokes fluid. `redraw` then draws them."""
-    estimate(studies, events, overrides or {})
+    """Simulate the paper's studies, or others from the catalogue. `redraw` then makes their figures and tables.
+
+    Each study goes on from what its subfolder already holds, so an interrupted call can be repeated. The command
+    ``tumblelab reproduce --estimate`` prints what the studies would cost.
+
+    Parameters
+    ----------
+    out : str or pathlib.Path
+        The folder, which gets a subfolder for each study.
+    studies : str or sequence of str, optional
+        Names such as "bulk", "wall" or "e-coli". The default is all of the paper's studies, in the Stokes fluid.
+    events : int, optional
+        The number of events or cells at each point of a study, in place of the study's own. A single run stays single,
+        and a study of time courses gets at most its own number.
+    overrides : mapping, optional
+        Settings to change in every study, with their units, such as ``{"motor.torque": "2000 pN*nm"}``.
+    workers : int, optional
+        The number of processes, or of threads for a single run. The default follows from the cores and the memory.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then simulate all but single runs.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with each `Progress`, whose stage begins with the study's name.
+
+    Raises
+    ------
+    InputError
+        If a name or a setting is not valid, or a subfolder holds the study with other settings. For a wrong name the
+        message lists the right ones.
+    SimulationError
+        If a single run fails, or a worker is lost.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> tumblelab.reproduce("studies", "bulk", events=1, workers=1)
+    >>> len(tumblelab.load("studies/bulk").events)
+    1
+    """
+    estimate_costs(studies, events, overrides or {})
     with reporting(progress) as report:
         for name, study in chosen_studies(studies).items():
-            settings, folder = study_settings(study, overrides or {}), Path(out, name)
+            settings, folder, count = study_settings(study, overrides or {}), Path(out, name), _events(study, events)
 
             def tell(now: Progress, name: str = name) -> None:
                 if report:
@@ -101,14 +141,13 @@ def reproduce(
             if study.kind == "fit":
                 fit(fit_file(name, events, overrides), folder, workers=workers, scheduler=scheduler, progress=tell)
             elif study.kind == "ensemble":
-                count = _events(study, events)
                 jobs.run_ensemble(
                     settings, folder, count, sweep=study.sweep, workers=workers, scheduler=scheduler, progress=tell
                 )
             elif study.kind == "run":
                 _run(settings, folder, workers, tell)
             else:
-                _tabulate(study, Plan(settings, _events(study, events), study.sweep), folder, workers, scheduler, tell)
+                _tabulate(study, Plan(settings, count, study.sweep), folder, workers, scheduler, tell)
 
 
 def _run(settings: Settings, folder: Path, threads: int | None, progress: ProgressCallback) -> None:
@@ -117,11 +156,11 @@ def _run(settings: Settings, folder: Path, threads: int | None, progress: Progre
         result = jobs.resume(folder, threads=threads, progress=progress)
     else:
         result = jobs.run(settings, folder, threads=threads, progress=progress)
-    store_timeseries(result)
+    _store_timeseries(result)
 
 
-def store_timeseries(result: Result) -> None:
-    """With this small table, the figures can be drawn where the trajectory is not kept."""
+def _store_timeseries(result: Result) -> None:
+    """Write a run's thinned time series, from which the figures are drawn where the trajectory is not kept."""
     series = result.timeseries
     thinned = series.iloc[:: len(series) // _MOST_STORED_ROWS + 1]
     files.write_text(result.folder / files.TIMESERIES, as_csv(thinned, digits=6))
@@ -130,7 +169,7 @@ def store_timeseries(result: Result) -> None:
 def _tabulate(
     study: Study, plan: Plan, folder: Path, workers: int | None, scheduler: str | None, progress: ProgressCallback
 ) -> None:
-    """The table is written after each event, and one that it holds is not run again."""
+    """Run a study that stores one table. The table is written after each event, and no event is run twice."""
     with files.claimed(folder):
         rows: dict[object, list[dict[Any, Any]]] = {}
         if (folder / TABLE).exists():
@@ -165,12 +204,11 @@ def _labelled(
 
 
 def _tasks(study: Study, plan: Plan, names: list[tuple[int, int]]) -> Iterator[Task]:
-    """Each is named by its point and its event."""
-    follow = {"course": follow_tumble, "tracking": watch_tumble, "floor": cross_floor}[study.kind]
-    clock = (
-        {"protocol.bundle_period": f"{measure_reference_period(plan.base)} tau0"} if plan.needs_reference_period else {}
-    )
-    base = change_settings(plan.base, clock)
+    """Yield a task for each missing event, named by its point and its number."""
+    follow = {"time course": follow_tumble, "tracking": watch_tumble, "floor": cross_floor}[study.kind]
+    base = plan.base
+    if plan.needs_reference_period:
+        base = change_settings(base, {"protocol.bundle_period": f"{measure_reference_period(base)} tau0"})
     for number, event in names:
         point = dict(zip(plan.sweep, plan.labels[number], strict=True))
         yield (number, event), _labelled, (follow, change_settings(base, {**point, "event": event}), point)

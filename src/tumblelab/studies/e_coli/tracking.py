@@ -1,4 +1,4 @@
-"""What is measured on the paths of real cells, as small tables that stand in for the paths where those are not kept."""
+"""What is measured on the paths of the preset e-coli, as small tables that stand in for paths that are not kept."""
 
 import functools
 from collections.abc import Callable
@@ -8,6 +8,7 @@ import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.results.io import folder as files
+from tumblelab.results.io.tables import as_csv
 from tumblelab.results.result import Result
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simulation.measure.encounters import WallZones
@@ -25,12 +26,12 @@ _Measurement = Callable[[Result], pd.DataFrame]
 
 
 def _kept_as(name: str) -> Callable[[_Measurement], _Measurement]:
-    """A table is measured and written to this file if the study has its paths, and otherwise read from the file."""
+    """Make a table be measured and written to this file if the study has its paths, and otherwise read from it."""
 
     def table(measure: _Measurement, result: Result) -> pd.DataFrame:
         file = result.folder / name
         if (result.folder / files.PATHS).is_dir():
-            files.write_text(file, measure(result).to_csv(index=False, float_format="%.7g", lineterminator="\n"))
+            files.write_text(file, as_csv(measure(result), digits=7))
         elif not file.exists():
             raise InputError(f"{result.folder} has neither paths nor {name}. `tumblelab reproduce` simulates it again.")
         return pd.read_csv(file)
@@ -40,7 +41,7 @@ def _kept_as(name: str) -> Callable[[_Measurement], _Measurement]:
 
 @functools.lru_cache(maxsize=1)
 def _detections(result: Result) -> dict[str, Detection]:
-    """The tracks are unfiltered, as the real ones are. Smoothing weights each position and its neighbours 1, 2, 1."""
+    """Detect tumbles in each film, unfiltered as in the real tracks. Smoothing weights three positions 1, 2, 1."""
     plain, slower = (observe(result, frame_interval=each, dimensions=3) for each in ("66.6667 ms", "79.4 ms"))
     spots = plain.spots.copy()
     by_track = spots.groupby("track")[_XYZ]
@@ -57,13 +58,13 @@ def _by_film(result: Result, table: Callable[[Detection], pd.DataFrame]) -> pd.D
 
 @_kept_as("tracked-cells.csv")
 def tracked_cells(result: Result) -> pd.DataFrame:
-    """A row for each film and swimming cell, with the sums from which speed, tumble rate and angles are pooled."""
+    """Return a row per film and swimming cell, with the sums from which speed, tumble rate and angles are pooled."""
     return _by_film(result, lambda found: found.swimmers.reset_index())
 
 
 @_kept_as("tracked-tumbles.csv")
 def tracked_tumbles(result: Result) -> pd.DataFrame:
-    """A row for each film and each tumble that Berg and Brown's rule finds in it."""
+    """Return a row for each film and each tumble that Berg and Brown's rule finds in it."""
     return _by_film(result, lambda found: found.tumbles[["track", "start_s", "duration_s", "angle_deg"]])
 
 
@@ -72,13 +73,13 @@ def in_film(table: pd.DataFrame, film: str = PLAIN) -> pd.DataFrame:
 
 
 def wall_zone(result: Result) -> float:
-    """How far from the middle of the slit a cell is at a wall, in µm."""
+    """Return the distance from the middle of the slit beyond which a cell is at a wall, in µm."""
     return (result.settings.fluid.box[2] / 2 - WallZones.of(result.settings).far) * A0_IN_UM
 
 
 @_kept_as("at-walls.csv")
 def at_walls(result: Result) -> pd.DataFrame:
-    """For each cell: its time at a wall, the tumbles found there, and how far it ran and turned clockwise there."""
+    """Return each cell's time at a wall, the tumbles found there, and how far it ran and turned clockwise there."""
     found, zone, rows = _detections(result)[PLAIN].tumbles, wall_zone(result), []
     for row, cell in enumerate(result.cells["cell"]):
         seconds, path = result.path(row)
@@ -107,7 +108,7 @@ def at_walls(result: Result) -> pd.DataFrame:
 
 @_kept_as("drawn-paths.csv")
 def drawn_paths(result: Result) -> pd.DataFrame:
-    """The positions of the first few cells, which the scorecard's picture shows."""
+    """Return the positions of the first few cells, which the scorecard's picture shows."""
     cells = result.cells["cell"][:_DRAWN_CELLS]
     paths = {cell: pd.DataFrame(result.path(row).position_um, columns=_XYZ) for row, cell in enumerate(cells)}
     return pd.concat(paths, names=["cell"]).round(2).reset_index("cell")

@@ -1,1 +1,1 @@
-"""The paper's figures and numbers, beside ours."""
+"""The paper's cell: its figures and numbers beside ours, and variants of it."""

@@ -1,4 +1,4 @@
-"""What happens during a tumble, once per bundle period: more than an event's row can hold."""
+"""The time course of a tumble, sampled once per bundle period, which is more than an event's row can hold."""
 
 import math
 from typing import Any
@@ -15,20 +15,20 @@ _PERIODS = 60
 
 
 def follow_tumble(settings: Settings) -> list[dict[str, Any]]:
-    """Rows from the reversal until 60 τ_b later, or the end of the event."""
+    """Simulate one event. Return a row for each bundle period from the reversal on, for at most 60 periods."""
     simulation = Simulation(settings)
     while not simulation.events and not simulation.finished:
         simulation.advance()
     if simulation.protocol is None or simulation.failure:
         return []
     event, run, cell = simulation.events[0], simulation.run_averages, simulation.parts
-    slots, last_form = flagellum_slots(cell)[0], len(cell.elasticity.polymorphs) - 1
+    slots, last_polymorph = flagellum_slots(cell)[0], len(cell.elasticity.polymorphs) - 1
     rows: list[dict[str, Any]] = []
     turned, own = 0.0, slice(0, slots.stop - slots.start - 2)
     while len(rows) <= _PERIODS and not simulation.finished:
         sample = simulation.sample
         if simulation.time >= event.start_tau0 + len(rows) * event.tau_b_tau0:
-            curly = np.flatnonzero(cell.loads.polymorph[slots.start + 1 : slots.stop - 1] == last_form)
+            curly = np.flatnonzero(cell.loads.polymorph[slots.start + 1 : slots.stop - 1] == last_polymorph)
             forwards, side = sample.body_axes[:, 2], sample.body_axes @ (cell.motors.anchor[0] * [1, 1, 0])
             rows.append(
                 {

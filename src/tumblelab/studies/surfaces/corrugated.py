@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,24 @@ from tumblelab.report import palette
 from tumblelab.report.plots.panels import WIDE
 from tumblelab.results.formatting import with_interval
 from tumblelab.settings.loading import change_settings
-from tumblelab.settings.units import A0_IN_UM
+from tumblelab.settings.schema import Settings
+from tumblelab.settings.solids import passage
+from tumblelab.settings.units import A0_IN_UM, TYPICAL_BUNDLE_PERIOD, in_tau0
 from tumblelab.simd.memory import Array
+from tumblelab.simulation.simulation import Simulation
 from tumblelab.studies.catalogue import STUDIES, WAVELENGTH
-from tumblelab.studies.e_coli.judging import Columns, ratio_of, resampled
-from tumblelab.studies.stored import Stored
+from tumblelab.studies.estimates import Columns, ratio_of, resampled
+from tumblelab.studies.stored import NotRun, Stored
 
+DIRECTIONS = (0, 90, 60, 150, 30, 120)  # degrees from across the grooves; the events take them in turn
+_STRIDES = 36
+_POSITION = ("x_um", "y_um", "z_um", "height_um")
 _NAMES = ("corrugated", "corrugated-e-coli")
 _NEAR = 2.5  # µm, a body's length: only strides this close to the floor count
 _ALONG = math.cos(math.radians(30))
 _LEVEL = 1e-3  # 1/µm: a floor that is less curved is the flat control
 
-_LEAVING, _FOLLOWING, _TURNING = ratio_of("left", "crests"), ratio_of("following", "near"), ratio_of("turn", "way")
+_LEAVING, _FOLLOWING, _TURNING = ratio_of("left", "crests"), ratio_of("following", "near"), ratio_of("turn", "distance")
 _COLUMNS = {
     "time in grooves": (ratio_of("in_groove", "near"), "{:.0%}"),
     "along them": (_FOLLOWING, "{:.0%}"),
@@ -31,15 +38,44 @@ _COLUMNS = {
 }
 
 
-def digest(path: pd.DataFrame, wavelength: float) -> dict[str, float]:
-    """Sums over one run. A groove is the hollow half of a wave, and a crest the other."""
-    places = path["x_um"].to_numpy() + wavelength / 2 + 1j * path["y_um"].to_numpy()
-    strides, is_near = np.gradient(places) if len(places) > 1 else 0 * places, (path["height_um"] < _NEAR).to_numpy()
-    from_groove = places.real % wavelength - wavelength / 2
+def cross_floor(settings: Settings) -> list[dict[str, Any]]:
+    """Simulate one run from the bottom of a groove, until the cell has left the floor or the time is up.
+
+    Returns a row for each stride, with the body's mean position in µm. x counts from the groove, and z from the crests.
+    """
+    wavelength, direction = settings.geometry.corrugation_wavelength, DIRECTIONS[settings.event % len(DIRECTIONS)]
+    start = {"geometry.start_place": [f"{wavelength / 2} a0", "0 a0"], "geometry.start_direction": f"{direction} deg"}
+    simulation, crests = Simulation(change_settings(settings, start)), passage(settings).floor
+    stride = in_tau0(settings.protocol.duration, TYPICAL_BUNDLE_PERIOD) / _STRIDES
+    rows: list[dict[str, Any]] = []
+    samples, status = [], "stays"
+    while not simulation.finished and status == "stays":
+        simulation.advance()
+        if simulation.protocol:
+            samples.append([*simulation.sample.centre, simulation.sample.height])
+        if samples and (simulation.time >= (len(rows) + 1) * stride or simulation.finished):
+            mean = (np.mean(samples, axis=0) - [wavelength / 2, 0, crests, 0]) * A0_IN_UM
+            rows.append(dict(zip(_POSITION, mean, strict=True)))
+            samples, status = [], "leaves" if mean[2] > settings.body.length * A0_IN_UM else status
+    status = "failed" if simulation.failure else status
+    return [{"event": settings.event, "status": status, **row} for row in rows or [dict.fromkeys(_POSITION, math.nan)]]
+
+
+def path_sums(path: pd.DataFrame, wavelength: float) -> dict[str, float]:
+    """Return the sums over one run from which the tables are pooled.
+
+    A groove is the hollow half of a wave, and a crest is the other half.
+    """
+    positions = path["x_um"].to_numpy() + wavelength / 2 + 1j * path["y_um"].to_numpy()
+    strides, is_near = (
+        np.gradient(positions) if len(positions) > 1 else 0 * positions,
+        (path["height_um"] < _NEAR).to_numpy(),
+    )
+    from_groove = positions.real % wavelength - wavelength / 2
     in_groove = is_near & (abs(from_groove) < wavelength / 4)
     following = in_groove & (abs(strides.imag) > _ALONG * abs(strides))
-    crests = len(np.unique(np.round(places.real / wavelength)[is_near & ~in_groove]))
-    steps, counted = np.diff(places), is_near[:-2] & is_near[1:-1] & is_near[2:]
+    crests = len(np.unique(np.round(positions.real / wavelength)[is_near & ~in_groove]))
+    steps, counted = np.diff(positions), is_near[:-2] & is_near[1:-1] & is_near[2:]
     has_left = path["status"].iloc[-1] == "leaves"
     return {
         "failed": path["status"].iloc[-1] == "failed",
@@ -51,12 +87,12 @@ def digest(path: pd.DataFrame, wavelength: float) -> dict[str, float]:
         "following": following.sum(),
         "right": (from_groove * np.sign(strides.imag))[following].sum(),
         "turn": -np.degrees(np.angle(steps[1:] / steps[:-1]))[counted].sum(),
-        "way": abs(steps[1:])[counted].sum(),
+        "distance": abs(steps[1:])[counted].sum(),
     }
 
 
 def _floors(stored: Stored, name: str) -> Iterator[tuple[float, float, pd.DataFrame]]:
-    """Each one's curvature at a crest, its wavelength, and its rows."""
+    """Yield each floor's curvature at a crest in 1/µm, its wavelength in µm, and its rows."""
     if (table := stored.table(name)) is not None:
         for label, rows in table.groupby(WAVELENGTH, sort=False):
             floor = change_settings(stored.settings(name), {WAVELENGTH: label}).geometry
@@ -65,10 +101,10 @@ def _floors(stored: Stored, name: str) -> Iterator[tuple[float, float, pd.DataFr
 
 
 def _all_runs(stored: Stored) -> dict[str, pd.DataFrame]:
-    """For each study that has been run, a row per run."""
+    """Return a table with a row per run, for each study that has been run."""
     found = {
         name: pd.DataFrame(
-            {"curvature": curvature, "cell": cell} | digest(path, wavelength)
+            {"curvature": curvature, "cell": cell} | path_sums(path, wavelength)
             for curvature, wavelength, rows in _floors(stored, name)
             for cell, path in rows.groupby("event")
         )
@@ -77,9 +113,9 @@ def _all_runs(stored: Stored) -> dict[str, pd.DataFrame]:
     return {name: runs for name, runs in found.items() if len(runs)}
 
 
-def _shown(runs: pd.DataFrame, statistic: Callable[[Columns], float], form: str) -> str:
+def _shown(runs: pd.DataFrame, statistic: Callable[[Columns], float], style: str) -> str:
     value, bounds = resampled(runs, statistic)
-    return with_interval(value, bounds, form) if math.isfinite(value) else "–"
+    return with_interval(value, bounds, style) if math.isfinite(value) else "–"
 
 
 def _floor_row(curvature: float, runs: pd.DataFrame) -> dict[str, str]:
@@ -90,12 +126,13 @@ def _floor_row(curvature: float, runs: pd.DataFrame) -> dict[str, str]:
         "cells that leave": f"{total['gone']:.0f} of {len(runs)}{failed}",
         "per crest": f"{total['left']:.0f} of {total['crests']:.0f}" if is_wavy else "–",
     } | {
-        title: _shown(runs, statistic, form) if is_wavy or statistic is _TURNING else "–"
-        for title, (statistic, form) in _COLUMNS.items()
+        title: _shown(runs, statistic, style) if is_wavy or statistic is _TURNING else "–"
+        for title, (statistic, style) in _COLUMNS.items()
     }
 
 
 def floors_table(stored: Stored) -> pd.DataFrame:
+    """Tabulate, for each cell and floor, how often cells leave, follow grooves and circle."""
     return pd.DataFrame(
         {"cell": f"`{STUDIES[name].preset}`"} | _floor_row(curvature, runs[runs["curvature"] == curvature])
         for name, runs in _all_runs(stored).items()
@@ -104,7 +141,10 @@ def floors_table(stored: Stored) -> pd.DataFrame:
 
 
 def crossing(curvatures: Array, excess: Array) -> float:
-    """Where the excess first turns positive, on a logarithmic scale. 0 or ∞ if that is outside the floors' range."""
+    """Return the curvature at which the excess first turns positive, interpolated on a logarithmic scale.
+
+    It is 0 or ∞ if that lies outside the floors' range.
+    """
     curvatures, excess = curvatures[np.isfinite(excess)], excess[np.isfinite(excess)]
     if not (excess > 0).any():
         return math.inf
@@ -125,6 +165,7 @@ def _critical(runs: pd.DataFrame, excess: Callable[[Columns], float]) -> str:
 
 
 def critical_table(stored: Stored) -> pd.DataFrame:
+    """Tabulate the curvatures at which each behaviour sets in, with 95% intervals."""
     questions: dict[str, Callable[[Columns], float]] = {
         "half leave at a crest": lambda rows: _LEAVING(rows) - 0.5,
         "half the time along grooves": lambda rows: _FOLLOWING(rows) - 0.5,
@@ -138,11 +179,11 @@ def critical_table(stored: Stored) -> pd.DataFrame:
     )
 
 
-def paths_figure(stored: Stored) -> Figure | None:
-    """From above, with the crests shaded."""
+def paths_figure(stored: Stored) -> Figure:
+    """Draw the paths over each floor from above, with the crests shaded."""
     found = {name: floors for name in _NAMES if (floors := sorted(_floors(stored, name), key=lambda floor: floor[0]))}
     if not found:
-        return None
+        raise NotRun
     figure, columns = Figure((1.5 * WIDE, 0.5 + 2.1 * len(found)), layout="constrained"), max(map(len, found.values()))
     grid = figure.subplots(len(found), columns, squeeze=False, sharex=True, sharey=True)
     for row, (name, floors) in zip(grid, found.items(), strict=True):
