@@ -8,7 +8,8 @@ from pathlib import Path
 
 import tumblelab
 from tumblelab.settings.display import for_reader
-from tumblelab.settings.listing import FIELDS, allowed_values, flatten, label
+from tumblelab.settings.listing import allowed_values, flatten, label
+from tumblelab.settings.schema import FIELDS
 from tumblelab.studies.redrawing import all_tables, markdown
 from tumblelab.studies.stored import Stored
 

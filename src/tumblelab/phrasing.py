@@ -44,7 +44,7 @@ def printable(text: str) -> str:
 
 
 def either(command_line: str, python: str) -> str:
-    """For advice that differs by more than its spelling."""
+    """Choose between two wordings, for advice that differs between the command line and Python."""
     return command_line if _on_command_line.get() else python
 
 
@@ -61,7 +61,7 @@ def for_caller(message: str, verbatim: Collection[str] | None = None) -> str:
 
 
 def callers_texts() -> set[str]:
-    """Of the call into tumblelab that is under way: the paths and arguments that could be mistaken for our phrases.
+    """The paths and arguments of the current call into tumblelab that could be mistaken for an option or a command.
 
     They are taken from the stack, so that no message has to mark what it repeats of them.
     """
@@ -78,7 +78,7 @@ def callers_texts() -> set[str]:
 
 
 def _texts_in(value: object, depth: int = 0) -> Iterator[str]:
-    """Also the folder of a result, and the name of tracks."""
+    """The texts within an argument, including the folder of a result and the name of tracks."""
     if isinstance(value, str | PurePath):
         yield str(value)
     elif depth <= _DEEPEST_ARGUMENT:
@@ -113,5 +113,5 @@ def _literal(value: object) -> str:
 
 
 def _unquoted(argument: str) -> str:
-    """Of a POSIX shell, or of Windows."""
+    """Remove the quotes of a POSIX shell, or of Windows, from an argument."""
     return argument[1:-1].replace("'\"'\"'", "'") if argument[0] in "'\"" else argument

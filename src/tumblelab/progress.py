@@ -15,7 +15,28 @@ _SECONDS_BETWEEN_LOG_LINES, _SECONDS_BETWEEN_REDRAWS = 20, 0.25
 
 
 class Progress(NamedTuple):
-    """`done` and `total` count within one stage. `total` may be a guess that changes."""
+    """How far a job has come. A function that you give as `progress` is called with one of these, again and again.
+
+    Attributes
+    ----------
+    stage : str
+        What the job is doing, in a few words.
+    done : float
+        The work done in this stage, in the stage's own unit, such as simulated time or events.
+    total : float
+        The work of the whole stage, in the same unit. It may be an estimate that changes, and is 0 if unknown.
+    note : str
+        A remark to show beside it, or "".
+
+    Examples
+    --------
+    >>> from tumblelab.progress import Progress
+    >>> def show(progress):  # give it to a job as progress=show
+    ...     if progress.total:
+    ...         print(f"{progress.stage}: {progress.done / progress.total:.0%}")
+    >>> show(Progress("events", done=30, total=120))
+    events: 25%
+    """
 
     stage: str
     done: float
@@ -24,7 +45,7 @@ class Progress(NamedTuple):
 
 
 class TaskProgress(Progress):
-    """It counts whole tasks, of which `workers` run side by side."""
+    """Progress that counts whole tasks, of which `workers` run side by side."""
 
     workers = 1
 
@@ -49,7 +70,7 @@ def reporting(progress: ProgressOption) -> Iterator[ProgressCallback | None]:
 
 
 class _Pace:
-    """The time left in a stage."""
+    """Estimates the time left in a stage."""
 
     def __init__(self) -> None:
         self._stage, self._done, self._since, self._moving = "", 0.0, 0.0, False
@@ -65,7 +86,7 @@ class _Pace:
         return f"{datetime.timedelta(seconds=round(max(seconds, 0)))} left  {now.note}".rstrip()
 
     def _seconds_left(self, now: Progress) -> float | None:
-        """At the pace since the first sign of progress, which leaves out compilation."""
+        """Extrapolate the pace since the first sign of progress, which leaves out compilation."""
         if not self._moving:
             self._moving, self._done, self._since = now.done > self._done, now.done, time.monotonic()
         if now.done <= self._done:
@@ -104,12 +125,12 @@ class _Tasks:
 
 
 def _line(now: Progress) -> str:
-    share = f" {now.done / now.total:.0%}" if now.total else ""
-    return f"{now.stage}{share}  {now.note}".rstrip()
+    percent = f" {now.done / now.total:.0%}" if now.total else ""
+    return f"{now.stage}{percent}  {now.note}".rstrip()
 
 
 def _now_and_then(draw: ProgressCallback, seconds: float) -> ProgressCallback:
-    """And at each new stage."""
+    """Wrap `draw` so that it is called at each new stage, and otherwise at most once in so many seconds."""
     stage, drawn_at = "", 0.0
 
     def draw_if_due(now: Progress) -> None:
@@ -123,7 +144,7 @@ def _now_and_then(draw: ProgressCallback, seconds: float) -> ProgressCallback:
 
 @contextlib.contextmanager
 def _terminal_bar() -> Iterator[ProgressCallback]:
-    """On standard error. If that is a log, it gets lines instead."""
+    """A bar on standard error, or a line now and then if that is no terminal."""
     from rich.console import Console
     from rich.progress import BarColumn, TaskProgressColumn, TextColumn
     from rich.progress import Progress as Bars
@@ -148,7 +169,7 @@ def _in_notebook() -> bool:
 
 @contextlib.contextmanager
 def _notebook_bar() -> Iterator[ProgressCallback]:
-    """Plain HTML, which needs no widgets. Its last state stays in the cell's output."""
+    """A bar in plain HTML, which needs no widgets. Its last state stays in the cell's output."""
     handle = sys.modules["IPython.display"].display({"text/plain": ""}, raw=True, display_id=True)
 
     def draw(now: Progress) -> None:

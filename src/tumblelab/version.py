@@ -18,7 +18,7 @@ _PACKAGE = Path(__file__).resolve().parent
 
 @functools.cache
 def code_version() -> str:
-    """Like "0.1.1.dev52+g1a2b3c4d5". An editable install follows its checkout, so git is asked for its commit."""
+    """The version, like "0.1.1.dev52+g1a2b3c4d5". For an editable install, git is asked for the current commit."""
     installed, checkout = metadata.version("tumblelab"), _PACKAGE.parent.parent
     if _PACKAGE.parent.name != "src" or not (checkout / ".git").exists():
         return installed
@@ -49,7 +49,7 @@ def _git(checkout: Path, *arguments: str) -> str:
 
 @functools.cache
 def source_checksum(package: Path = _PACKAGE) -> str:
-    """Of the modules and presets. It does not depend on how they were installed, or on their line endings."""
+    """A checksum of the modules and presets. It depends neither on how they were installed nor on line endings."""
     digest = hashlib.sha256()
     for name in sorted(file.relative_to(package).as_posix() for file in package.rglob("*")):
         if re.fullmatch(r"[\w/-]+\.(py|toml)", name):  # not the hidden copies that editors keep
@@ -63,7 +63,10 @@ def code_identity() -> str:
 
 
 def require_same_code(identity: str) -> None:
-    """On a worker. The same source passes under any version, which differs on a node without git, for one."""
+    """Refuse to work for a job whose code differs from this worker's.
+
+    The same source passes under any version, since a node without git reports another version.
+    """
     if source_checksum() not in identity and identity != code_version():
         raise InputError(
             f"a worker has tumblelab {code_identity()}, not {identity}. Install the same. If you have edited or "

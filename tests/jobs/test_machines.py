@@ -17,9 +17,9 @@ import tumblelab
 from cells import SMALL
 from tumblelab import InputError, SimulationError, load_settings, machine
 from tumblelab.jobs.listeners import stop_requests
+from tumblelab.machine import free_memory
 from tumblelab.results.io import folder as files
 from tumblelab.results.io import lock
-from tumblelab.settings.checks.memory_needed import free_memory
 
 MB = 1_000_000
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="uses flock or a shell")

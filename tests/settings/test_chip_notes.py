@@ -95,6 +95,7 @@ def test_every_job_states_the_chip_and_its_warning_once_on_standard_error(tmp_pa
         ["run", *flags, "--out", one],
         ["resume", one],
         ["ensemble", *flags, "--events", 1, "--sweep", "motor.torque=400 kT,410 kT", "--workers", 1, "--out", many],
+        ["ensemble", *flags, "--events", 2, "--sweep", "motor.torque=400 kT,410 kT", "--workers", 1, "--out", many],
         ["resume", many, "--workers", 1],
         ["replay", many, 0, "--out", tmp_path / "again"],
     ):
@@ -103,6 +104,16 @@ def test_every_job_states_the_chip_and_its_warning_once_on_standard_error(tmp_pa
     cli("report", many)
     page = (many / "report.html").read_text("utf-8")
     assert SIZE in page and "says 0.65 µm" in page
+
+
+@pytest.mark.slow
+def test_extending_a_sweep_of_a_chip_gives_its_warning_once(tmp_path, caplog):
+    overrides, sweep = calibrated(tmp_path, 0.65, 0.65), {"geometry.mask_depth": ["20 a0"]}
+    for events in 1, 2:
+        caplog.clear()
+        settings = tumblelab.load_settings(overrides=overrides)
+        tumblelab.run_ensemble(settings, tmp_path / "many", events, sweep=sweep, workers=1)
+        assert caplog.text.count("says 0.65 µm") == 1
 
 
 def test_a_fit_states_the_chip_once(tmp_path, monkeypatch, caplog):

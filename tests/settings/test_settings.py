@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tumblelab import InputError, change_settings, load_settings, settings_to_toml
-from tumblelab.settings.listing import FIELDS, differences
-from tumblelab.settings.loading import parse_assignments, parse_sweeps
+from tumblelab.cli.overrides import parse_assignments, parse_sweeps
+from tumblelab.settings.listing import differences
+from tumblelab.settings.schema import FIELDS
 from tumblelab.settings.units import BundlePeriods
 
 

@@ -4,15 +4,16 @@ import io
 import logging
 import sys
 
+from tumblelab.cli.display import remark
 from tumblelab.errors import InputError, SimulationError
-from tumblelab.phrasing import on_command_line, printable
+from tumblelab.phrasing import on_command_line
 
 
 class _Notes(logging.Handler):
     """Prints what the library logs. A progress bar swaps sys.stderr, so that is looked up each time."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(printable(record.getMessage()), file=sys.stderr)
+        remark(record.getMessage())
 
 
 @on_command_line()
@@ -30,10 +31,10 @@ def main() -> None:
     try:
         app(prog_name="tumblelab")
     except (InputError, SimulationError) as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        remark(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        print("error: the machine ran out of memory. What was saved is intact.", file=sys.stderr)
+        remark("error: the machine ran out of memory. What was saved is intact.")
         sys.exit(1)
     finally:
         log.removeHandler(notes)

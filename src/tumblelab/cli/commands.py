@@ -2,18 +2,33 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option, Typer
+from typer.core import TyperGroup
 
 import tumblelab
+from tumblelab.cli.display import print_checks, print_fit, print_json, print_result, print_table, remark, say
 from tumblelab.cli.figure_files import Figures, check_figures, save_figures
-from tumblelab.errors import InputError, SimulationError
+from tumblelab.cli.overrides import parse_assignments, parse_sweeps
+from tumblelab.errors import InputError, Interrupted, SimulationError
+from tumblelab.progress import reporting
 
-if TYPE_CHECKING:
-    from tumblelab.results.result import Result
 
-app = Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+class _Commands(TyperGroup):
+    """Turns a stop by a signal into its message and exit status, before Typer takes it for a plain Ctrl-C."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Interrupted as stop:
+            remark(str(stop))
+            sys.exit(128 + stop.signal)
+
+
+app = Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 Config = Annotated[Path | None, Argument(metavar="[CONFIG.toml]", help="Settings on top of the preset.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="An output folder.")]
@@ -50,15 +65,12 @@ def _options(
 
 
 def _settings(config: Path | None, preset: str, sets: list[str] | None, seed: int | None) -> "tumblelab.Settings":
-    from tumblelab.settings.loading import parse_assignments
-
-    return tumblelab.load_settings(
-        config, preset, parse_assignments(sets or []) | ({} if seed is None else {"seed": seed})
-    )
+    overrides = parse_assignments(sets or []) | ({} if seed is None else {"seed": seed})
+    return tumblelab.load_settings(config, preset, overrides)
 
 
-def load_plugins(files: list[Path] | None) -> list[Any]:
-    """Call it before settings are read, since a file may register a motor law or a shape."""
+def _load_plugins(files: list[Path] | None) -> list[Any]:
+    """Run the files of --plugin. This must come before the settings, since a file may register a law or a shape."""
     from tumblelab.simulation.plugins import transport
 
     return [plugin for file in files or () for plugin in transport.load_plugins(file)]
@@ -70,9 +82,7 @@ def _is_a_fit(folder: Path) -> bool:
     return (folder / FIT).exists()
 
 
-def _conclude(result: "Result") -> None:
-    from tumblelab.cli.display import print_result
-
+def _conclude(result: "tumblelab.Result") -> None:
     print_result(result)
     rows, noun = (result.cells, "cells") if result.has_cells else (result.events, "events")
     if failed := int((rows["status"] == "failed").sum()):
@@ -91,12 +101,9 @@ def run(
     plugin_files: Plugins = None,
 ) -> None:
     """Simulate one cell, and write its trajectory and report."""
-    from tumblelab.cli.display import progress_display
-
-    plugins = load_plugins(plugin_files)
+    plugins = _load_plugins(plugin_files)
     settings = _settings(config, preset, sets, seed)
-    with progress_display() as progress:
-        result = tumblelab.run(settings, out, threads=threads, overwrite=overwrite, progress=progress, plugins=plugins)
+    result = tumblelab.run(settings, out, threads=threads, overwrite=overwrite, progress=True, plugins=plugins)
     _conclude(result)
 
 
@@ -125,25 +132,21 @@ def ensemble(
     accept_changed_plugins: AcceptChanges = False,
 ) -> None:
     """Simulate many tumbles, or many cells with a long run each, as those of e-coli have."""
-    from tumblelab.cli.display import progress_display
-    from tumblelab.settings.loading import parse_sweeps
-
-    plugins = load_plugins(plugin_files)
+    plugins = _load_plugins(plugin_files)
     settings, values = _settings(config, preset, sets, seed), parse_sweeps(sweep or [])
-    with progress_display() as progress:
-        result = tumblelab.run_ensemble(
-            settings,
-            out,
-            events,
-            sweep=values,
-            workers=workers,
-            scheduler=scheduler,
-            threads=threads,
-            overwrite=overwrite,
-            progress=progress,
-            plugins=plugins,
-            accept_changed_plugins=accept_changed_plugins,
-        )
+    result = tumblelab.run_ensemble(
+        settings,
+        out,
+        events,
+        sweep=values,
+        workers=workers,
+        scheduler=scheduler,
+        threads=threads,
+        overwrite=overwrite,
+        progress=True,
+        plugins=plugins,
+        accept_changed_plugins=accept_changed_plugins,
+    )
     _conclude(result)
 
 
@@ -165,23 +168,20 @@ def fit(
     ] = None,
 ) -> None:
     """Search settings until the simulated events meet your targets."""
-    from tumblelab.cli.display import print_fit, progress_display
-
-    if load_plugins(plugin_files):
+    if _load_plugins(plugin_files):
         raise InputError("a fit takes motor laws and shapes from --plugin, but no plug-in that acts or measures.")
-    with progress_display() as progress:
-        found = tumblelab.fit(
-            file,
-            out,
-            tracks=tracks,
-            candidates=candidates,
-            events=events,
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            overwrite=overwrite,
-            progress=progress,
-        )
+    found = tumblelab.fit(
+        file,
+        out,
+        tracks=tracks,
+        candidates=candidates,
+        events=events,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        progress=True,
+    )
     print_fit(found)
 
 
@@ -190,7 +190,7 @@ def config(
     config: Config = None, preset: Preset = "paper", sets: Sets = None, seed: Seed = None, plugin_files: Plugins = None
 ) -> None:
     """Print the full settings as commented TOML."""
-    load_plugins(plugin_files)
+    _load_plugins(plugin_files)
     sys.stdout.write(tumblelab.settings_to_toml(_settings(config, preset, sets, seed)))
 
 
@@ -205,28 +205,25 @@ def resume(
     accept_changed_plugins: AcceptChanges = False,
 ) -> None:
     """Go on with a run, an ensemble or a fit that was stopped."""
-    from tumblelab.cli.display import print_fit, progress_display
-
-    plugins = load_plugins(plugin_files)
+    plugins = _load_plugins(plugin_files)
     if _is_a_fit(folder):
         from tumblelab.fitting.job import resume_fit
 
         if (events, threads) != (None, None) or plugins:
             raise InputError(f"{folder} holds a fit, which takes no --events, --threads or plug-ins here.")
-        with progress_display() as progress:
+        with reporting(True) as progress:
             found = resume_fit(folder, workers, scheduler, progress)
         return print_fit(found)
-    with progress_display() as progress:
-        result = tumblelab.resume(
-            folder,
-            events=events,
-            workers=workers,
-            scheduler=scheduler,
-            threads=threads,
-            progress=progress,
-            plugins=plugins,
-            accept_changed_plugins=accept_changed_plugins,
-        )
+    result = tumblelab.resume(
+        folder,
+        events=events,
+        workers=workers,
+        scheduler=scheduler,
+        threads=threads,
+        progress=True,
+        plugins=plugins,
+        accept_changed_plugins=accept_changed_plugins,
+    )
     _conclude(result)
 
 
@@ -243,20 +240,17 @@ def replay(
     accept_changed_plugins: AcceptChanges = False,
 ) -> None:
     """Simulate one event or cell of an ensemble again, with a full trajectory, and compare it with its row."""
-    from tumblelab.cli.display import progress_display
-
-    plugins = load_plugins(plugin_files)
-    with progress_display() as progress:
-        result = tumblelab.replay(
-            folder,
-            row,
-            out,
-            threads=threads,
-            overwrite=overwrite,
-            progress=progress,
-            plugins=plugins,
-            accept_changed_plugins=accept_changed_plugins,
-        )
+    plugins = _load_plugins(plugin_files)
+    result = tumblelab.replay(
+        folder,
+        row,
+        out,
+        threads=threads,
+        overwrite=overwrite,
+        progress=True,
+        plugins=plugins,
+        accept_changed_plugins=accept_changed_plugins,
+    )
     _conclude(result)
 
 
@@ -267,8 +261,6 @@ def report(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace figures that were saved before.")] = False,
 ) -> None:
     """Write report.html from what the folder holds."""
-    from tumblelab.cli.display import print_fit, print_result
-
     check_figures(figures, folder, "DIR", overwrite)
     if _is_a_fit(folder):
         from tumblelab.fitting.page import write_fit_report
@@ -291,13 +283,8 @@ def render(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Draw a run. This needs no display and no GPU."""
-    from tumblelab.cli.display import progress_display, say
-
-    with progress_display() as progress:
-        path = tumblelab.render(
-            tumblelab.load(folder), out, camera=camera, width=width, overwrite=overwrite, progress=progress
-        )
-    say(str(path))
+    result = tumblelab.load(folder)
+    say(str(tumblelab.render(result, out, camera=camera, width=width, overwrite=overwrite, progress=True)))
 
 
 @app.command()
@@ -316,31 +303,20 @@ def reproduce(
     redraw: Annotated[bool, Option("--redraw", help="Simulate nothing: draw what the folder holds.")] = False,
 ) -> None:
     """Run the paper's studies, draw its figures, and set each published number beside ours."""
-    from tumblelab.cli.display import print_table, progress_display, say
-    from tumblelab.settings.loading import parse_assignments
     from tumblelab.studies import running
 
     if not redraw:
         overrides = parse_assignments(sets or [])
         costs = running.estimate_costs(studies or (), events, overrides)
-        print_table(
-            ["study", "", "simulations", "estimated cost on one core"], [[str(cell) for cell in row] for row in costs]
-        )
+        print_table(["study", "", "simulations", "estimated cost on one core"], costs)
         if estimate:
             return
-        with progress_display() as progress:
-            tumblelab.reproduce(
-                out,
-                studies or (),
-                events=events,
-                overrides=overrides,
-                workers=workers,
-                scheduler=scheduler,
-                progress=progress,
-            )
+        tumblelab.reproduce(
+            out, studies or (), events=events, overrides=overrides, workers=workers, scheduler=scheduler, progress=True
+        )
     rows = tumblelab.redraw(out)
     if len(rows):
-        print_table(list(rows.columns), rows.astype(str).to_numpy().tolist())
+        print_table(list(rows.columns), rows.astype(str).to_numpy())
     say(f"Figures and comparison.md: {out}")
 
 
@@ -355,14 +331,12 @@ def validate(
     workers: Workers = None,
 ) -> None:
     """Check the physics against theory, and the two fluids against each other."""
-    from tumblelab.cli.display import print_checks, print_json, progress_display, say
     from tumblelab.results.io.folder import unused_name
     from tumblelab.validation.suite import draw_checks
 
     if plot is not None and (plot.exists() or not plot.parent.is_dir()):
         raise InputError(f"--plot = {plot} exists, or its folder does not. Choose another.")
-    with progress_display() as progress:
-        checks = tumblelab.validate(full=full, only=only or (), workers=workers, progress=progress)
+    checks = tumblelab.validate(full=full, only=only or (), workers=workers, progress=True)
     if as_json:
         print_json([check.as_json() for check in checks])
     else:

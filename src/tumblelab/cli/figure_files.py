@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from tumblelab.cli.display import remark
 from tumblelab.errors import InputError
 from tumblelab.renderers import Rendered
 
@@ -15,7 +16,7 @@ _FORMATS, _FOLDER = ("pdf", "svg", "png"), "figures"
 
 
 def check_figures(kind: str | None, folder: Path | None, option: str, overwrite: bool) -> None:
-    """Before any work is done. `option` is the one that names the report's folder."""
+    """Refuse a bad --figures before any work is done. `option` is the one that names the report's folder."""
     if kind is None:
         return
     if _ending(kind) not in _FORMATS:
@@ -31,7 +32,6 @@ def save_figures(subject: Rendered, folder: Path | None, kind: str | None) -> No
         return
     import matplotlib
 
-    from tumblelab.cli.display import remark
     from tumblelab.report.figures import report_figures
     from tumblelab.report.pages.tracks import writing_to
     from tumblelab.results.io.folder import replacing

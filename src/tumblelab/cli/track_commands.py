@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import tumblelab
 from tumblelab.cli.commands import Folder, Json, Overwrite, app
+from tumblelab.cli.display import print_frames, print_json, remark, say
 from tumblelab.cli.figure_files import Figures, check_figures, save_figures
 from tumblelab.errors import InputError
 
@@ -39,17 +40,7 @@ Noise = Annotated[str, Option(metavar="Q", help="The virtual microscope's locali
 Point = Annotated[int | None, Option(metavar="N", help="Which point of a sweep, counted from 0.")]
 
 
-def _print_tables(*tables: "pd.DataFrame") -> None:
-    from tumblelab.cli.display import print_table, say
-
-    for table in tables:
-        say("")
-        print_table(list(table.columns), table.to_numpy().tolist())
-
-
 def _print_summary(found: "Detection | Comparison") -> None:
-    from tumblelab.cli.display import print_json, remark
-
     for warning in found.warnings:
         remark(warning)
     print_json(found.summary())
@@ -67,8 +58,6 @@ def _named_columns(options: list[str]) -> dict[str, str]:
 
 
 def _read(file: Path, columns: list[str] | None, **options: str | None) -> "tumblelab.Tracks":
-    from tumblelab.cli.display import remark
-
     tracks = tumblelab.read_tracks(file, columns=_named_columns(columns or []), **options)
     for note in tracks.notes:
         remark(f"note: {note}")
@@ -103,7 +92,6 @@ def tracks(
     figures: Figures = None,
 ) -> None:
     """Find the runs and tumbles in tracks from a microscope."""
-    from tumblelab.cli.display import say
     from tumblelab.results.io.folder import REPORT
     from tumblelab.tracks.wording import detection_headline, facts_table, measures_table
 
@@ -133,9 +121,8 @@ def tracks(
     save_figures(found, report, figures)
     if as_json:
         return _print_summary(found)
-    for sentence in detection_headline(found):
-        say(sentence)
-    _print_tables(measures_table({"measured [95%]": found}), facts_table({"measured": found}))
+    say(*detection_headline(found))
+    print_frames(measures_table({"measured [95%]": found}), facts_table({"measured": found}))
     if page:
         say(f"Report: {page}")
 
@@ -152,8 +139,6 @@ def microscope(
     point: Point = None,
 ) -> None:
     """Turn a run, or an ensemble of long runs, into the tracks that a microscope would record."""
-    from tumblelab.cli.display import remark, say
-
     filmed = tumblelab.observe(
         tumblelab.load(folder), frame_interval=frame_interval, noise=noise, dimensions=dimensions, point=point
     )
@@ -184,7 +169,6 @@ def compare(
     figures: Figures = None,
 ) -> None:
     """Tell whether a run or an ensemble swims like your tracks, and what to change."""
-    from tumblelab.cli.display import say
     from tumblelab.results.io.folder import REPORT
     from tumblelab.tracks import wording
 
@@ -203,11 +187,9 @@ def compare(
     save_figures(found, out, figures)
     if as_json:
         return _print_summary(found)
-    for sentence in wording.comparison_headline(found):
-        say(sentence)
-    _print_tables(wording.measures_table(found), wording.facts_table(found))
-    for line in "", f"In brackets are 95% intervals. {wording.how_it_was_filmed(found)}", "", *wording.advice(found):
-        say(line)
+    say(*wording.comparison_headline(found))
+    print_frames(wording.measures_table(found), wording.facts_table(found))
+    say("", f"In brackets are 95% intervals. {wording.how_it_was_filmed(found)}", "", *wording.advice(found))
     if found.next_step:
         say(f"  {found.next_step}")
     if out is not None:

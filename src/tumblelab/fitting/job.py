@@ -18,7 +18,8 @@ from tumblelab.phrasing import either
 from tumblelab.progress import ProgressCallback, ProgressOption, reporting
 from tumblelab.results.io import folder as files
 from tumblelab.settings.checks.chip_notes import announce_chip
-from tumblelab.settings.loading import MASK_FILE, picture_named, read_toml
+from tumblelab.settings.files.textfile import read_toml
+from tumblelab.settings.loading import MASK_FILE, picture_named
 from tumblelab.tracks.spots import Tracks
 
 _CANDIDATES_TO_SIZE_WORKERS_BY = 8

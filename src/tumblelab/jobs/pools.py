@@ -16,8 +16,8 @@ import psutil
 
 from tumblelab.errors import InputError, SimulationError
 from tumblelab.jobs.slurm import JobWatch, cluster_of
-from tumblelab.machine import cores_to_use
-from tumblelab.settings.checks.memory_needed import check_memory, free_memory, memory_needed
+from tumblelab.machine import cores_to_use, free_memory
+from tumblelab.settings.checks.memory_needed import check_memory, memory_needed
 from tumblelab.settings.schema import Settings
 
 _MOST_DEATHS = 5

@@ -222,7 +222,7 @@ def run_ensemble(
     ):
         summary = read_summary(folder) if (folder / files.SUMMARY).exists() and not overwrite else {}
         if summary.get("kind") == "ensemble":
-            stored = _stored_plan(folder, summary, events, plugins, accept_changed_plugins)
+            stored = _stored_plan(folder, summary, events, plugins, accept_changed_plugins, settings)
             require_same(stored.base, plan.base, f"{folder} holds an ensemble with other settings", "Add --overwrite")
             if (list(stored.sweep), stored.labels) != (list(plan.sweep), plan.labels):
                 raise InputError(
@@ -452,12 +452,17 @@ def _conclude(folder: Path) -> Result:
 
 
 def _stored_plan(
-    folder: Path, summary: Mapping[str, Any], events: int | None, plugins: Sequence[Any], accept: bool
+    folder: Path,
+    summary: Mapping[str, Any],
+    events: int | None,
+    plugins: Sequence[Any],
+    accept: bool,
+    given: Settings | None = None,
 ) -> Plan:
     """Rebuild the plan of a stored ensemble, extended to `events` if that is more than it has."""
     identities = identity.verify_all(summary.get("plugins", []), plugins, accept, {})
-    period = summary["reference_period_tau0"]
-    plan = Plan(stored_settings(folder, summary), summary["events"], summary["sweep"], period, plugins, identities)
+    settings, period = stored_settings(folder, summary, given), summary["reference_period_tau0"]
+    plan = Plan(settings, summary["events"], summary["sweep"], period, plugins, identities)
     if events is None or 0 < whole_number(events, "--events") <= plan.events:
         return plan
     return dataclasses.replace(plan, events=events)

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tumblelab.settings.kinds import Temperature
-from tumblelab.settings.listing import label, rule_of, settings_as_table
+from tumblelab.settings.listing import label, settings_as_table
 from tumblelab.settings.loading import convert_setting, restore_settings
-from tumblelab.settings.schema import Settings
+from tumblelab.settings.schema import Settings, rule_of
 from tumblelab.settings.units import Quantity, in_medium, written_unit
 
 Sweep = Mapping[str, Sequence[Any]]  # each key's values, as written

@@ -23,7 +23,7 @@ _BY_PROTOCOL = {
 
 
 def main_keys(settings: Settings) -> list[str]:
-    """Those that say which cell swims where, and what its motors do."""
+    """The keys that say which cell swims where, and what its motors do."""
     kind, population = settings.protocol.kind, settings.population
     keys = _OF_EVERY_CELL.split() + [f"protocol.{name}" for name in _BY_PROTOCOL[kind].split()]
     keys += ["switching.reverse_rate", "switching.return_rate"] * (kind == "switching")
@@ -33,7 +33,7 @@ def main_keys(settings: Settings) -> list[str]:
 
 
 def for_reader(value: Any, settings: Settings) -> Any:
-    """As it was written, but without the simulation's units if the cell is in those of the laboratory."""
+    """A value as it was written, but converted from the simulation's units if the cell is shown in laboratory units."""
     if isinstance(value, tuple):
         return tuple(for_reader(item, settings) for item in value)
     if not (settings.in_laboratory_units and isinstance(value, Quantity) and _SIMULATION_UNIT.search(value.text)):
@@ -48,7 +48,7 @@ def for_reader(value: Any, settings: Settings) -> Any:
 
 
 def settings_as_html(settings: Settings) -> str:
-    """For a notebook."""
+    """The table that a notebook shows: the main settings, and all of them on a click."""
     values = flatten(settings)
     main = _table((key, label(for_reader(values[key], settings))) for key in main_keys(settings))
     everything = _table((key, toml_value(value)) for key, value in values.items())

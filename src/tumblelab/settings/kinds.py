@@ -1,4 +1,4 @@
-"""The kinds of value that a setting can have, each with its range and its advice for a bad value."""
+"""The kinds of value that a setting can have. Each is a `Rule`, with its range and its advice for a bad value."""
 
 import contextlib
 import inspect
@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, GetCoreSchemaHandler
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
@@ -17,7 +17,9 @@ from tumblelab.settings.units import PerSecond, Quantity, parse_quantity, parse_
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    """A group of settings, such as the table [motor] of a TOML file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
     def __repr_args__(self) -> Any:
         """Quantities as they were written, since a bare number would not show its unit."""
@@ -50,6 +52,10 @@ def without_numpy(written: Any, levels: int = 3) -> Any:
     return written
 
 
+def _as_word(written: Any) -> str:
+    return written.strip().lower() if isinstance(written, str) else ""
+
+
 class Rule:
     """Turns what the user wrote into a setting's value. Use it as `Annotated[type, rule]`."""
 
@@ -69,11 +75,6 @@ class Rule:
         return core_schema.no_info_plain_validator_function(lambda written: self.convert(without_numpy(written)))
 
 
-def about(description: str) -> Any:
-    """Its value stands in the presets."""
-    return Field(description=description)
-
-
 @dataclass(frozen=True)
 class Measure(Rule):
     """A quantity between `low` and `high`, in `unit`. `word` is a name that may stand in its place."""
@@ -86,8 +87,8 @@ class Measure(Rule):
     bundle_periods: bool = False
 
     def convert(self, written: Any) -> Quantity | str:
-        if isinstance(written, str) and written.strip().lower() == self.word:
-            return written.strip().lower()
+        if self.word and _as_word(written) == self.word:
+            return self.word
         try:
             value = parse_quantity(written, self.unit, self.bundle_periods)
         except ValueError as error:
@@ -173,6 +174,8 @@ class Several(Rule):
 
 @dataclass(frozen=True)
 class Pair(Rule):
+    """A list of two values of different kinds."""
+
     first: Rule
     second: Rule
 
@@ -187,6 +190,8 @@ class Pair(Rule):
 
 @dataclass(frozen=True)
 class OneOrList(Rule):
+    """Either a single value or a list."""
+
     one: Rule
     several: Several
 
@@ -205,6 +210,8 @@ class OneOrList(Rule):
 
 @dataclass(frozen=True)
 class WordOr(Rule):
+    """One of several words, or a value of another kind."""
+
     words: "Choice"
     other: Rule
 
@@ -243,13 +250,15 @@ class FileName(Rule):
 
 @dataclass(frozen=True)
 class Whole(Rule):
+    """A whole number from `low` to `high`. `word` is a name that may stand in its place."""
+
     low: int
     high: int
     word: str | None = None
 
     def convert(self, written: Any) -> int | str:
-        if isinstance(written, str) and written.strip().lower() == self.word:
-            return written.strip().lower()
+        if self.word and _as_word(written) == self.word:
+            return self.word
         is_digits = isinstance(written, str) and written.strip().isdecimal() and len(written) < 100
         if is_digits or (isinstance(written, float) and written.is_integer()):
             written = int(written)
@@ -265,13 +274,15 @@ class Whole(Rule):
 
 @dataclass(frozen=True)
 class Number(Rule):
+    """A number without a unit, from `low` to `high`. `word` is a name that may stand in its place."""
+
     low: float
     high: float
     word: str | None = None
 
     def convert(self, written: Any) -> float | str:
-        if isinstance(written, str) and written.strip().lower() == self.word:
-            return written.strip().lower()
+        if self.word and _as_word(written) == self.word:
+            return self.word
         with contextlib.suppress(TypeError, ValueError, OverflowError):
             if not isinstance(written, bool) and self.low <= float(written) <= self.high:
                 return float(written)
@@ -282,13 +293,13 @@ class Number(Rule):
 
 
 class Choice(Rule):
-    """If it `is_open`, any other name passes too, and is looked up later among those that a script has registered."""
+    """One of some words. If it `is_open`, any other name passes too, and is later looked up among those registered."""
 
     def __init__(self, *options: str, is_open: bool = False) -> None:
         self.options, self.is_open = options, is_open
 
     def convert(self, written: Any) -> str:
-        word = written.strip().lower().replace("-", "_") if isinstance(written, str) else ""
+        word = _as_word(written).replace("-", "_")
         if word not in self.options and not (self.is_open and re.fullmatch(r"[a-z][a-z0-9_]{0,39}", word)):
             raise BadValue("is not a choice", f"Use {self.describe()}.")
         return word

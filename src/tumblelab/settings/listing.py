@@ -14,6 +14,7 @@ def allowed_values(key: str) -> str:
 
 
 def flatten(settings: Settings) -> dict[str, Any]:
+    """Every value by its dotted key, in the simulation's units."""
     return {key: functools.reduce(getattr, key.split("."), settings) for key in FIELDS}
 
 
@@ -55,7 +56,27 @@ def label(value: Any) -> str:
 
 
 def settings_to_toml(settings: Settings) -> str:
-    """The full settings, commented. Loading the text gives the same settings back."""
+    """Write out every setting as TOML, with its meaning and its allowed values as a comment.
+
+    Parameters
+    ----------
+    settings : Settings
+        From `load_settings`, or those of a result.
+
+    Returns
+    -------
+    str
+        What ``tumblelab config`` prints. Quantities are in the units that they were given in. Saved as UTF-8, the text
+        loads back to the same settings.
+
+    Examples
+    --------
+    >>> import pathlib, tumblelab
+    >>> settings = tumblelab.load_settings(preset="e-coli", overrides={"body.length": "3.2 um"})
+    >>> _ = pathlib.Path("my.toml").write_text(tumblelab.settings_to_toml(settings), encoding="utf-8")
+    >>> tumblelab.load_settings("my.toml") == settings
+    True
+    """
     lines, current = [], ""
     for key, value in flatten(settings).items():
         section, _, name = key.rpartition(".")

@@ -52,7 +52,7 @@ MEASURED = {
 
 
 def in_measured_unit(key: str, written: object, settings: Settings) -> float:
-    """A value of `key`, in the medium of `settings`. A list counts by its mean, and a word like "none" is NaN."""
+    """Convert a value of `key` to the unit of its measurement. A list gives its mean, and a word like "none" NaN."""
     with in_medium(settings.scales):
         value = convert_setting(key, written, "a fit")
     value = in_unit(value, rule_of(key), MEASURED[key].unit or None, settings.scales, "measured")

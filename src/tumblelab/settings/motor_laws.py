@@ -10,15 +10,18 @@ from tumblelab.errors import Conflict
 from tumblelab.settings.schema import MotorSettings
 from tumblelab.settings.units import Scales
 
-# Points (turns per τ0, share of motor.torque) by rising speed, joined by straight lines and level beyond both ends.
+# Points (turns per τ0, fraction of motor.torque) by rising speed, joined by straight lines and level beyond both ends.
 # The speed is the rotor's against the body, positive the way the motor drives it.
 Curve = Sequence[tuple[float, float]]
 
 
 def torque_table(motor: MotorSettings, scales: Scales) -> NDArray[Any]:
-    """(2, 2, points): speeds and shares, forwards and in reverse. One point means the full torque at any speed."""
+    """The torque–speed curves, as an array of shape (forwards or in reverse, speed or fraction, points).
+
+    A single point means the full torque at any speed.
+    """
     curves = [np.transpose(curve) for curve in _curves(motor, scales)]
-    is_full = all((shares == 1).all() for _, shares in curves)
+    is_full = all((fractions == 1).all() for _, fractions in curves)
     speeds = np.zeros(1) if is_full else np.unique([-1.0, *curves[0][0], *curves[1][0]])
     return np.array([[speeds, np.interp(speeds, *curve)] for curve in curves])
 
@@ -40,7 +43,7 @@ def _knee(motor: MotorSettings, name: str, scales: Scales) -> Curve:
 
 
 def _table(motor: MotorSettings, name: str, scales: Scales) -> Curve:
-    points = [(scales.per_tau0(speed), share) for speed, share in getattr(motor, name)]
+    points = [(scales.per_tau0(speed), fraction) for speed, fraction in getattr(motor, name)]
     if not points or (np.diff([speed for speed, _ in points]) <= 0).any():
         advice = 'Give points by rising speed, like [["0 Hz", 1], ["300 Hz", 0]].'
         raise Conflict(f"motor.{name}", "is empty, or its speeds do not rise", advice)

@@ -15,7 +15,7 @@ _NOTHING_VARIES = {"count_mean": "none", "count_sd": 0, "length_sd": "0 um", "bo
 
 
 def draw_cell(settings: Settings, random: np.random.Generator) -> Settings:
-    """The number of flagella is a rounded normal one, and lengths are log-normal. Each is kept within its limits."""
+    """Draw one cell. Its number of flagella is a rounded normal variate, and lengths are log-normal, within limits."""
     population, flagella, body = settings.population, settings.flagella, settings.body
     if not population.varies:
         return settings

@@ -26,17 +26,64 @@ _history: list[str] = []
 def register_motor_law(
     name: str, forwards: Callable[[float], float], in_reverse: Callable[[float], float] | None = None
 ) -> None:
-    """Make `name` a value of motor.law. Each function gives the share of motor.torque at a speed in Hz."""
+    """Add a torque–speed curve of your own, which motor.law can then name.
+
+    The functions are called now, from 0 to 30 kHz, and replaced by up to 64 points that follow them within 0.2% of
+    the full torque. Settings store these points, so that neither workers nor stored results need your code.
+
+    Parameters
+    ----------
+    name : str
+        Up to 40 letters, digits and dashes, starting with a letter. Registering it again replaces the law.
+    forwards : callable
+        Takes the motor's speed in Hz. Returns its torque as a fraction of motor.torque, at most 1. A value below −1
+        counts as −1.
+    in_reverse : callable, optional
+        The same for a reversed motor. By default it follows `forwards`.
+
+    Raises
+    ------
+    InputError
+        If the name is built in or not allowed, or a function raises, returns more than 1, or is too rough.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> tumblelab.register_motor_law("linear", lambda hertz: 1 - hertz / 300)
+    >>> tumblelab.load_settings(preset="e-coli", overrides={"motor.law": "linear"}).get("motor.curve")
+    [[0.0, 1.0], [600.0, -1.0], [30000.0, -1.0]]
+    """
     name = _new_name(name, LAWS, "motor law")
     reverse = _points(name, in_reverse) if in_reverse else []
     _laws[name] = {"motor.curve": _points(name, forwards), "motor.reverse_curve": reverse}
 
 
 def register_shape(name: str, distance_um: Callable[..., Any]) -> None:
-    """Make `name` a value of geometry.kind.
+    """Add a solid of your own, which geometry.kind can then name.
 
-    `distance_um(x, y, z)` takes arrays in µm from the box's centre. It gives the distance from the nearest surface,
-    which is negative within a solid.
+    When settings that name it are loaded, the function is sampled every 0.1 µm within fluid.box, and the box is
+    repeated periodically. A result stores the samples, so that neither it nor a worker needs your code.
+
+    Parameters
+    ----------
+    name : str
+        Up to 40 letters, digits and dashes, starting with a letter. Registering it again replaces the shape.
+    distance_um : callable
+        The signed distance. It takes three arrays x, y and z, in µm from the box's centre. It returns the distance
+        from the nearest surface in µm, which is negative within a solid.
+
+    Raises
+    ------
+    InputError
+        If the name is built in or not allowed, or `distance_um` is not callable. A function that raises, or gives no
+        distance, is refused by `load_settings`.
+
+    Examples
+    --------
+    >>> import numpy as np, tumblelab
+    >>> tumblelab.register_shape("tube", lambda x, y, z: 3 - np.hypot(y, z))  # 3 µm in radius, along x
+    >>> tumblelab.load_settings(preset="e-coli", overrides={"geometry.kind": "tube"}).get("geometry.kind")
+    'tube'
     """
     if not callable(distance_um):
         raise InputError(f"the shape {name!r} needs a function of x, y and z, not {type(distance_um).__name__}.")
@@ -44,7 +91,7 @@ def register_shape(name: str, distance_um: Callable[..., Any]) -> None:
 
 
 def registrations() -> int:
-    """How many there have been."""
+    """The number of laws and shapes that have been registered so far, repeats included."""
     return len(_history)
 
 
@@ -59,20 +106,20 @@ def _new_name(name: str, built_in: tuple[str, ...], what: str) -> str:
     return word
 
 
-def _points(name: str, share_at: Callable[[float], float]) -> list[list[Any]]:
-    """A few straight pieces that follow the function. A share below −1 counts as −1."""
+def _points(name: str, fraction_at: Callable[[float], float]) -> list[list[Any]]:
+    """The corners of a few straight pieces that follow the function. A fraction below −1 counts as −1."""
     try:
-        shares = np.maximum([float(share_at(speed)) for speed in _SPEEDS.tolist()], -1)
+        fractions = np.maximum([float(fraction_at(speed)) for speed in _SPEEDS.tolist()], -1)
     except Exception as error:
         raise InputError(f'the motor law "{name}" raised {type(error).__name__}: {error}') from error
-    for speed, share in zip(_SPEEDS[~(shares <= 1)], shares[~(shares <= 1)], strict=True):
-        raise InputError(f'the motor law "{name}" gives {share:g} at {speed:g} Hz. A share of the torque is at most 1.')
+    for speed, fraction in zip(_SPEEDS[~(fractions <= 1)], fractions[~(fractions <= 1)], strict=True):
+        raise InputError(f'the motor law "{name}" gives {fraction:g} at {speed:g} Hz. It may give at most 1.')
     kept = [0, len(_SPEEDS) - 1]
-    while (errors := abs(np.interp(_SPEEDS, _SPEEDS[kept], shares[kept]) - shares)).max() > _CURVE_ERROR:
+    while (errors := abs(np.interp(_SPEEDS, _SPEEDS[kept], fractions[kept]) - fractions)).max() > _CURVE_ERROR:
         if len(kept) == MOST_CURVE_POINTS:
             raise InputError(f'the motor law "{name}" is too rough to be followed by {len(kept)} points. Smooth it.')
         kept = sorted([*kept, int(errors.argmax())])
-    return [[f"{_SPEEDS[point]:g} Hz", round(float(shares[point]), 6)] for point in kept]
+    return [[f"{_SPEEDS[point]:g} Hz", round(float(fractions[point]), 6)] for point in kept]
 
 
 def law_curves(name: str) -> dict[str, Any]:
@@ -83,6 +130,7 @@ def law_curves(name: str) -> dict[str, Any]:
 
 
 def sample_shape(name: str, box: tuple[float, ...]) -> OwnShape:
+    """Sample a registered shape's signed distance at the corners of the box's grid cells."""
     if name == MASK and name not in _shapes:
         raise Conflict("geometry.kind", "needs a picture", "Name a PNG or TIFF file in geometry.mask_file.")
     if name not in _shapes:
@@ -93,8 +141,8 @@ def sample_shape(name: str, box: tuple[float, ...]) -> OwnShape:
     x, y, z = ((np.arange(count) - (count - 1) / 2) * A0_IN_UM for count in counts)
     nodes = np.empty(counts, np.float32)
     try:
-        for layer, place in zip(nodes, x, strict=True):
-            layer[:] = _shapes[name](np.full(layer.shape, place), *np.meshgrid(y, z, indexing="ij")) / A0_IN_UM
+        for layer, layer_x in zip(nodes, x, strict=True):
+            layer[:] = _shapes[name](np.full(layer.shape, layer_x), *np.meshgrid(y, z, indexing="ij")) / A0_IN_UM
     except Exception as error:
         problem = f"raised {type(error).__name__}: {error}"
         raise Conflict("geometry.kind", problem, "Its function takes three arrays, and gives one.") from error

@@ -1,6 +1,7 @@
 """Every setting: its name, range and meaning. The values stand in the presets.
 
-Quantities are held in MPCD units, and angles in degrees.
+A field's docstring is its description in `tumblelab config`, in reports and in the manual. Quantities are held in MPCD
+units, and angles in degrees.
 """
 
 import functools
@@ -31,7 +32,6 @@ from tumblelab.settings.kinds import (
     Temperature,
     Whole,
     WordOr,
-    about,
     angle,
     distance,
     dotted_fields,
@@ -52,7 +52,7 @@ MOST_FLAGELLA = _MOST_POLYMORPHS = 12
 LARGEST_BOX, _LARGEST_SOLID = 500, 10_000  # a0
 
 _Lengths = Annotated[float | tuple[float, ...], OneOrList(distance(10, 300), Several(distance(10, 300), 1, most=12))]
-_Places = Annotated[
+_Anchors = Annotated[
     str | tuple[tuple[float, float], ...],
     OneOrList(Choice("ring", "random"), Several(Pair(distance(0, 100), angle(-360, 360)), 1, most=MOST_FLAGELLA)),
 ]
@@ -60,7 +60,7 @@ _Strains = Annotated[
     tuple[tuple[float, ...], ...],
     Several(Several(Measure("/a0", -0.5, 0.5, '"1.3 /um"'), 3), 1, most=_MOST_POLYMORPHS),
 ]
-_Place = Annotated[
+_Position = Annotated[
     str | tuple[float, ...], OneOrList(Choice("auto", "random"), Several(Measure("a0", -5e4, 5e4, '"20 um"'), 2))
 ]
 _Speed = Annotated[float, Rate(1, 30000, '"200 Hz", or turns per tau0 like "0.006 /tau0"')]
@@ -75,19 +75,24 @@ _SwitchingRate = Annotated[float, Rate(0.01, 300, '"0.26 /s"')]
 class MediumSettings(Section):
     """The liquid that the cell swims in. It fixes what τ0 is in seconds, and kT in pN nm."""
 
-    viscosity: Annotated[float, Measure("mPa*s", 0.2, 1000, '"2.5 mPa*s"')] = about("Its viscosity.")
-    temperature: Annotated[float, Temperature()] = about("Its temperature, which sets the noise and nothing else.")
+    viscosity: Annotated[float, Measure("mPa*s", 0.2, 1000, '"2.5 mPa*s"')]
+    """Its viscosity."""
+    temperature: Annotated[float, Temperature()]
+    """Its temperature, which sets the noise and nothing else."""
 
 
 class BodySettings(Section):
     """The cell body: a rigid row of overlapping spheres, as dense as the fluid."""
 
-    length: Annotated[float, distance(5, 100)] = about("Length from pole to pole.")
-    width: Annotated[float, distance(5, 20)] = about("Diameter of the spheres.")
-    spheres: Annotated[int, Whole(1, 64)] = about("Number of spheres.")
+    length: Annotated[float, distance(5, 100)]
+    """Length from pole to pole."""
+    width: Annotated[float, distance(5, 20)]
+    """Diameter of the spheres."""
+    spheres: Annotated[int, Whole(1, 64)]
+    """Number of spheres."""
 
     def reach(self, polar_angle: float) -> float:
-        """From the rear sphere's centre to the capsule's surface, at this angle (in degrees) from the rear pole."""
+        """The distance from the rear sphere's centre to the surface, at this angle in degrees from the rear pole."""
         radius, span = self.width / 2, self.length - self.width
         if polar_angle <= 90:
             return radius
@@ -100,37 +105,40 @@ class BodySettings(Section):
 class FlagellaSettings(Section):
     """The filaments: extended Kirchhoff rods."""
 
-    count: Annotated[int, Whole(0, MOST_FLAGELLA)] = about("Number of flagella; 0 is a bare body.")
-    length: _Lengths = about("Contour length, of all or of each, rounded to whole beads.")
-    radius: Annotated[float | str, Measure("a0", 0.05, 0.4, '"12 nm"', "none")] = about(
-        "Radius of a filament without slip. It takes the place of stokes.bead_friction and flagella.twist_friction."
-    )
-    bead_spacing: Annotated[float, distance(1, 2.5)] = about("Distance between beads. MPCD needs 1 a0.")
-    bead_mass: Annotated[float, Measure("m0", 5, 1000, '"10 m0"')] = about("Mass of the beads along 1 a0.")
-    bending_rigidity: Annotated[float, rigidity(10)] = about("Bending rigidity A.")
-    twist_rigidity: Annotated[float, rigidity(10)] = about("Twist rigidity C.")
-    stretch_rigidity: Annotated[float, Measure("kT/a0", 1e3, 1e8, '"1e5 kT/a0"')] = about("Stretch rigidity K.")
-    domain_wall_width: Annotated[float, distance(0, 10)] = about("Width ξ of the border between two polymorphs.")
-    polymorph_names: Annotated[tuple[str, ...], Several(Name(), 1, most=_MOST_POLYMORPHS)] = about(
-        "The helical forms. The cell runs with the first, and the last counts as curly."
-    )
-    polymorph_strains: _Strains = about("Rest strain (Ω1, Ω2, Ω3) of each form. A negative Ω3 is left-handed.")
-    polymorph_energies: _Energies = about("Ground-state energy δ per length of each form, if there is no barrier.")
-    twist_inertia: Annotated[float, Measure("m0*a0^2", 0.1, 100, '"2 m0*a0^2"')] = about(
-        "Moment of inertia of 1 a0 of filament about its own axis. A rotor has that of a segment."
-    )
-    twist_friction: Annotated[float, Measure("kT*tau0", 0.1, 30, '"1 kT*tau0"')] = about(
-        "Friction of 1 a0 of filament against turning about its own axis. A rotor has that of a segment."
-    )
-    anchors: _Places = about(
-        "On a ring, anywhere at random, or each at [distance from the rear pole along the axis, azimuth]."
-    )
-    anchor_angle: Annotated[float, angle(20, 175)] = about(
-        "Where the ring sits, seen from the rear sphere's centre: 0 is the rear pole, and the side begins at 90."
-    )
-    initial_splay: Annotated[float, angle(0, 180)] = about(
-        "Angle between each helix of the ring and the body's axis at the start."
-    )
+    count: Annotated[int, Whole(0, MOST_FLAGELLA)]
+    """Number of flagella; 0 is a bare body."""
+    length: _Lengths
+    """Contour length, of all or of each, rounded to whole beads."""
+    radius: Annotated[float | str, Measure("a0", 0.05, 0.4, '"12 nm"', "none")]
+    """Radius of a filament without slip. It takes the place of stokes.bead_friction and flagella.twist_friction."""
+    bead_spacing: Annotated[float, distance(1, 2.5)]
+    """Distance between beads. MPCD needs 1 a0."""
+    bead_mass: Annotated[float, Measure("m0", 5, 1000, '"10 m0"')]
+    """Mass of the beads along 1 a0."""
+    bending_rigidity: Annotated[float, rigidity(10)]
+    """Bending rigidity A."""
+    twist_rigidity: Annotated[float, rigidity(10)]
+    """Twist rigidity C."""
+    stretch_rigidity: Annotated[float, Measure("kT/a0", 1e3, 1e8, '"1e5 kT/a0"')]
+    """Stretch rigidity K."""
+    domain_wall_width: Annotated[float, distance(0, 10)]
+    """Width ξ of the border between two polymorphs."""
+    polymorph_names: Annotated[tuple[str, ...], Several(Name(), 1, most=_MOST_POLYMORPHS)]
+    """The polymorphs, or helical forms. The cell runs with the first, and the last counts as curly."""
+    polymorph_strains: _Strains
+    """Rest strain (Ω1, Ω2, Ω3) of each polymorph. A negative Ω3 is left-handed."""
+    polymorph_energies: _Energies
+    """Ground-state energy δ per length of each polymorph, if there is no barrier."""
+    twist_inertia: Annotated[float, Measure("m0*a0^2", 0.1, 100, '"2 m0*a0^2"')]
+    """Moment of inertia of 1 a0 of filament about its own axis. A rotor has that of a segment."""
+    twist_friction: Annotated[float, Measure("kT*tau0", 0.1, 30, '"1 kT*tau0"')]
+    """Friction of 1 a0 of filament against turning about its own axis. A rotor has that of a segment."""
+    anchors: _Anchors
+    """On a ring, anywhere at random, or each at [distance from the rear pole along the axis, azimuth]."""
+    anchor_angle: Annotated[float, angle(20, 175)]
+    """Where the ring sits, seen from the rear sphere's centre: 0 is the rear pole, and the side begins at 90."""
+    initial_splay: Annotated[float, angle(0, 180)]
+    """Angle between each helix of the ring and the body's axis at the start."""
 
     @property
     def lengths(self) -> tuple[float, ...]:
@@ -138,12 +146,12 @@ class FlagellaSettings(Section):
 
     @property
     def beads(self) -> int:
-        """Of the shortest flagellum, the anchor included."""
+        """The number of beads of the shortest flagellum, the anchor included."""
         return self._beads_along(min(self.length) if isinstance(self.length, tuple) else self.length)
 
     @property
     def bead_counts(self) -> list[int]:
-        """Of each flagellum."""
+        """The number of beads of each flagellum."""
         return [self._beads_along(length) for length in self.lengths]
 
     def _beads_along(self, length: float) -> int:
@@ -151,6 +159,7 @@ class FlagellaSettings(Section):
 
     @property
     def is_even(self) -> bool:
+        """Whether the flagella are equally long and sit on a ring."""
         return self.anchors == "ring" and len(set(self.lengths)) <= 1
 
     @property
@@ -159,81 +168,86 @@ class FlagellaSettings(Section):
 
 
 class BarrierSettings(Section):
-    """Barriers between the helical forms. Without them, each joint takes the form of least energy, as in the paper."""
+    """Barriers between the polymorphs. Without them, each joint takes the one of least energy, as in the paper."""
 
-    torques: Annotated[tuple[tuple[float, float], ...], Several(Pair(_Torque, _Torque), 0, most=11)] = about(
-        "For each two neighbouring forms, by rising Ω3: the twisting torques at which the barrier vanishes, [up, down]."
-    )
-    front_rigidity: Annotated[float, Measure("kT*a0", 0, 1e4, '"400 kT*a0"')] = about(
-        "Rigidity κ against a change of form along the filament. It makes a front wider, and harder to start."
-    )
-    friction: Annotated[float, Measure("kT*tau0/a0", 10, 1e6, '"1000 kT*tau0/a0"')] = about(
-        "Friction against a change of form."
-    )
+    torques: Annotated[tuple[tuple[float, float], ...], Several(Pair(_Torque, _Torque), 0, most=11)]
+    """The twisting torques [up, down] at which the barrier vanishes, for neighbouring polymorphs by rising Ω3."""
+    front_rigidity: Annotated[float, Measure("kT*a0", 0, 1e4, '"400 kT*a0"')]
+    """Rigidity κ against a change of polymorph along the filament. It makes a front wider, and harder to start."""
+    friction: Annotated[float, Measure("kT*tau0/a0", 10, 1e6, '"1000 kT*tau0/a0"')]
+    """Friction against a change of polymorph."""
 
 
 class HookSettings(Section):
     """The joint between a motor and its filament."""
 
-    bending_rigidity: Annotated[float, rigidity(0)] = about("Bending rigidity A_h.")
-    twist_rigidity: Annotated[float, rigidity(10)] = about("Twist rigidity C_h.")
-    stiffening: Annotated[float, distance(0, 10)] = about("Growth of A_h per torque that the motor delivers.")
-    reverse_factor: Annotated[float, Number(0.1, 100)] = about(
-        "How many times as stiff it is while its motor reverses."
-    )
-    form: Annotated[str, Choice("universal", "axial")] = about(
-        "A joint that has an energy, or one that passes on torque about the motor's axis alone."
-    )
-    fade_angle: Annotated[float, angle(90, 160)] = about(
-        "Bend beyond which the twist coupling fades out, so that the torque stays finite at 180°."
-    )
+    bending_rigidity: Annotated[float, rigidity(0)]
+    """Bending rigidity A_h."""
+    twist_rigidity: Annotated[float, rigidity(10)]
+    """Twist rigidity C_h."""
+    stiffening: Annotated[float, distance(0, 10)]
+    """Growth of A_h per torque that the motor delivers."""
+    reverse_factor: Annotated[float, Number(0.1, 100)]
+    """How many times as stiff it is while its motor reverses."""
+    form: Annotated[str, Choice("universal", "axial")]
+    """A joint that has an energy, or one that passes on torque about the motor's axis alone."""
+    fade_angle: Annotated[float, angle(90, 160)]
+    """Bend beyond which the twist coupling fades out, so that the torque stays finite at 180°."""
 
 
 class MotorSettings(Section):
     """The rotary motors."""
 
-    torque: Annotated[float, Measure("kT", 0, 5000, '"820 kT" or "3390 pN*nm"')] = about(
-        "Torque of each motor at rest, forwards and in reverse."
-    )
-    tilt: Annotated[float, angle(0, 180)] = about(
-        "Angle between the rear pole and the axis of a motor on the ring. Any other motor is normal to the surface."
-    )
-    bearing_torque: Annotated[bool, Switch()] = about(
-        "The body takes the hook's torque across the motor's axis. Without that the cell is not free of torque."
-    )
-    law: Annotated[str, Choice(*LAWS, is_open=True)] = about("How the torque depends on the speed.")
-    response_time: Annotated[float, fixed_time(1, 1e4)] = about("Time over which a motor averages its speed.")
-    knee_speed: _Speed = about('Turns per time up to which the law "knee" gives the full torque.')
-    reverse_knee_speed: _Speed = about("The same for a reversed motor.")
-    zero_torque_speed: _Speed = about("Turns per time at which its torque has fallen to zero.")
-    curve: _Curve = about('Points [speed, share of the torque] of the law "table", or of a registered one.')
-    reverse_curve: _Curve = about("The same for a reversed motor. If it is empty, both curves are the same.")
+    torque: Annotated[float, Measure("kT", 0, 5000, '"820 kT" or "3390 pN*nm"')]
+    """Torque of each motor at rest, forwards and in reverse."""
+    tilt: Annotated[float, angle(0, 180)]
+    """Angle between the rear pole and the axis of a motor on the ring. Any other motor is normal to the surface."""
+    bearing_torque: Annotated[bool, Switch()]
+    """The body takes the hook's torque across the motor's axis. Without that the cell is not free of torque."""
+    law: Annotated[str, Choice(*LAWS, is_open=True)]
+    """How the torque depends on the speed."""
+    response_time: Annotated[float, fixed_time(1, 1e4)]
+    """Time over which a motor averages its speed."""
+    knee_speed: _Speed
+    """Turns per time up to which the law "knee" gives the full torque."""
+    reverse_knee_speed: _Speed
+    """The same for a reversed motor."""
+    zero_torque_speed: _Speed
+    """Turns per time at which its torque has fallen to zero."""
+    curve: _Curve
+    """Points [speed, fraction of the torque] of the law "table", or of a registered one."""
+    reverse_curve: _Curve
+    """The same for a reversed motor. If it is empty, both curves are the same."""
 
 
 class SwitchingSettings(Section):
     """Motors that switch at random, all under one fluctuating signal, if protocol.kind is "switching"."""
 
-    reverse_rate: _SwitchingRate = about("Mean rate at which a running motor reverses.")
-    return_rate: _SwitchingRate = about("Mean rate at which a reversed motor returns.")
-    signal_spread: Annotated[float, Number(0, 1)] = about(
-        "S.d. of the signal, over the level at which a motor is reversed half the time. With 0 they are independent."
-    )
-    signal_time: Annotated[float, Measure("tau0", 1, 1e8, '"0.8 s"')] = about("Correlation time of the signal.")
-    hill: Annotated[float, Number(1, 30)] = about("Hill coefficient of a motor's response to the signal.")
+    reverse_rate: _SwitchingRate
+    """Mean rate at which a running motor reverses."""
+    return_rate: _SwitchingRate
+    """Mean rate at which a reversed motor returns."""
+    signal_spread: Annotated[float, Number(0, 1)]
+    """S.d. of the signal, over the level at which a motor is reversed half the time. With 0 they are independent."""
+    signal_time: Annotated[float, Measure("tau0", 1, 1e8, '"0.8 s"')]
+    """Correlation time of the signal."""
+    hill: Annotated[float, Number(1, 30)]
+    """Hill coefficient of a motor's response to the signal."""
 
 
 class PopulationSettings(Section):
-    """What is drawn anew for each cell. With flagella.anchors = "random", so are the places of its flagella."""
+    """What is drawn anew for each cell. With flagella.anchors = "random", so are the positions of its flagella."""
 
-    count_mean: Annotated[float | str, Number(1, MOST_FLAGELLA, "none")] = about(
-        "Mean number of flagella, which then takes the place of flagella.count."
-    )
-    count_sd: Annotated[float, Number(0, 4)] = about("S.d. of that number.")
-    length_per_decade: Annotated[float, distance(0, 100)] = about(
-        "How much longer flagella are on a cell that has ten times flagella.count of them."
-    )
-    length_sd: Annotated[float, distance(0, 50)] = about("S.d. of each flagellum's length.")
-    body_length_sd: Annotated[float, distance(0, 20)] = about("S.d. of the body's length.")
+    count_mean: Annotated[float | str, Number(1, MOST_FLAGELLA, "none")]
+    """Mean number of flagella, which then takes the place of flagella.count."""
+    count_sd: Annotated[float, Number(0, 4)]
+    """S.d. of that number."""
+    length_per_decade: Annotated[float, distance(0, 100)]
+    """How much longer flagella are on a cell that has ten times flagella.count of them."""
+    length_sd: Annotated[float, distance(0, 50)]
+    """S.d. of each flagellum's length."""
+    body_length_sd: Annotated[float, distance(0, 20)]
+    """S.d. of the body's length."""
 
     @property
     def draws_count(self) -> bool:
@@ -247,74 +261,79 @@ class PopulationSettings(Section):
 class ContactSettings(Section):
     """Repulsion (WCA) that keeps the parts from passing through each other."""
 
-    energy: Annotated[float, Measure("kT", 0.1, 100, '"1 kT"')] = about("Strength ε.")
-    diameter: Annotated[float, distance(0.2, 0.7)] = about("Range σ between filaments, and from filament to body.")
-    soft_body: Annotated[bool, Switch()] = about(
-        "Closer than σ, the body's repulsion grows in a straight line, which allows longer steps."
-    )
-    wall_range: Annotated[float, distance(0.8, 3)] = about("Range σ from a wall to a bead, or to the body's surface.")
+    energy: Annotated[float, Measure("kT", 0.1, 100, '"1 kT"')]
+    """Strength ε."""
+    diameter: Annotated[float, distance(0.2, 0.7)]
+    """Range σ between filaments, and from filament to body."""
+    soft_body: Annotated[bool, Switch()]
+    """Closer than σ, the body's repulsion grows in a straight line, which allows longer steps."""
+    wall_range: Annotated[float, distance(0.8, 3)]
+    """Range σ from a wall to a bead, or to the body's surface."""
 
 
 class FluidSettings(Section):
     """The fluid around the cell."""
 
-    kind: Annotated[str, Choice("stokes", "mpcd")] = about("Stokes flow without particles, or the particle fluid.")
-    box: Annotated[tuple[float, ...], Several(distance(4, LARGEST_BOX), 3, repeat=True)] = about(
-        "Sides of the periodic box, in whole a0. The Stokes fluid is unbounded, but takes its floor and lid from it."
-    )
-    noise: Annotated[bool, Switch()] = about("Thermal noise. Only the Stokes fluid can do without.")
+    kind: Annotated[str, Choice("stokes", "mpcd")]
+    """Stokes flow without particles, or the particle fluid."""
+    box: Annotated[tuple[float, ...], Several(distance(4, LARGEST_BOX), 3, repeat=True)]
+    """Sides of the periodic box, in whole a0. The Stokes fluid is unbounded, but takes its floor and lid from it."""
+    noise: Annotated[bool, Switch()]
+    """Thermal noise. Only the Stokes fluid can do without."""
 
 
 class StokesSettings(Section):
     """The Stokes fluid. It also bundles the cell for the MPCD fluid, to which these values are matched."""
 
-    viscosity: Annotated[float, Measure("eta0", 1, 100, '"6.8 eta0"')] = about(
-        "Viscosity η in the simulation's own units. For that of your liquid, set medium.viscosity."
-    )
-    bead_radius: Annotated[float, distance(0.3, 2)] = about("Radius over which a bead's force enters the fluid.")
-    bead_friction: Annotated[float, Measure("m0/tau0", 1, 1000, '"100 m0/tau0"')] = about(
-        "Friction of a bead against the flow at its place."
-    )
-    long_steps: Annotated[bool, Switch()] = about(
-        "Use the fast scheme. Without it, the cell takes the same short steps as in MPCD."
-    )
-    relaxation_time: Annotated[float | str, fixed_time(0.05, 50, "auto")] = about(
-        'Time in which the flow follows the forces. "auto" is 2.8 tau0, or longer if stability needs it.'
-    )
+    viscosity: Annotated[float, Measure("eta0", 1, 100, '"6.8 eta0"')]
+    """Viscosity η in the simulation's own units. For that of your liquid, set medium.viscosity."""
+    bead_radius: Annotated[float, distance(0.3, 2)]
+    """Radius over which a bead's force enters the fluid."""
+    bead_friction: Annotated[float, Measure("m0/tau0", 1, 1000, '"100 m0/tau0"')]
+    """Friction of a bead against the flow at its position."""
+    long_steps: Annotated[bool, Switch()]
+    """Use the fast scheme. Without it, the cell takes the same short steps as in MPCD."""
+    relaxation_time: Annotated[float | str, fixed_time(0.05, 50, "auto")]
+    """Time in which the flow follows the forces. "auto" is 2.8 tau0, or longer if stability needs it."""
 
 
 class GeometrySettings(Section):
     """The solids around the cell."""
 
-    kind: Annotated[str, Choice(*SHAPES, MASK, is_open=True)] = about("The solids.")
-    start_heading: Annotated[str, Choice("x", "random")] = about("The way the cell points at the start, in bulk.")
-    start_place: _Place = about("Where the body starts among solids: [x, y] from the centre of the box or the picture.")
-    start_direction: Annotated[float | str, WordOr(Choice("auto", "random"), angle(-360, 360))] = about(
-        'The way it points there, from +x towards +y. Unless it is given, a mask gets "auto", the roomiest.'
-    )
-    start_height: Annotated[float | str, Measure("a0", 0, 2 * _LARGEST_SOLID, '"7 a0"', "auto")] = about(
-        'Height of the body\'s centre over the floor at the start. "auto" is close to a wall, or else in the middle.'
-    )
-    channel_radius: Annotated[float | str, distance(2, _LARGEST_SOLID, "auto")] = about(
-        'Radius of "channel". "auto" fills the box.'
-    )
-    corrugation_amplitude: Annotated[float, distance(0, 240)] = about(
-        'Half the height from valley to crest of "corrugated".'
-    )
-    corrugation_wavelength: Annotated[float, distance(10, _LARGEST_SOLID)] = about(
-        "Distance between its crests, which run along y."
-    )
-    pillar_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)] = about('Radius of each of the "pillars".')
-    pillar_spacing: Annotated[float, distance(10, _LARGEST_SOLID)] = about("Distance between their axes.")
-    sphere_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)] = about('Radius of each of the "spheres".')
-    sphere_spacing: Annotated[float, distance(10, _LARGEST_SOLID)] = about("Distance between their centres.")
-    mask_file: Annotated[str, FileName()] = about('The PNG or TIFF picture of "mask", relative to the settings file.')
-    mask_pixel: Annotated[float | str, Measure("a0", 0.5, 200, '"0.5 um"', "none")] = about("Side of its pixels.")
-    mask_depth: Annotated[float | str, Measure("a0", 1, _LARGEST_SOLID, '"5 um"', "none")] = about(
-        "Height from its floor to its lid."
-    )
-    mask_fluid: Annotated[str, Choice("none", "white", "black")] = about("Which of its colours is the fluid.")
-    mask_outside: Annotated[str, Choice("solid", "repeat")] = about("What lies beyond its edges.")
+    kind: Annotated[str, Choice(*SHAPES, MASK, is_open=True)]
+    """The solids."""
+    start_heading: Annotated[str, Choice("x", "random")]
+    """The way the cell points at the start, in bulk."""
+    start_place: _Position
+    """Where the body starts among solids: [x, y] from the centre of the box or the picture."""
+    start_direction: Annotated[float | str, WordOr(Choice("auto", "random"), angle(-360, 360))]
+    """The way it points there, from +x towards +y. Unless it is given, a mask gets "auto", the roomiest."""
+    start_height: Annotated[float | str, Measure("a0", 0, 2 * _LARGEST_SOLID, '"7 a0"', "auto")]
+    """Height of the body's centre over the floor at the start. "auto" is close to a wall, or else in the middle."""
+    channel_radius: Annotated[float | str, distance(2, _LARGEST_SOLID, "auto")]
+    """Radius of "channel". "auto" fills the box."""
+    corrugation_amplitude: Annotated[float, distance(0, 240)]
+    """Half the height from valley to crest of "corrugated"."""
+    corrugation_wavelength: Annotated[float, distance(10, _LARGEST_SOLID)]
+    """Distance between its crests, which run along y."""
+    pillar_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)]
+    """Radius of each of the "pillars"."""
+    pillar_spacing: Annotated[float, distance(10, _LARGEST_SOLID)]
+    """Distance between their axes."""
+    sphere_radius: Annotated[float, distance(3, _LARGEST_SOLID / 2)]
+    """Radius of each of the "spheres"."""
+    sphere_spacing: Annotated[float, distance(10, _LARGEST_SOLID)]
+    """Distance between their centres."""
+    mask_file: Annotated[str, FileName()]
+    """The PNG or TIFF picture of "mask", relative to the settings file."""
+    mask_pixel: Annotated[float | str, Measure("a0", 0.5, 200, '"0.5 um"', "none")]
+    """Side of its pixels."""
+    mask_depth: Annotated[float | str, Measure("a0", 1, _LARGEST_SOLID, '"5 um"', "none")]
+    """Height from its floor to its lid."""
+    mask_fluid: Annotated[str, Choice("none", "white", "black")]
+    """Which of its colours is the fluid."""
+    mask_outside: Annotated[str, Choice("solid", "repeat")]
+    """What lies beyond its edges."""
 
     @property
     def has_picture(self) -> bool:
@@ -324,91 +343,88 @@ class GeometrySettings(Section):
 class FlowSettings(Section):
     """A flow along +x that is imposed once the bundle has formed."""
 
-    kind: Annotated[str, Choice("none", "shear", "poiseuille")] = about(
-        "Fluid at rest, a speed that grows with z, or a flow that pressure drives."
-    )
-    shear_rate: Annotated[float, Rate(0.05, 1500, '"0.001 /tau0" or "30 /s"')] = about(
-        'Of "shear" everywhere, and of "poiseuille" on average over the surface of the solids.'
-    )
+    kind: Annotated[str, Choice("none", "shear", "poiseuille")]
+    """Fluid at rest, a speed that grows with z, or a flow that pressure drives."""
+    shear_rate: Annotated[float, Rate(0.05, 1500, '"0.001 /tau0" or "30 /s"')]
+    """Of "shear" everywhere, and of "poiseuille" on average over the surface of the solids."""
 
 
 class ProtocolSettings(Section):
     """When motors reverse, and when the simulation ends."""
 
-    kind: Annotated[str, Choice("run", "tumble", "run_and_tumble", "switching")] = about(
-        "A run, one tumble, both in turn, or motors that each switch at random."
-    )
-    duration: Annotated[float, time_span(0.01)] = about('Recorded time of every kind but "tumble".')
-    lead_time: Annotated[float, time_span()] = about(
-        "Least recorded run before the first reversal. It is 4 tau_b at the least, and a random wait is added."
-    )
-    tumble_time: Annotated[float, time_span()] = about(
-        "Time from the reversal to the start of the ramp back; the mean, if it is drawn."
-    )
-    tumble_time_from: Annotated[str, Choice("ramp_start", "ramp_end")] = about(
-        "Whether the tumble time counts from the start of the first ramp, or from the full reverse torque."
-    )
-    tumble_distribution: Annotated[str, Choice("auto", "fixed", "gamma")] = about(
-        'A fixed tumble time, or a Gamma distribution of shape 2. "auto" draws it only in "run_and_tumble".'
-    )
-    run_time: Annotated[float, time_span(1)] = about('Mean of the Gamma-distributed runs of "run_and_tumble".')
-    reversing_motors: Annotated[int, Whole(1, MOST_FLAGELLA)] = about("How many motors reverse in a tumble.")
-    ramp_time: Annotated[float, time_span()] = about("Time in which a motor goes from full torque to full reverse.")
-    tumble_end: Annotated[str, Choice("bundle", "swimming")] = about(
-        'What tells the end of a tumble and its angle. Unless it is given, uneven and switching cells get "swimming".'
-    )
-    bundle_period: Annotated[float | str, fixed_time(1, 1e5, "measured")] = about("The length of tau_b.")
-    bundling_limit: Annotated[float, fixed_time(0, 1e6)] = about(
-        "A cell that has not bundled by then goes on, and is flagged."
-    )
-    approach_time: Annotated[float, fixed_time(0, 1e6)] = about(
-        "Unrecorded swimming along a wall, in the Stokes fluid, to reach a steady height."
-    )
-    settling_time: Annotated[float, fixed_time(10, 1e6)] = about("Unrecorded swimming after the bundle has formed.")
-    rebundling_limit: Annotated[float, time_span()] = about(
-        'A tumble that has not rebundled this long after the ramp back is "not_rebundled".'
-    )
-    escape_limit: Annotated[float, time_span()] = about(
-        "How long a cell that has rebundled at a wall is followed to see if it escapes."
-    )
+    kind: Annotated[str, Choice("run", "tumble", "run_and_tumble", "switching")]
+    """A run, one tumble, both in turn, or motors that each switch at random."""
+    duration: Annotated[float, time_span(0.01)]
+    """Recorded time of every kind but "tumble"."""
+    lead_time: Annotated[float, time_span()]
+    """Least recorded run before the first reversal. It is 4 tau_b at the least, and a random wait is added."""
+    tumble_time: Annotated[float, time_span()]
+    """Time from the reversal to the start of the ramp back; the mean, if it is drawn."""
+    tumble_time_from: Annotated[str, Choice("ramp_start", "ramp_end")]
+    """Whether the tumble time counts from the start of the first ramp, or from the full reverse torque."""
+    tumble_distribution: Annotated[str, Choice("auto", "fixed", "gamma")]
+    """A fixed tumble time, or a Gamma distribution of shape 2. "auto" draws it only in "run_and_tumble"."""
+    run_time: Annotated[float, time_span(1)]
+    """Mean of the Gamma-distributed runs of "run_and_tumble"."""
+    reversing_motors: Annotated[int, Whole(1, MOST_FLAGELLA)]
+    """How many motors reverse in a tumble."""
+    ramp_time: Annotated[float, time_span()]
+    """Time in which a motor goes from full torque to full reverse."""
+    tumble_end: Annotated[str, Choice("bundle", "swimming")]
+    """What tells the end of a tumble and its angle. Unless it is given, uneven and switching cells get "swimming"."""
+    bundle_period: Annotated[float | str, fixed_time(1, 1e5, "measured")]
+    """The length of tau_b."""
+    bundling_limit: Annotated[float, fixed_time(0, 1e6)]
+    """A cell that has not bundled by then goes on, and is flagged."""
+    approach_time: Annotated[float, fixed_time(0, 1e6)]
+    """Unrecorded swimming along a wall, in the Stokes fluid, to reach a steady height."""
+    settling_time: Annotated[float, fixed_time(10, 1e6)]
+    """Unrecorded swimming after the bundle has formed."""
+    rebundling_limit: Annotated[float, time_span()]
+    """A tumble that has not rebundled this long after the ramp back is "not_rebundled"."""
+    escape_limit: Annotated[float, time_span()]
+    """How long a cell that has rebundled at a wall is followed to see if it escapes."""
 
     @property
     def uncounted_time(self) -> float:
-        """From the start of a reversal until its tumble time begins."""
+        """The time from the start of a reversal until its tumble time begins."""
         return self.ramp_time if self.tumble_time_from == "ramp_end" else 0.0
 
 
 class NumericsSettings(Section):
     """Steps and discretisation."""
 
-    time_step: Annotated[float, fixed_time(0.005, 1)] = about(
-        "Step Δt of the fluid. In MPCD it also sets the viscosity, and is at most 0.2 tau0."
-    )
-    substeps: Annotated[int | str, Whole(1, 1000, "auto")] = about(
-        'Steps of the cell per Δt. "auto" is the fewest that are stable.'
-    )
-    strain: Annotated[str, Choice("logarithm", "sine", "twist_then_bend")] = about(
-        "Discrete strain of a joint that turns by θ: θ/h, 2 sin(θ/2)/h, or the angles of a twist and then a bend."
-    )
+    time_step: Annotated[float, fixed_time(0.005, 1)]
+    """Step Δt of the fluid. In MPCD it also sets the viscosity, and is at most 0.2 tau0."""
+    substeps: Annotated[int | str, Whole(1, 1000, "auto")]
+    """Steps of the cell per Δt. "auto" is the fewest that are stable."""
+    strain: Annotated[str, Choice("logarithm", "sine", "twist_then_bend")]
+    """Discrete strain of a joint that turns by θ: θ/h, 2 sin(θ/2)/h, or the angles of a twist and then a bend."""
 
 
 class OutputSettings(Section):
     """What is written."""
 
-    units: Annotated[str, Choice("auto", "laboratory", "simulation")] = about(
-        'Those of reports and of the microscope. "auto" is "laboratory" in any medium but the default one.'
-    )
-    frame_interval: Annotated[float, time_span(0.001)] = about("Simulated time between frames of the trajectory.")
-    checkpoint_interval: Annotated[float, time_span(0.001)] = about("Simulated time between checkpoints.")
-    report: Annotated[bool, Switch()] = about("Write report.html.")
-    flow_field: Annotated[bool, Switch()] = about("Average the flow around the running cell into flow.vti.")
-    flow_spacing: Annotated[float, distance(1, 20)] = about("Distance between the points of that field.")
-    flow_margin: Annotated[float, distance(5, 500)] = about("How far that field reaches beyond the cell.")
-    midway: Annotated[bool, Switch()] = about("Record the curly share and the body's tilt halfway through each tumble.")
-    dipole: Annotated[bool, Switch()] = about("Record the force dipole.")
-    height_budget: Annotated[bool, Switch()] = about(
-        "Split the motion towards and away from a wall by its causes. It needs the Stokes fluid."
-    )
+    units: Annotated[str, Choice("auto", "laboratory", "simulation")]
+    """Those of reports and of the microscope. "auto" is "laboratory" in any medium but the default one."""
+    frame_interval: Annotated[float, time_span(0.001)]
+    """Simulated time between frames of the trajectory."""
+    checkpoint_interval: Annotated[float, time_span(0.001)]
+    """Simulated time between checkpoints."""
+    report: Annotated[bool, Switch()]
+    """Write report.html."""
+    flow_field: Annotated[bool, Switch()]
+    """Average the flow around the running cell into flow.vti."""
+    flow_spacing: Annotated[float, distance(1, 20)]
+    """Distance between the points of that field."""
+    flow_margin: Annotated[float, distance(5, 500)]
+    """How far that field reaches beyond the cell."""
+    midway: Annotated[bool, Switch()]
+    """Record the curly fraction and the body's tilt halfway through each tumble."""
+    dipole: Annotated[bool, Switch()]
+    """Record the force dipole."""
+    height_budget: Annotated[bool, Switch()]
+    """Split the motion towards and away from a wall by its causes. It needs the Stokes fluid."""
 
 
 @dataclass(frozen=True)
@@ -480,9 +496,12 @@ class Settings(Section, Rendered):
     32.0
     """
 
-    format_version: Annotated[int, Whole(1, FORMAT_VERSION)] = about("Version of this file's format.")
-    seed: Annotated[int, Whole(0, 2**63 - 1)] = about("The same settings and seed give the same result.")
-    event: Annotated[int, Whole(0, 10**9)] = about("Which of the seed's independent events this is.")
+    format_version: Annotated[int, Whole(1, FORMAT_VERSION)]
+    """Version of this file's format."""
+    seed: Annotated[int, Whole(0, 2**63 - 1)]
+    """The same settings and seed give the same result."""
+    event: Annotated[int, Whole(0, 10**9)]
+    """Which of the seed's independent events this is."""
     medium: MediumSettings
     body: BodySettings
     flagella: FlagellaSettings

@@ -9,7 +9,7 @@ _MOVE_BETWEEN_SAMPLES = 16.0  # a0, at the very most
 
 
 def solids_of(settings: Settings) -> Solids:
-    """Raises Conflict if they cannot be built."""
+    """The solids that geometry.kind names. Raises Conflict if they cannot be built."""
     own, box = settings.geometry, settings.fluid.box
     match own.kind:
         case "bulk":
@@ -36,7 +36,7 @@ def solids_of(settings: Settings) -> Solids:
 
 
 def plan_of(settings: Settings) -> Plan | None:
-    """If the solids come from a picture."""
+    """A chip's floor plan, or None if the solids do not come from a picture."""
     own, picture = settings.geometry, settings.own_shape
     if not isinstance(picture, OwnPicture):
         return None

@@ -12,10 +12,11 @@ from tumblelab.cell.contact import CUTOFF
 from tumblelab.cell.placement import clearance, gaps, lay_flat
 from tumblelab.cell.state import Cell, flagellar_beads
 from tumblelab.geometry import Bulk, Mask, Shape
+from tumblelab.geometry.placement import Start
 from tumblelab.physics.polymorphs import NORMAL
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import build_geometry
-from tumblelab.settings.start import Start, choose_start
+from tumblelab.settings.start import choose_start
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.measure.observables import is_bundled
 from tumblelab.simulation.measure.sampling import RunAverages, Sample

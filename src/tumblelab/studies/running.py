@@ -18,8 +18,9 @@ from tumblelab.results.io import folder as files
 from tumblelab.results.io.summary import require_same
 from tumblelab.results.io.tables import as_csv
 from tumblelab.results.result import Result
+from tumblelab.settings.files.textfile import read_toml
 from tumblelab.settings.listing import settings_to_toml
-from tumblelab.settings.loading import change_settings, dotted_settings, load_settings, read_toml
+from tumblelab.settings.loading import change_settings, dotted_settings, load_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.studies.catalogue import COMPANIONS, OF_THE_PAPER, STUDIES, TABLE, Study, core_seconds
 from tumblelab.studies.paper.missed_tumbles import watch_tumble

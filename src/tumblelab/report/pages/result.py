@@ -24,9 +24,9 @@ from tumblelab.results.io import folder as files
 from tumblelab.results.result import Result
 from tumblelab.settings.checks.chip_notes import chip_warnings, describe_chip
 from tumblelab.settings.display import for_reader, main_keys
-from tumblelab.settings.listing import FIELDS, differences, flatten, label, toml_value
+from tumblelab.settings.listing import differences, flatten, label, toml_value
 from tumblelab.settings.loading import load_settings, preset_names
-from tumblelab.settings.schema import Settings
+from tumblelab.settings.schema import FIELDS, Settings
 from tumblelab.settings.solids import solids_of
 
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page

@@ -14,7 +14,7 @@ from tumblelab.results.io.folder import BEST, CONFIG, FIT, SUMMARY, check_versio
 from tumblelab.settings.files.shape_file import SOLIDS, read_shape, shape_as_bytes
 from tumblelab.settings.files.textfile import read_text
 from tumblelab.settings.listing import differences, settings_as_table
-from tumblelab.settings.loading import load_settings, restore_settings
+from tumblelab.settings.loading import reload_settings, restore_settings
 from tumblelab.settings.schema import OwnPicture, OwnShape, Settings
 from tumblelab.version import code_version, source_checksum
 
@@ -129,14 +129,16 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
-def stored_settings(folder: Path, summary: Mapping[str, Any]) -> Settings:
-    """Return the settings to resume with. Raise InputError if config.toml has been changed since the start."""
+def stored_settings(folder: Path, summary: Mapping[str, Any], given: Settings | None = None) -> Settings:
+    """Return the settings to resume with. Raise InputError if config.toml has been changed since the start.
+
+    If the caller has `given` the same chip again, the warnings about its picture are not repeated.
+    """
     settings = settings_in(folder, summary)
     if (folder / CONFIG).exists():
-        written = load_settings(folder / CONFIG)
-        require_same(settings, written, f"{folder / CONFIG} has been changed", "Undo that")
-        if isinstance(settings.own_shape, OwnPicture) and isinstance(written.own_shape, OwnPicture):
-            settings.own_shape.bitmap.warnings_given.update(written.own_shape.bitmap.warnings_given)
+        require_same(settings, reload_settings(folder / CONFIG), f"{folder / CONFIG} has been changed", "Undo that")
+    if given and isinstance(settings.own_shape, OwnPicture) and isinstance(given.own_shape, OwnPicture):
+        settings.own_shape.bitmap.warnings_given.update(given.own_shape.bitmap.warnings_given)
     return settings
 
 

@@ -16,19 +16,17 @@ _LEAST_LOCAL_MOBILITY = 0.02  # times the viscosity
 
 
 def check_cell(settings: Settings) -> None:
-    for check in (
-        _check_body,
-        _check_flagella,
-        _check_drag,
-        _check_polymorphs,
-        _check_barrier,
-        _check_motor,
-        _check_draws,
-    ):
-        check(settings)
+    _check_body(settings)
+    _check_flagella(settings)
+    _check_drag(settings)
+    _check_polymorphs(settings)
+    _check_barrier(settings)
+    _check_motor(settings)
+    _check_draws(settings)
 
 
 def fewest_spheres(length: float, width: float) -> int:
+    """The fewest spheres that make a body whose centres are at most one radius apart."""
     return math.ceil(2 * (length - width) / width) + 1
 
 
@@ -47,7 +45,7 @@ def _check_flagella(settings: Settings) -> None:
             problem = f"lists {len(values)}, but flagella.count is {flagella.count}"
             raise Conflict(key, problem, "Give one for each flagellum.")
     if isinstance(flagella.anchors, tuple) and any(along > length for along, _ in flagella.anchors):
-        raise Conflict("flagella.anchors", "has a place beyond the front pole", f"Use at most {length:g} a0.")
+        raise Conflict("flagella.anchors", "has a position beyond the front pole", f"Use at most {length:g} a0.")
     if flagella.beads < _FEWEST_BEADS:
         least = ((_FEWEST_BEADS - 1) * flagella.bead_spacing + 1) * A0_IN_UM
         raise Conflict("flagella.length", "is too short for this flagella.bead_spacing", f"Use at least {least:g} um.")
@@ -65,10 +63,12 @@ def _check_drag(settings: Settings) -> None:
 def _check_barrier(settings: Settings) -> None:
     twists, pairs = sorted(strain[2] for strain in settings.flagella.polymorph_strains), len(settings.barrier.torques)
     if pairs and pairs != len(twists) - 1:
-        raise Conflict("barrier.torques", f"has {pairs} pair(s) for {len(twists)} forms", f"Give {len(twists) - 1}.")
+        raise Conflict(
+            "barrier.torques", f"has {pairs} pair(s) for {len(twists)} polymorphs", f"Give {len(twists) - 1}."
+        )
     if pairs and np.diff(twists).min() < 0.01:
         advice = "With barrier.torques, their Ω3 must differ by at least 0.1 /um."
-        raise Conflict("flagella.polymorph_strains", "has two forms of the same twist", advice)
+        raise Conflict("flagella.polymorph_strains", "has two polymorphs of the same twist", advice)
 
 
 def _check_draws(settings: Settings) -> None:
@@ -88,19 +88,24 @@ def _check_polymorphs(settings: Settings) -> None:
     if not len(names) == len(strains) == len(energies):
         key = "energies" if len(names) == len(strains) else "names" if len(strains) == len(energies) else "strains"
         counts = f"{len(names)} names, {len(strains)} strains and {len(energies)} energies"
-        raise Conflict(f"flagella.polymorph_{key}", f"leaves the table with {counts}", "Give one of each per form.")
+        raise Conflict(
+            f"flagella.polymorph_{key}", f"leaves the table with {counts}", "Give one of each per polymorph."
+        )
     if len({name.lower() for name in ("body", *names)}) <= len(names) or len(fraction_columns(names)) < len(names):
         advice = 'Make them differ. Only the first may be "normal", only the last "curly", and none "body".'
         raise Conflict("flagella.polymorph_names", "repeats a name", advice)
     if abs(strains[NORMAL][2]) < 0.01 or math.hypot(*strains[NORMAL][:2]) < 0.01:
         advice = "Give it a curvature and a twist of at least 0.1 /um each."
-        raise Conflict("flagella.polymorph_strains", "starts with a form that is no helix, and cannot push", advice)
+        raise Conflict("flagella.polymorph_strains", "starts with a polymorph that is no helix to push with", advice)
 
 
 def shortest_response_time(settings: Settings) -> float:
-    """Within its response time a motor holds its rotor like a spring, which must be softer than the hook."""
-    speeds, shares = torque_table(settings.motor, settings.scales).swapaxes(0, 1)
-    friction = settings.motor.torque * abs(np.diff(shares) / np.diff(speeds)).max(initial=0) / math.tau
+    """The shortest stable motor.response_time, in τ0.
+
+    Within that time a motor holds its rotor like a spring, which must be softer than the hook.
+    """
+    speeds, fractions = torque_table(settings.motor, settings.scales).swapaxes(0, 1)
+    friction = settings.motor.torque * abs(np.diff(fractions) / np.diff(speeds)).max(initial=0) / math.tau
     return float(2 * friction / settings.hook.twist_rigidity)
 
 

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 0.02  # of the fluid, if it lies in specks that are too small for 
 
 
 def announce_chip(points: Iterable[Settings]) -> None:
-    """At the start of a job: a line for each different chip among its settings, and any warning not yet given."""
+    """Log a line for each different chip among a job's settings, and any warning that has not been given."""
     for description, settings in {describe_chip(each): each for each in points if plan_of(each)}.items():
         # Python shows nothing below the level of a warning, unless logging has been set up.
         logging.getLogger(__name__).warning("note: %s", description)
@@ -26,7 +26,7 @@ def announce_chip(points: Iterable[Settings]) -> None:
 
 
 def warn_about_chip(settings: Settings) -> None:
-    """Each warning is logged once for a picture that has been read."""
+    """Log the signs that a chip's picture was misread, once for each time that the picture is read."""
     if plan := plan_of(settings):
         for warning in chip_warnings(settings):
             if warning not in plan.bitmap.warnings_given:
@@ -46,7 +46,7 @@ def explaining_chip(settings: Settings) -> Iterator[None]:
 
 
 def describe_chip(settings: Settings) -> str:
-    """Empty if there is none."""
+    """Two sentences on the chip's size and its fluid, or "" if the settings have no chip."""
     plan, own = plan_of(settings), settings.geometry
     if plan is None:
         return ""
@@ -107,7 +107,7 @@ def _about_regions(plan: Plan, settings: Settings) -> str:
 
 
 def _percent(fraction: float, decimals: int = 0) -> str:
-    """With more decimals where it would be rounded to none or to all."""
+    """Format a percentage, with more decimals where it would be rounded to 0 or 100."""
     while 0 < fraction < 1 and round(100 * fraction, decimals) in (0, 100):
         decimals += 1
     return f"{fraction:.{decimals}%}"

@@ -12,13 +12,14 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, BundlePeriods, in_tau0
 
 _MOST_RECORDED_POSITIONS = 1e8  # 5 GB of trajectory
+_UNSTABLE = "is unstable with this numerics.time_step"
 _WIDEST_RATIO = 1000
 _SLOWEST_SIGNAL = 100  # in a motor's correlation times
 _LONGEST_DEFAULT_RESPONSE = 200  # τ0: about one turn of a real motor
 
 
 def numerical_defaults(settings: Settings) -> dict[str, Any]:
-    """What this cell needs in place of a preset's numerical settings, which suit only cells like the preset's own."""
+    """The numerical settings that this cell needs changed. Those of a preset suit only cells like its own."""
     body = settings.body
     needed: dict[str, Any] = {}
     if settings.flagella.bead_spacing > 1 and derived.joint_turn_at_stall(settings) > derived.LARGEST_JOINT_TURN:
@@ -46,36 +47,26 @@ def _check_substeps(settings: Settings) -> None:
         raise Conflict("hook.twist_rigidity", "would let the rotor slip under this motor.torque", advice)
     needed, stiffest = derived.stable_substeps(settings)
     if derived.substeps(settings) < needed:
-        raise Conflict(
-            "numerics.substeps",
-            f"is unstable with this numerics.time_step, {stiffest} and flagella.domain_wall_width",
-            f"Use at least {needed}.",
-        )
+        problem = f"{_UNSTABLE}, {stiffest} and flagella.domain_wall_width"
+        raise Conflict("numerics.substeps", problem, f"Use at least {needed}.")
 
 
 def _check_stokes(settings: Settings) -> None:
     stokes = settings.stokes
     strongest = 2 * settings.flagella.bead_mass / settings.numerics.time_step
     if settings.flagella.radius == "none" and stokes.bead_friction > strongest:
-        raise Conflict(
-            "stokes.bead_friction",
-            "is unstable with this numerics.time_step and flagella.bead_mass",
-            f"Use at most {strongest:g} m0/tau0.",
-        )
+        advice = f"Use at most {strongest:g} m0/tau0."
+        raise Conflict("stokes.bead_friction", f"{_UNSTABLE} and flagella.bead_mass", advice)
     if (least := derived.least_body_density(settings)) > (density := derived.body_density(settings)):
-        most = stokes.viscosity * density / least
-        problem = "is unstable with this numerics.time_step and so small a body.width"
-        raise Conflict("stokes.viscosity", problem, f"Use at most {most:.2f} eta0, or a shorter step.")
+        advice = f"Use at most {stokes.viscosity * density / least:.2f} eta0, or a shorter step."
+        raise Conflict("stokes.viscosity", f"{_UNSTABLE} and so small a body.width", advice)
     shortest = derived.shortest_relaxation_time(settings)
     if not isinstance(stokes.relaxation_time, str) and stokes.relaxation_time < shortest:
         raise Conflict("stokes.relaxation_time", "is unstable", f'Use "auto", or more than {shortest:.2f} tau0.')
     strongest = 2 * settings.flagella.twist_inertia / settings.numerics.time_step
     if derived.filament_drag(settings).twist_friction() >= strongest:
-        raise Conflict(
-            "flagella.twist_friction",
-            "is unstable with this numerics.time_step and flagella.twist_inertia",
-            f"Use less than {strongest:g} kT*tau0.",
-        )
+        advice = f"Use less than {strongest:g} kT*tau0."
+        raise Conflict("flagella.twist_friction", f"{_UNSTABLE} and flagella.twist_inertia", advice)
 
 
 def _check_protocol(settings: Settings) -> None:
@@ -94,9 +85,8 @@ def _check_protocol(settings: Settings) -> None:
     values = flatten(settings)
     for key in "protocol.duration", "output.frame_interval", "output.checkpoint_interval":
         if isinstance(values[key], BundlePeriods):
-            raise Conflict(
-                key, f"counts bundle periods, but {cause}", "Give it in tau0, or set protocol.bundle_period."
-            )
+            advice = "Give it in tau0, or set protocol.bundle_period."
+            raise Conflict(key, f"counts bundle periods, but {cause}", advice)
 
 
 def _check_switching(settings: Settings) -> None:
@@ -115,19 +105,14 @@ def _check_switching(settings: Settings) -> None:
 def _check_frames(settings: Settings) -> None:
     protocol = settings.protocol
     period = TYPICAL_BUNDLE_PERIOD if isinstance(protocol.bundle_period, str) else protocol.bundle_period
-    spans = (
-        [protocol.lead_time, protocol.tumble_time, protocol.rebundling_limit]
-        if protocol.kind == "tumble"
-        else [protocol.duration]
-    )
+    if protocol.kind == "tumble":
+        key, spans = "protocol.tumble_time", [protocol.lead_time, protocol.tumble_time, protocol.rebundling_limit]
+    else:
+        key, spans = "protocol.duration", [protocol.duration]
     duration = sum(in_tau0(span, period) for span in spans)
     most = _MOST_RECORDED_POSITIONS / (sum(settings.flagella.bead_counts) + 20)
     if duration / max(in_tau0(settings.output.frame_interval, period), settings.numerics.time_step) > most:
-        length = "protocol.tumble_time" if protocol.kind == "tumble" else "protocol.duration"
         least = math.ceil(duration / most)
         advice = f"{1.01 * least * settings.scales.tau0_s:.3g} s" if settings.in_laboratory_units else f"{least} tau0"
-        raise Conflict(
-            "output.frame_interval",
-            f"gives more than the limit of {most:.0f} frames with this {length}",
-            f"Use at least {advice}, or a shorter time.",
-        )
+        problem = f"gives more than the limit of {most:.0f} frames with this {key}"
+        raise Conflict("output.frame_interval", problem, f"Use at least {advice}, or a shorter time.")

@@ -5,13 +5,20 @@ from collections.abc import Sequence
 
 from tumblelab.errors import Conflict
 from tumblelab.settings import derived
-from tumblelab.settings.schema import Settings
-from tumblelab.settings.solids import passage, solids_of
+from tumblelab.settings.schema import LARGEST_BOX, Settings
+from tumblelab.settings.solids import passage, plan_of, solids_of
 from tumblelab.settings.start import choose_start
+from tumblelab.settings.units import A0_IN_UM
 
 _USE_MPCD, _USE_STOKES = 'Use fluid.kind = "mpcd"', 'Use fluid.kind = "stokes"'
 _FASTEST_FLOW = {"mpcd": 0.3, "stokes": 1.0}  # a0/τ0. In MPCD sound travels at 1.
 _MOST_FIELD_POINTS = 1_000_000
+_LARGEST_CHIP = 100_000.0  # a0. At its edge single precision resolves 0.004 a0.
+_MASK_SIZES = {
+    "mask_pixel": 'Give the side of a pixel, like "0.5 um".',
+    "mask_depth": 'Give the height from floor to lid, like "5 um".',
+    "mask_fluid": 'Say which colour the cell swims in: "white" or "black".',
+}
 
 
 def check_surroundings(settings: Settings) -> None:
@@ -117,3 +124,32 @@ def _check_measurements(settings: Settings) -> None:
     if output.flow_field and (points := math.prod(derived.flow_field_shape(settings))) > _MOST_FIELD_POINTS:
         problem = f"gives {points} points with this output.flow_margin, above the limit of {_MOST_FIELD_POINTS}"
         raise Conflict("output.flow_spacing", problem, "Use a wider spacing, or a smaller margin.")
+
+
+def require_mask_sizes(settings: Settings) -> None:
+    for name, advice in _MASK_SIZES.items():
+        if getattr(settings.geometry, name) == "none":
+            raise Conflict(f"geometry.{name}", "must be set for a mask", advice)
+
+
+def check_mask_extent(settings: Settings) -> None:
+    """Refuse a chip that is too large for its fluid."""
+    plan, in_box = plan_of(settings), settings.fluid.kind == "mpcd"
+    assert plan is not None
+    size = f"makes the picture {plan.size[0] * A0_IN_UM:g} × {plan.size[1] * A0_IN_UM:g} µm"
+    most, other = (LARGEST_BOX, ', or use fluid.kind = "stokes"') if in_box else (_LARGEST_CHIP, "")
+    limit = f"This fluid takes up to {most * A0_IN_UM:g} µm."
+    if plan.size.max().round(6) > most:
+        raise Conflict("geometry.mask_pixel", size, f"{limit} Check it, or crop the picture{other}.")
+    if float(settings.geometry.mask_depth) > most:
+        raise Conflict("geometry.mask_depth", "is too deep", f"{limit} Use less{other}.")
+    if in_box and (abs(plan.size - plan.size.round()) > 1e-6)[list(plan.repeats)].any():
+        advice = "In MPCD a picture must repeat after a multiple of 0.1 µm. Add or remove a few pixels."
+        raise Conflict("geometry.mask_pixel", size, advice)
+
+
+def box_around_mask(settings: Settings) -> list[str]:
+    """The value of fluid.box that holds a chip in the MPCD fluid."""
+    plan = plan_of(settings)
+    assert plan is not None
+    return [f"{max(math.ceil(side - 1e-6), 4)} a0" for side in (*plan.size, float(settings.geometry.mask_depth))]

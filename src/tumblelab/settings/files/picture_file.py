@@ -22,7 +22,7 @@ _Tones = Callable[[int, int], tuple[Array, Array]]
 
 
 def read_picture(path: Path) -> Bitmap:
-    """Raises BadValue, which says what is wrong with the file."""
+    """Read a picture of two colours. Raises BadValue, which says what is wrong with the file."""
     image = decode(path)
     tones, rows = _tones_of(image), []
     for top, bottom in _strips(image):
@@ -41,12 +41,12 @@ def _strips(image: Raster) -> Iterator[tuple[int, int]]:
 
 
 def _lightness(colours: Array) -> Array:
-    """A grey keeps its value exactly, although the weights are rounded."""
+    """The luminance of colours. A grey keeps its value exactly, although the weights are rounded."""
     return colours[0] if len(colours) == 1 else colours[0] + np.tensordot(LUMINANCE, colours - colours[0], 1)
 
 
 def _extreme_colours(image: Raster) -> tuple[Array, Array, bool]:
-    """The darkest and the lightest that show, and whether some pixels do not."""
+    """The darkest and the lightest opaque colour, and whether some pixels are transparent."""
     found, has_holes = [], False
     for top, bottom in _strips(image):
         colours, opacity = image.rows(top, bottom)
@@ -82,7 +82,7 @@ def _tones_of(image: Raster) -> _Tones:
 
 
 def _tones_of_ink(image: Raster, dark: Array, light: Array) -> _Tones:
-    """Of black or white on a transparent ground, which counts as the other."""
+    """The tones of a drawing in black or white on a transparent ground, which counts as the other."""
     ink = float(_lightness(dark)) / 255
     if abs(light - dark).max() > _STRAY * 255 or 0.25 < ink < 0.75:
         problem = "has transparent pixels, which could count as white or as black"
@@ -97,7 +97,7 @@ def _tones_of_ink(image: Raster, dark: Array, light: Array) -> _Tones:
 
 
 def _require_mere_edges(is_white: Array, is_pure: Array, own: slice, top: int) -> None:
-    """Mixed pixels may lie between the two colours. They may not fill a patch, or draw a line that would vanish."""
+    """Allow mixed pixels only as anti-aliased edges: not as a patch, nor as a line that would vanish."""
 
     def near(pixels: Array, reach: int) -> Array:
         return maximum_filter(pixels, 2 * reach + 1)[own]

@@ -34,8 +34,9 @@ _COMPRESSIONS_FOR_PILLOW = (2, 3, 4, 6, 32771, 32809)
 
 
 class Raster(NamedTuple):
-    """`rows(top, bottom)` gives colours (1 or 3, rows, columns) that grow with the light, and any opacity from 0 to 1.
+    """A picture whose pixels are converted a few rows at a time.
 
+    `rows(top, bottom)` gives colours (1 or 3, rows, columns) that grow with the light, and any opacity from 0 to 1.
     Where there is an opacity, white is 255.
     """
 
@@ -46,7 +47,7 @@ class Raster(NamedTuple):
 
 
 def decode(path: Path) -> Raster:
-    """Raises BadValue, which says what is wrong with the file."""
+    """Open a PNG or TIFF file. Raises BadValue, which says what is wrong with it."""
     try:
         # Pillow gets an open file, since it would map a named one into memory with a turned picture's sides swapped.
         with _quietly(), path.open("rb") as file:
@@ -69,7 +70,7 @@ def decode(path: Path) -> Raster:
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    """The libraries complain of metadata, and of sizes and damage that are refused here."""
+    """Silence the libraries' warnings about metadata, and about sizes and damage that are refused here anyway."""
     log = logging.getLogger("tifffile")
     was_disabled, log.disabled = log.disabled, True
     try:
@@ -120,7 +121,7 @@ def _pillow_rows(image: Image.Image, top: int, bottom: int) -> tuple[Array, Arra
 
 
 def _simplest(colours: Array, opacity: Array | None) -> tuple[Array, Array | None]:
-    """With one channel if they are grey, and no opacity if all is opaque."""
+    """Reduce grey colours to one channel, and drop the opacity if every pixel is opaque."""
     is_grey = (colours[1:] == colours[0]).all()
     return colours[:1] if is_grey else colours, None if opacity is None or opacity.min() >= 1 else opacity
 
@@ -147,7 +148,7 @@ def _decode_tiff(file: IO[bytes]) -> Raster:
 
 
 def _only_page(tiff: Any) -> Any:
-    """Thumbnails, and the coarser levels of a pyramid, do not count."""
+    """The one page of a TIFF, checked for size. Thumbnails and the coarser levels of a pyramid do not count."""
     if not len(tiff.pages):
         raise ValueError("it holds no picture")
     pages = [page for page in tiff.pages if not page.is_reduced] or [tiff.pages[0]]
@@ -166,13 +167,13 @@ def _only_page(tiff: Any) -> Any:
 
 
 def _turned(samples: Array, orientation: Any) -> Array:
-    """(samples, rows, columns) with the first row at the top, and the first column at the left."""
+    """Turn an array of (samples, rows, columns) so that it starts at the top left."""
     samples = samples.swapaxes(1, 2) if orientation in (5, 6, 7, 8) else samples
     return samples[:, :: -1 if orientation in (3, 4, 7, 8) else 1, :: -1 if orientation in (2, 3, 6, 7) else 1]
 
 
 def _has_inverted_lut(tiff: Any, page: Any) -> bool:
-    """Of a grey picture. ImageJ may keep a lookup table beside it, which then decides how it looks."""
+    """Whether a grey picture shows low values as light. If ImageJ has stored a lookup table, that decides."""
     tables = (tiff.imagej_metadata or {}).get("LUTs", page.colormap) if tiff.is_imagej else None
     if tables is None:
         return bool(page.photometric == _WHITE_IS_ZERO)

@@ -18,7 +18,7 @@ _COARSEST_RESOLUTION = 45.0  # µm: a coarser pixel counts only if a microscopy 
 
 
 def png_calibration(info: Mapping[Any, Any]) -> Calibration | None:
-    """From Pillow's account of the file."""
+    """The pixel size of a PNG, from Pillow's `Image.info`."""
     if "dpi" in info:
         width, height = (_INCH / each if each else 0 for each in info["dpi"])
         return _calibration(width, height, _COARSEST_RESOLUTION)
@@ -26,7 +26,7 @@ def png_calibration(info: Mapping[Any, Any]) -> Calibration | None:
 
 
 def tiff_calibration(page: Any) -> Calibration | None:
-    """Of a page that tifffile has opened. Metadata that cannot be understood states nothing."""
+    """The pixel size of a page that tifffile has opened, or None if its metadata cannot be understood."""
     try:
         return _of_ome(page.description) or _of_resolution(page)
     except (ValueError, TypeError, ZeroDivisionError):
@@ -53,13 +53,13 @@ def _of_resolution(page: Any) -> Calibration | None:
 
 
 def _in_um(unit: str) -> float:
-    """Zero for one that is no length, like "pixel"."""
+    """The length of a unit in µm, or zero for one that is no length, like "pixel"."""
     plain = re.sub(r"\\u00b5|\\u03bc|&#181;|&#xb5;|&#956;|â?[µμ]", "u", unit.strip().lower())
     return _UM_PER_UNIT.get(plain.replace("metre", "meter").removesuffix("s"), 0.0)
 
 
 def _calibration(width: float, height: float, coarsest: float = math.inf) -> Calibration | None:
-    """A size that means nothing still tells whether the pixels are square."""
+    """Judge a stated pixel size. One that is only a screen's or a printer's still tells whether pixels are square."""
     if not (0 < width < math.inf and 0 < height < math.inf):
         return None
     is_usual = any(math.isclose(_INCH / width, dpi, rel_tol=1e-3) for dpi in _USUAL_DPI)

@@ -1,17 +1,36 @@
-"""Reading a text file in whatever encoding an editor or a spreadsheet saved it."""
+"""Reading a text or TOML file in whatever encoding an editor or a spreadsheet saved it."""
 
 import codecs
 import io
+import re
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from tumblelab.errors import InputError
 
+_TOML_LIMIT_IN_BYTES = 1_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, _TOML_LIMIT_IN_BYTES).replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a settings file.") from None
+    except ValueError as error:
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.rstrip("\n").split("\n")[-1] if number is None else text.split("\n")[int(number[1]) - 1]
+        raise InputError(
+            f"{path} is not valid TOML: {error}: {line.strip()[:100]!r}. "
+            'A setting looks like torque = "820 kT", with straight quotes.'
+        ) from None
 
 
 def read_text(path: Path, limit_in_bytes: int) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 
 from tumblelab.cell.state import FIRST_SLOT
 from tumblelab.errors import InputError, SimulationError
-from tumblelab.settings.listing import FIELDS
+from tumblelab.settings.schema import FIELDS
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
