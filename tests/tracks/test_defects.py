@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.spatial import KDTree
 
 from tumblelab import InputError, Tracks, detect_tumbles
 from tumblelab.report.pages.tracks import detection_html
@@ -53,9 +54,42 @@ def test_padding_is_taken_out(real, stored, how):
     assert assert_runs_without_tumbles(tracks).real_frames.frame_interval_s == pytest.approx(1 / real, rel=0.02)
 
 
+@pytest.mark.parametrize(("real", "stored", "speed"), [(10, 30, 8), (10, 30, 12), (15, 30, 12), (24, 60, 12)])
+@pytest.mark.parametrize("staggered", [False, True])
+def test_padding_is_told_where_slow_cells_often_stay_in_their_pixel(real, stored, speed, staggered):
+    tracks = straight(real, speed, grid=1.0)
+    found = detect_tumbles(padded(tracks, stored, staggered=staggered))
+    assert found.real_frames.frame_interval_s == pytest.approx(1 / real, rel=1e-3)
+    assert len(found.tumbles) == len(detect_tumbles(tracks).tumbles)
+
+
+@pytest.mark.parametrize("speed", [5, 7.5, 10, 15])
+def test_crossing_a_pixel_in_every_nth_frame_is_no_padding(speed):
+    assert not estimate_defects(straight(30, speed, grid=1.0))[0].repeated_fraction
+
+
 @pytest.mark.parametrize(("real", "stored"), [(14, 15), (25, 30), (24, 60)])
 def test_resampled_noise_gives_no_tumble(real, stored):
     assert_runs_without_tumbles(resampled(straight(real, 7, 0.15), stored), 7)
+
+
+@pytest.mark.parametrize(("stored", "noise"), [(16, 0), (16, 0.05), (17.3, 0.05), (25, 0.05), (40, 0.05)])
+def test_interpolation_to_a_higher_frame_rate_is_undone(stored, noise):
+    original = spoiled(swims(20)[0], noise)
+    spots = resampled(original, stored).spots.round(3)
+    late = spots["frame"] >= spots["track"] % 7  # so that each track has a phase of its own
+    found, expected = detect_tumbles(Tracks(spots[late], 1 / stored)), detect_tumbles(original)
+    assert found.real_frames.frame_interval_s == pytest.approx(1 / 15, rel=1e-3)
+    errors = KDTree(original.positions).query(found.real_frames.positions)[0]
+    assert np.quantile(errors, 0.9) < 0.01
+    assert len(found.tumbles) == pytest.approx(len(expected.tumbles), rel=0.1)
+
+
+@pytest.mark.parametrize("frequency", [0.47, 0.3, 0.06])
+def test_a_steady_wobble_is_no_interpolation(frequency):
+    tracks = straight(noise=0.01)
+    wobble = 0.2 * np.sin(2 * np.pi * frequency * np.arange(90))
+    assert not estimate_defects(shifted(tracks, np.outer(wobble, [1, 0.5])))[0].repeated_fraction
 
 
 def test_smoothed_tracks_that_were_interpolated_to_a_multiple_of_their_frame_rate_give_the_same_tumbles():

@@ -16,7 +16,7 @@ from tumblelab.settings.schema import Settings
 
 
 class Fit(Rendered):
-    """A fit, finished or not, as its folder holds it. `fit` returns one, and `load` opens one.
+    """A fit, finished or not, as its folder holds it. `fit` returns one, and ``Fit(folder)`` opens it again.
 
     A notebook shows it with its tables, and `plot` draws it.
 

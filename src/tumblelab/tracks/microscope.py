@@ -17,7 +17,7 @@ from tumblelab.tracks.analysis.repeats import with_repeats
 from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER, smoothed
 from tumblelab.tracks.io.quantities import frame_interval_in_s, option_value
 from tumblelab.tracks.selection import SelectedCells, select_cells
-from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.spots import Tracks, interpolated, position_columns
 
 USUAL_NOISE = "0.03 um"
 FRAME_SLACK = 1.05  # how much longer than the camera's the simulation's frame interval may be
@@ -44,7 +44,7 @@ def film(
     defects = like or plain_defects(0, dimensions)
     step = defects.real_interval(interval)
     times = np.arange(math.floor((seconds[-1] - seconds[0]) / step) + 1) * step + seconds[0]
-    exact = np.transpose([np.interp(times, seconds, each) for each in path.T[:dimensions]])
+    exact = interpolated(times, seconds, path[:, :dimensions])
     if defects.smoothing == TREND_FILTER:  # it leaves no noise of its own, so the film's came after it
         exact, defects = smoothed(exact, TREND_FILTER, defects.smoothing_width), defects._replace(smoothing=NONE)
     errors = np.full(dimensions, noise)
@@ -52,8 +52,9 @@ def film(
         errors = np.sqrt((np.square(defects.noise_um) - localisation_noise(exact, np.zeros(len(exact))) ** 2).clip(0))
     positions = spoiled(exact, defects._replace(noise_um=tuple(errors)), key.generator(Purpose.MICROSCOPE))
     positions = with_repeats(positions, defects.repeated_fraction, defects.repeats)
-    columns = dict(zip(("x_um", "y_um", "z_um"), positions.T, strict=False))
-    return Tracks(pd.DataFrame({"track": 0, "frame": np.arange(len(positions)), **columns}), interval)
+    return Tracks(
+        pd.DataFrame({"track": 0, "frame": np.arange(len(positions)), **position_columns(positions)}), interval
+    )
 
 
 def slow_motion(settings: Settings, measured_period: float) -> float:

@@ -70,3 +70,13 @@ class Tracks(Rendered):
             In µm/s, for all tracks in a row. Noise is not taken out, and makes short steps seem faster.
         """
         return np.linalg.norm(np.diff(self.positions, axis=0)[self.adjacent], axis=1) / self.frame_interval_s
+
+
+def position_columns(positions: Array) -> dict[str, Array]:
+    """The columns of `Tracks.spots` for positions in µm, which have a row for each spot."""
+    return dict(zip(("x_um", "y_um", "z_um"), positions.T, strict=False))
+
+
+def interpolated(times: Array, known_times: Array, positions: Array) -> Array:
+    """The positions at `times`, on the straight lines between those at `known_times`."""
+    return np.transpose([np.interp(times, known_times, each) for each in positions.T])

@@ -10,7 +10,7 @@ from tumblelab.errors import InputError
 from tumblelab.settings.listing import excerpt
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.motility import resting
-from tumblelab.tracks.analysis.noise import FEWEST_SAMPLES, block_means, has_rhythm, localisation_noise, pixel_grid
+from tumblelab.tracks.analysis.noise import FEWEST_SAMPLES, block_means, localisation_noise, pixel_grid, rhythms
 from tumblelab.tracks.analysis.repeats import FROZEN, PADDED, REPEAT_KINDS, Repeats, find_repeats, without_repeats
 from tumblelab.tracks.analysis.smoothing import (
     NONE,
@@ -203,7 +203,7 @@ def estimate_defects(tracks: Tracks) -> tuple[Defects, Repeats]:
         elif found := linear_smoothing(positions, stretch):
             smoothing, width, noise = found
     size = max(round(_BLOCK / real.frame_interval_s), 2)
-    if smoothing == NONE and (size > 2 if grid.any() else has_rhythm(positions, stretch)):
+    if smoothing == NONE and (size > 2 if grid.any() else rhythms(positions, stretch)):
         # Errors last if frames were resampled, or if a cell needs many to cross a pixel. Blocks of frames then show
         # how much white noise would do the same harm.
         means, firsts = block_means(positions, stretch, size)

@@ -13,7 +13,7 @@ FEWEST_SAMPLES = 20
 _OUTLIER = 3.5  # standard deviations
 _FINEST_GRID = 0.02  # µm: anything finer is the number of digits in the file
 _MOST_SAMPLES = 1000
-_LONGEST_PERIOD = 30
+_FEWEST_FOR_A_RHYTHM, _LONGEST_LAG, _SLOWEST_RHYTHM = 150, 100, 0.025  # frames, and cycles per frame
 _ITERATIONS = 20
 # Fitted, so that real tracks keep their tumble rate when they are spoiled, while straight ones gain no tumble.
 _STIFFNESS, _GENTLE_TURN = 3.0, 1.0  # κ, and radians per √s
@@ -51,14 +51,24 @@ def localisation_noise(positions: Array, stretch: Array) -> Array:
     return noise
 
 
-def has_rhythm(positions: Array, stretch: Array) -> bool:
-    """Whether the errors wax and wane with a period of up to 30 frames, as after resampling to another frame rate."""
-    size = rankdata((differences(positions, stretch, 2) ** 2).sum(axis=1))
-    if len(size) < 5 * _LONGEST_PERIOD or not size.std():
-        return False
-    size = (size - size.mean()) / size.std()
-    correlation = np.array([np.mean(size[lag:] * size[:-lag]) for lag in range(1, _LONGEST_PERIOD + 1)])
-    return bool((correlation - np.minimum.accumulate(correlation)).max() > 0.1 + 5 / math.sqrt(len(size)))
+def rhythms(positions: Array, stretch: Array) -> list[float]:
+    """The frequencies, in cycles per frame, with which errors wax and wane after resampling to another frame rate.
+
+    Each is a significant peak in the spectrum of ranked differences. The eighth show it best if the two rates are
+    close, and the second if they are not. Most films have none.
+    """
+    found, frequencies = [], np.linspace(_SLOWEST_RHYTHM, 0.5, 1000)
+    for order in 8, 2:
+        size = rankdata((differences(positions, stretch, order) ** 2).sum(axis=1))
+        if len(size) < _FEWEST_FOR_A_RHYTHM or not size.std():
+            continue
+        size, owner = (size - size.mean()) / size.std(), stretch[order:][stretch[order:] == stretch[:-order]]
+        lags = np.arange(order + 1, _LONGEST_LAG)  # nearer differences share positions, and are alike in any film
+        covariance = [size[lag:] @ (size[:-lag] * (owner[lag:] == owner[:-lag])) / len(size) for lag in lags]
+        spectrum = np.cos(math.tau * np.outer(frequencies, lags)) @ covariance
+        if spectrum.max() > 0.5 + 60 / math.sqrt(len(size)):
+            found.append(float(frequencies[spectrum.argmax()]))
+    return found
 
 
 def pixel_grid(positions: Array, stretch: Array) -> Array:
@@ -87,12 +97,19 @@ def _common_length(lengths: Array) -> float:
     return float(lengths @ multiples / (multiples @ multiples))
 
 
-def penalised_path(positions: Array, weights: Array, pull: Array | float = 0.0) -> Array:
-    """The x along one axis that minimises Σ (x − position)² + Σ weight (Δ²x − pull)². It is Whittaker's smoother."""
-    bands = np.zeros((3, len(positions)))
-    bands[0] = 1 + np.convolve(weights, [1, 4, 1])
+def bending_matrix(weights: Array) -> Array:
+    """The matrix of the quadratic form Σ weight (Δ²x)², as the lower bands that `solveh_banded` takes."""
+    bands = np.zeros((3, len(weights) + 2))
+    bands[0] = np.convolve(weights, [1, 4, 1])
     bands[1, :-1] = np.convolve(weights, [-2, -2])
     bands[2, :-2] = weights
+    return bands
+
+
+def penalised_path(positions: Array, weights: Array, pull: Array | float = 0.0) -> Array:
+    """The x along one axis that minimises Σ (x − position)² + Σ weight (Δ²x − pull)². It is Whittaker's smoother."""
+    bands = bending_matrix(weights)
+    bands[0] += 1
     force = np.convolve(weights * (pull - np.diff(positions, 2)), [1, -2, 1])
     return np.asarray(positions + solveh_banded(bands, force, lower=True, check_finite=False))
 

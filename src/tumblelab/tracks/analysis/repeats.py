@@ -14,7 +14,8 @@ import pandas as pd
 
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.motility import LEAST_RUN_SPEED
-from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.analysis.resampling import undo_resampling
+from tumblelab.tracks.spots import Tracks, interpolated, position_columns
 
 _EXACT = 1e-6  # µm
 STRAIGHT_UM = 0.0021  # a second difference that is 0, in a file with three decimals
@@ -23,6 +24,9 @@ _LONGEST = 0.35  # s: a longer standstill is the cell's own
 _FEWEST, _RAREST = 3, 0.004  # standstills, and their fraction of all steps
 _RAREST_NEAR = 0.015  # the same for those that are not exact, which noise also brings about
 _STRAIGHT = 0.7  # the cosine of the angle between the steps before and after
+_FEWEST_BENDS = 0.2  # of all frames: an exact walk with regular turns would else pass for interpolated
+_LONGEST_PERIOD = 12  # frames, of a pattern of repeats that is sought by its period
+_EVENTS_PER_PHASE, _STRAYS = 4, 0.05  # which a stretch needs on average, and the fraction of them in an idle phase
 
 
 PADDED, INTERPOLATED, FROZEN = REPEAT_KINDS = ("padded", "interpolated", "frozen")
@@ -32,6 +36,7 @@ class Repeats(NamedTuple):
     spots: Array  # for each spot, whether it repeats the one before
     fraction: float = 0.0  # of all frames
     kind: str = PADDED
+    originals: Array | None = None  # for each spot, the position to take instead, if all were interpolated
 
 
 def find_repeats(tracks: Tracks, noise: Array, grid: Array) -> Repeats:
@@ -57,7 +62,10 @@ def find_repeats(tracks: Tracks, noise: Array, grid: Array) -> Repeats:
     jitter = min(usual, float(np.nanquantile(length, 0.25)))  # many repeats pass for noise themselves
     near = _repeats_among(tracks, steps, length <= _NEARLY * stride, max(slowest, 5 * jitter), is_exact=False) or none
     found = near if near.fraction > max(1.5 * exact.fraction, _RAREST_NEAR) else exact
-    return found if found.fraction else _subdivided(tracks) or _inserted(tracks) or none
+    # A slow cell often stays in its pixel by itself, but it never leaves it in a repeated frame.
+    if grid.any() and found.kind == PADDED and (periodic := _idle_frames(tracks, length > _EXACT, PADDED)):
+        return periodic._replace(spots=periodic.spots & np.isfinite(length))
+    return found if found.fraction else _interpolated(tracks) or _inserted(tracks) or none
 
 
 def _repeats_among(tracks: Tracks, steps: Array, still: Array, slowest: float, is_exact: bool) -> Repeats | None:
@@ -86,10 +94,10 @@ def _repeats_among(tracks: Tracks, steps: Array, still: Array, slowest: float, i
     is_step, track = np.isfinite(steps[:, 0]), pd.factorize(tracks.spots["track"])[0]
     fast = is_step & (_mean_by(track, telling[owner]) > 0.7)
     fraction = float((still & is_brief[owner])[fast].mean() if fast.any() else lost / (lost + telling.sum()))
-    # Slow cells also stand still by themselves, so only the film's share of their standstills is taken for repeats.
-    share = np.where(fast, 1, fraction / np.maximum(_mean_by(track, still & is_brief[owner]) / 1.1, fraction))
-    share = still * np.where(is_brief[owner], share, fraction)
-    repeats = np.diff(np.floor(np.cumsum(share) + 1e-6), prepend=0) > 0
+    # Slow cells also stand still by themselves, so only the film's fraction of their standstills is taken for repeats.
+    chance = np.where(fast, 1, fraction / np.maximum(_mean_by(track, still & is_brief[owner]) / 1.1, fraction))
+    chance = still * np.where(is_brief[owner], chance, fraction)
+    repeats = np.diff(np.floor(np.cumsum(chance) + 1e-6), prepend=0) > 0
 
     frame = pd.factorize(tracks.spots["frame"])[0]
     sure, witness = still & telling[owner], is_step & telling[np.append(0, owner[:-1])]
@@ -105,20 +113,38 @@ def _mean_by(group: Array, values: Array) -> Array:
     return np.asarray((np.bincount(group, values) / np.bincount(group))[group])
 
 
-def _subdivided(tracks: Tracks) -> Repeats | None:
-    """If tracks bend only in every nth frame, the others were interpolated. That shows even in smoothed tracks."""
+def _idle_frames(tracks: Tracks, happens: Array, kind: str) -> Repeats | None:
+    """Find frames that come round with a fixed period, and in which something never happens. Each stretch has a phase.
+
+    `happens` says for each spot whether the cell moved there, or whether its track bends.
+    """
     stretch, frame = tracks.stretch, tracks.spots["frame"].to_numpy().astype(int)
-    bends = (abs(np.diff(tracks.positions, 2, axis=0)) > 5 * STRAIGHT_UM).any(axis=1) & (stretch[2:] == stretch[:-2])
-    bends = np.flatnonzero(bends) + 1
-    apart = np.diff(bends)[np.diff(stretch[bends]) == 0]
-    if len(apart) < 10 * _FEWEST:
+    events, best = np.bincount(stretch, happens), None
+    for period in range(2, min(int(_LONGEST / tracks.frame_interval_s), _LONGEST_PERIOD) + 1):
+        phase = stretch * period + frame % period
+        counts = np.bincount(phase, happens, len(events) * period).reshape(-1, period)
+        idle = (counts <= _STRAYS * events[:, None] / period).sum(axis=1)[events >= _EVENTS_PER_PHASE * period]
+        usual = int(np.median(idle)) if len(idle) * period >= 2 * _FEWEST else 0
+        if usual and np.mean(idle >= usual) > 0.8 and usual / period > (best.fraction if best else 0):
+            is_idle = counts.argsort(axis=1, kind="stable").argsort(axis=1) < usual
+            best = Repeats(is_idle.ravel()[phase] & ~happens, usual / period, kind)
+    return best
+
+
+def _interpolated(tracks: Tracks) -> Repeats | None:
+    """Find tracks that were interpolated to a higher frame rate. That shows even if they had been smoothed.
+
+    At a whole multiple of the camera's rate, they bend only in every nth frame. At any other, most frames bend.
+    """
+    positions, stretch = tracks.positions, tracks.stretch
+    bends = (abs(np.diff(positions, 2, axis=0)) > 5 * STRAIGHT_UM).any(axis=1) & (stretch[2:] == stretch[:-2])
+    found = _idle_frames(tracks, np.pad(bends, 1), INTERPOLATED)
+    if found and round(1 / (1 - found.fraction), 6).is_integer():
+        return found
+    if bends.mean() < _FEWEST_BENDS or not (undone := undo_resampling(positions, stretch)):
         return None
-    period = int(np.bincount(apart).argmax())
-    if period < 2 or period * tracks.frame_interval_s > _LONGEST or np.mean(apart % period == 0) < 0.95:
-        return None
-    phase = pd.Series(frame[bends] % period).groupby(stretch[bends]).median().reindex(stretch, fill_value=0)
-    between = frame % period != phase.to_numpy(int)
-    return Repeats(between, 1 - 1 / period, INTERPOLATED)
+    ratio, nearest, originals = undone
+    return Repeats(np.diff(nearest, prepend=-1) == 0, 1 - ratio, INTERPOLATED, originals)
 
 
 def _inserted(tracks: Tracks) -> Repeats | None:
@@ -151,7 +177,7 @@ def with_repeats(positions: Array, fraction: float, kind: str) -> Array:
     real = frames[~scheduled_repeats(frames, fraction, kind).spots][: len(positions)]
     positions, frames = positions[real] if kind == FROZEN else positions, frames[: real[-1] + 1]
     if kind == INTERPOLATED:
-        return np.transpose([np.interp(frames, real, each) for each in positions.T])
+        return interpolated(frames, real, positions)
     return np.asarray(positions[np.searchsorted(real, frames, "right") - 1])
 
 
@@ -163,6 +189,8 @@ def without_repeats(tracks: Tracks, repeats: Repeats, fill: bool = True) -> Trac
         return (
             _filled(tracks, repeats.spots) if fill else dataclasses.replace(tracks, spots=tracks.spots[~repeats.spots])
         )
+    if repeats.originals is not None:
+        tracks = dataclasses.replace(tracks, spots=tracks.spots.assign(**position_columns(repeats.originals)))
     spots, real = tracks.spots[~repeats.spots].reset_index(drop=True), 1 - repeats.fraction
     track, frame, stretch = pd.factorize(spots["track"])[0], spots["frame"].to_numpy(), tracks.stretch[~repeats.spots]
     advance = np.where(np.diff(stretch, prepend=-1) == 0, 1, np.maximum(np.round(np.diff(frame, prepend=0) * real), 2))
@@ -175,10 +203,7 @@ def _filled(tracks: Tracks, lost: Array) -> Tracks:
     """With these spots put on the line between their neighbours. Those at the end of a stretch are left out."""
     index, stretch = np.arange(len(lost)), tracks.stretch
     known = index[~lost]
-    filled = {
-        f"{axis}_um": np.interp(index, known, each[known])
-        for axis, each in zip("xyz", tracks.positions.T, strict=False)
-    }
+    filled = position_columns(interpolated(index, known, tracks.positions[known]))
     following = known[np.searchsorted(known, index).clip(max=len(known) - 1)]
     inside = (following >= index) & (stretch[following] == stretch)
     return dataclasses.replace(tracks, spots=tracks.spots.assign(**filled)[inside].reset_index(drop=True))
