@@ -18,13 +18,14 @@ from tumblelab.fluids.stokes.blobs import make_blobs
 from tumblelab.fluids.stokes.boundaries import discretisation as discretisation
 from tumblelab.fluids.stokes.boundaries.control_volumes import NO_SECTIONS, find_sections
 from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface
+from tumblelab.fluids.stokes.boundaries.reflection import HELD_STEPS, add_reflected_flow
 from tumblelab.fluids.stokes.boundaries.wall_blobs import add_wall_blob_flow, make_wall_blobs
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.curved_solids import RADIUS, pipe_mobility, sphere_among
+from tumblelab.validation.fundamental_solutions import mobility_beside_a_sphere
 from tumblelab.validation.resistance import body_resistance, mobility_matrix
-from tumblelab.validation.two_spheres import mobility_beside_a_sphere
 
 VISCOSITY = 6.9
 UNIT = 8 * np.pi * VISCOSITY
@@ -81,15 +82,33 @@ def test_the_mobility_is_symmetric_and_positive_and_the_solids_only_lower_it(see
     assert min(np.linalg.eigvalsh(matrix).min(), np.linalg.eigvalsh(unpinned - matrix).min()) > -2e-5
 
 
-@pytest.mark.parametrize("make", [pipe, groove, lambda: groove(-1)], ids=["pipe", "floor", "lid"])
+def slit():
+    return pinned_blobs(geometry.slit((100, 100, 16))._replace(planes=(-8.0, 8.0)), [0, 0, 1])
+
+
+def test_every_impulse_is_reflected_exactly_once():
+    (blobs, wall_blobs, walls), cell = groove(), sphere_among(PIPE).cell
+    forces, total = np.random.default_rng(0).normal(size=(3 * HELD_STEPS, 3, 32)), np.zeros((3, 32))
+    forces[HELD_STEPS + 3 :] = 0
+    for force in forces:
+        blobs.force[:], blobs.target[:] = force, 0
+        add_reflected_flow(cell, geometry.Bulk(), wall_blobs, blobs, make_waves(), 0.0, walls)
+        total += blobs.target
+    blobs.force[:], blobs.target[:] = forces.sum(axis=0), 0
+    add_wall_blob_flow(wall_blobs, blobs, walls)
+    assert_allclose(total, blobs.target, atol=1e-3 * abs(blobs.target).max())
+
+
+@pytest.mark.parametrize("make", [pipe, groove, lambda: groove(-1), slit], ids=["pipe", "floor", "lid", "slit"])
 def test_the_noise_has_that_mobility_as_its_covariance(make):
     (blobs, wall_blobs, walls), waves, stream = make(), make_waves(), RandomKey(0).stream(Purpose.STOKES_NOISE)
-    draws = np.empty((12_000, 32, 3))
+    draws, cell = np.empty((12_000, 32, 3)), sphere_among(PIPE).cell
     for draw in draws:
         blobs.target[:] = 0
         add_thermal_flow(blobs, waves, stream, 1.0, walls)
-        add_wall_blob_flow(wall_blobs, blobs, waves, True, walls)
-        draw[:] = blobs.target.T
+        wall_blobs.held.steps[0] = HELD_STEPS - 1
+        add_reflected_flow(cell, geometry.Bulk(), wall_blobs, blobs, waves, 1.0, walls)
+        draw[:] = (blobs.target + (HELD_STEPS - 1) * wall_blobs.held.flow).T  # with what the next steps would add
     mobility, unpinned = (mobility_matrix(blobs, walls, each).reshape(96, 96) for each in (wall_blobs, None))
     scale, draws = np.sqrt(np.outer(mobility.diagonal(), mobility.diagonal())), draws.reshape(-1, 96)
     assert ((draws.T @ draws / len(draws) - mobility) / scale).std() < 0.013
@@ -116,7 +135,7 @@ def axial_mobility(overrides, place=(0, 0, 0)):
 
 def test_a_sphere_in_a_pipe_has_the_published_mobility_and_needs_the_gates_for_it(monkeypatch):
     assert axial_mobility(PIPE)[0] == pytest.approx(pipe_mobility(0.3), rel=0.07)
-    monkeypatch.setattr(discretisation, "find_gates", lambda *_: NO_SECTIONS)
+    monkeypatch.setattr(discretisation, "find_sections", lambda *_: NO_SECTIONS)
     assert axial_mobility(PIPE)[0] > 1.3 * pipe_mobility(0.3)
 
 

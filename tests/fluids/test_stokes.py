@@ -10,7 +10,7 @@ from cells import bead_forces, make_cell, shake
 from tumblelab.cell.integrator import OK
 from tumblelab.fluids.stokes.blobs import make_blobs
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
-from tumblelab.geometry import Bulk, Slit
+from tumblelab.geometry import Bulk
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.assembly import new_stokes
 from tumblelab.validation.resistance import body_resistance, filament_resistance, mobility_matrix, periodic_correction
@@ -162,19 +162,6 @@ def test_the_body_has_the_drag_of_a_finely_resolved_spherocylinder():
     motions = np.array([0 * points + [1, 0, 0], 0 * points + [0, 1, 0], np.cross([0, 1, 0], points)]).reshape(3, -1)
     expected = np.diag(motions @ np.linalg.solve(green / UNIT, motions.T))
     assert_allclose(np.diag(body_resistance(stokes_fluid({})))[[0, 1, 4]], expected, rtol=0.05)
-
-
-@pytest.mark.parametrize(("height", "exact", "error"), [(37.5, 0.6526 / 37.5, 0.0135), (75, 1.004 / 75, 0.0295)])
-def test_the_slit_is_within_its_stated_error_of_faxens_two_walls(height, exact, error):
-    def mobility(solids, z):
-        settings, cell = make_cell({"flagella.count": 0, "body.length": "9 a0", "fluid.noise": False})
-        cell.origin[2], cell.applied.body_force[0] = z, 1
-        new_stokes(settings, cell, solids, RandomKey(0)).advance(2000)
-        return cell.body.momentum[0] / cell.body.mass
-
-    lower, upper = (mobility(Slit(75.0), z) / mobility(Bulk(), 0) for z in (height - 75, 75 - height))
-    assert lower == pytest.approx(upper, rel=2e-3)
-    assert 0 < lower / (1 - exact * 4.5) - 1 < error
 
 
 @pytest.mark.parametrize(

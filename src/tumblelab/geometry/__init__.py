@@ -1,16 +1,22 @@
-"""Solids, from plain numbers. Each kind is one file.
+"""Solids, from plain numbers.
 
 The cached machine code of a kernel that imports from this package follows an edit of any shape.
 """
 
-from tumblelab.geometry.channel import channel
+from tumblelab.geometry.analytic import Slit, Wall, bulk, channel, pillars, slit, spheres, wall
 from tumblelab.geometry.corrugated import corrugated
 from tumblelab.geometry.mask import Mask, mask
-from tumblelab.geometry.pillars import pillars
-from tumblelab.geometry.planes import Bulk, Slit, Wall, bulk, slit, wall
 from tumblelab.geometry.sampled import sampled
-from tumblelab.geometry.shape import Passage, Shape, Solids, nearest_surface, signed_distance, surface
-from tumblelab.geometry.spheres import spheres
+from tumblelab.geometry.shape import (
+    Bulk,
+    Passage,
+    Shape,
+    Solids,
+    contact_parts,
+    nearest_surface,
+    signed_distance,
+    surface,
+)
 
 __all__ = [
     "Bulk",
@@ -22,6 +28,7 @@ __all__ = [
     "Wall",
     "bulk",
     "channel",
+    "contact_parts",
     "corrugated",
     "mask",
     "nearest_surface",

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry.shape import Box, Passage, Solids
+from tumblelab.geometry.shape import Box, Bulk, Passage, Shape, Solids
 from tumblelab.simd.functions import cos_turns, sin_turns
 from tumblelab.simd.lanes import Floats, maximum, minimum, nearest, rsqrt, select, splat, sqrt
 from tumblelab.simd.vec3 import Vec3, select3
 
 _STEEPEST_SLOPE = 1.0  # up to which the search for the nearest point converges
-_NEWTON_STEPS = 3
+_NEWTON_STEPS, _BISECTIONS = 3, 14
 
 
 class Corrugated(NamedTuple):
@@ -22,11 +22,22 @@ class Corrugated(NamedTuple):
     amplitude: float
     wavelength: float
     lid: float
+    bisections: int = 0  # before Newton's method, which is slow to leave the middle of a tight valley
+
+    def contact_parts(self, reach: float) -> tuple[Shape, Shape]:
+        is_tight = reach * self.amplitude * (math.tau / self.wavelength) ** 2 > 0.3
+        return Corrugated(self.level, self.amplitude, self.wavelength, self.lid, _BISECTIONS * is_tight), Bulk()
 
     def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
         k, per_length = math.tau / self.wavelength, 1.0 / self.wavelength
         start = point.x - nearest(point.x * per_length) * self.wavelength
-        foot = start
+        quarter = select(start < 0.0, -0.25, 0.25) * self.wavelength
+        foot = quarter if self.bisections else start
+        for _ in range(self.bisections):
+            above = point.z - self.level - cos_turns(foot * per_length) * self.amplitude
+            quarter = abs(quarter) * 0.5
+            pull = start - foot - above * sin_turns(foot * per_length) * (k * self.amplitude)
+            foot += select(pull > 0.0, quarter, -quarter)
         for step in range(_NEWTON_STEPS + 1):
             height = cos_turns(foot * per_length) * self.amplitude
             slope = sin_turns(foot * per_length) * (-k * self.amplitude)

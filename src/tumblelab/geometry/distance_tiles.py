@@ -55,6 +55,10 @@ class DistanceTiles:
 
     def batches(self, points: Array) -> Iterator[Array]:
         """The numbers of some of these points (2, n) at a time, whose tiles are then held."""
+        x, y, reach = self._surrounded
+        if points.size and max(abs(points[0] - x).max(), abs(points[1] - y).max()) < reach:
+            yield np.arange(points.shape[1])
+            return
         across, up = (self._tiles_along(axis, points[axis]) for axis in range(2))
         batches = [np.arange(points.shape[1])] if points.size else []
         if batches and max(np.ptp(across), np.ptp(up)) > _SPAN:

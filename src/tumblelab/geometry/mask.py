@@ -6,12 +6,27 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from tumblelab.geometry.analytic import Slit
 from tumblelab.geometry.distance_tiles import FURTHEST, RING, TILE, DistanceTiles
 from tumblelab.geometry.plan import Plan
-from tumblelab.geometry.shape import OnDemand, Passage, Solids
+from tumblelab.geometry.ridges import Stencil, sharp_layer
+from tumblelab.geometry.shape import OnDemand, Passage, Shape, Solids
 from tumblelab.geometry.tracing import trace_walls
 from tumblelab.simd.compiler import inline
-from tumblelab.simd.lanes import WIDTH, Floats, Ints, floor, maximum, minimum, rsqrt, select, splat, sqrt, to_ints
+from tumblelab.simd.lanes import (
+    WIDTH,
+    Floats,
+    Ints,
+    any_lane,
+    floor,
+    maximum,
+    minimum,
+    rsqrt,
+    select,
+    splat,
+    sqrt,
+    to_ints,
+)
 from tumblelab.simd.memory import Array, gather
 from tumblelab.simd.vec3 import Vec3, dot, select3
 
@@ -43,6 +58,42 @@ def _locate(coordinate: Floats, axis: _Axis) -> tuple[Ints, Ints, Floats]:
     return to_ints(tile) & (RING - 1), to_ints(node), position - node
 
 
+@inline
+def _interpolate(nodes: Array, x: _Axis, y: _Axis, point: Vec3) -> Vec3:
+    """The slopes of the distance from the side walls along x and y, and as the third part that distance."""
+    (column, i, along_x), (row, j, along_y) = _locate(point.x, x), _locate(point.y, y)
+    first = ((row * RING + column) * WIDTH + j) * WIDTH + i
+    near, far = gather(nodes, first), gather(nodes, first + WIDTH)
+    near_slope, far_slope = gather(nodes, first + 1) - near, gather(nodes, first + WIDTH + 1) - far
+    near, far = near + near_slope * along_x, far + far_slope * along_x
+    return Vec3(near_slope + (far_slope - near_slope) * along_y, far - near, near + (far - near) * along_y)
+
+
+@inline
+def _stencil(coordinate: Floats, axis: _Axis, tile_stride: int, stride: int) -> Stencil:
+    tile, node, fraction = _locate(coordinate, axis)
+    spacing = 1.0 / axis.scale
+    middle, own = coordinate + (0.5 - fraction) * spacing, tile * tile_stride + node * stride
+    before, after = _locate(middle - spacing, axis), _locate(middle + spacing, axis)
+    first, last = before[0] * tile_stride + before[1] * stride, after[0] * tile_stride + (after[1] + 1) * stride
+    return Stencil((first, own, own + stride, last), fraction, (splat(0.0), splat(0.0)))
+
+
+class _SideWalls(NamedTuple):
+    nodes: Array
+    x: _Axis
+    y: _Axis
+    zoom: float
+    reach: float  # within which their corners are sharp
+
+    def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
+        here = _interpolate(self.nodes, self.x, self.y, point)
+        if any_lane(here.z * self.zoom < self.reach):
+            x, y = _stencil(point.x, self.x, WIDTH**2, 1), _stencil(point.y, self.y, RING * WIDTH**2, WIDTH)
+            here = sharp_layer(self.nodes, splat(0), x, y)
+        return here.z * self.zoom, Vec3(here.x, here.y, splat(0.0)) * rsqrt(here.x * here.x + here.y * here.y + 1e-12)
+
+
 class _Extruded(NamedTuple):
     nodes: Array
     x: _Axis
@@ -50,16 +101,15 @@ class _Extruded(NamedTuple):
     zoom: float
     half_depth: float
 
+    def contact_parts(self, reach: float) -> tuple[Shape, Shape]:
+        return Slit(self.half_depth), _SideWalls(self.nodes, self.x, self.y, self.zoom, reach)
+
     def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
-        (column, i, along_x), (row, j, along_y) = _locate(point.x, self.x), _locate(point.y, self.y)
-        first = ((row * RING + column) * WIDTH + j) * WIDTH + i
-        near, far = gather(self.nodes, first), gather(self.nodes, first + WIDTH)
-        near_slope, far_slope = gather(self.nodes, first + 1) - near, gather(self.nodes, first + WIDTH + 1) - far
-        near, far = near + near_slope * along_x, far + far_slope * along_x
-        to_wall, to_plane = (near + (far - near) * along_y) * self.zoom, self.half_depth - abs(point.z)
+        here = _interpolate(self.nodes, self.x, self.y, point)
+        to_wall, to_plane = here.z * self.zoom, self.half_depth - abs(point.z)
         from_plane = Vec3(splat(0.0), splat(0.0), select(point.z < 0.0, 1.0, -1.0))
         # Where the distance from the walls is cut off it has no slope, and the plane's normal stands in.
-        from_wall = Vec3(near_slope + (far_slope - near_slope) * along_y, far - near, from_plane.z * 1e-9)
+        from_wall = Vec3(here.x, here.y, from_plane.z * 1e-9)
         from_wall = from_wall * rsqrt(dot(from_wall, from_wall))
         # Behind both a wall and a plane, the nearest fluid is in the edge between them.
         behind_both, to_edge = maximum(to_wall, to_plane) < -1e-6, from_wall * -to_wall + from_plane * -to_plane
@@ -95,8 +145,8 @@ class Mask(_Extruded, OnDemand):
     def batches(self, points: Array) -> Iterator[Array]:
         return self.tiles.batches(np.array(self._in_plan(*points[:2].astype(float))))
 
-    def surround(self, point: Array) -> None:
-        self.tiles.surround(*self._in_plan(*point[:2].tolist()), self.reach)
+    def surround(self, point: Array, reach: float = 0.0) -> None:
+        self.tiles.surround(*self._in_plan(*point[:2].tolist()), max(reach, self.reach))
 
     def _in_plan(self, x: float, y: float) -> tuple[float, float]:
         width, height = self.tiles.plan.size.tolist()

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tumblelab.errors import Conflict
-from tumblelab.geometry.shape import Box, Passage, Solids
+from tumblelab.geometry.ridges import Stencil, across_ridge, sharp_layer
+from tumblelab.geometry.shape import Box, Bulk, Passage, Shape, Solids, surface
 from tumblelab.simd.compiler import inline
 from tumblelab.simd.functions import clamp
-from tumblelab.simd.lanes import Floats, Ints, floor, maximum, minimum, rsqrt, splat, to_ints
+from tumblelab.simd.lanes import Floats, Ints, any_lane, floor, maximum, minimum, rsqrt, select, splat, to_ints
 from tumblelab.simd.memory import Array, gather
-from tumblelab.simd.vec3 import Vec3, dot
+from tumblelab.simd.vec3 import Vec3, dot, select3
 
 _KEY = "geometry.kind"
 _ROUNDING = 0.01  # a0
@@ -66,6 +67,36 @@ class Sampled(NamedTuple):
         normal = Vec3(here.x, here.y, rise.z) + inwards
         distance = here.z + self.offset - abs(beyond_x) - abs(beyond_y) - abs(beyond_z)
         return distance, normal * rsqrt(dot(normal, normal) + 1e-12)
+
+    def contact_parts(self, reach: float) -> tuple[Shape, Shape]:
+        return _Sharpened(self, reach), Bulk()
+
+
+@inline
+def _stencil(coordinate: Floats, axis: _Axis) -> Stencil:
+    node, fraction, _ = _locate(coordinate, axis)
+    middle = coordinate + (0.5 - fraction)
+    (before, _, below), (after, _, above) = _locate(middle - 1.0, axis), _locate(middle + 1.0, axis)
+    drops = select(below < 0.0, 1.0, 0.0), select(above > 0.0, 1.0, 0.0)
+    return Stencil((before, node, node + axis.stride, after + axis.stride), fraction, drops)
+
+
+class _Sharpened(NamedTuple):
+    shape: Sampled
+    reach: float
+
+    def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
+        shape, (distance, normal) = self.shape, surface(self.shape, point)
+        is_near = (distance < self.reach) & (distance > shape.offset)
+        if not any_lane(is_near):
+            return distance, normal
+        x, y, z = _stencil(point.x, shape.x), _stencil(point.y, shape.y), _stencil(point.z, shape.z)
+        a, b = sharp_layer(shape.nodes, z.offsets[0], x, y), sharp_layer(shape.nodes, z.offsets[1], x, y)
+        c, d = sharp_layer(shape.nodes, z.offsets[2], x, y), sharp_layer(shape.nodes, z.offsets[3], x, y)
+        here, rise = across_ridge(a, b, c, d, z)
+        slope = Vec3(here.x, here.y, rise)
+        sharp_normal = slope * rsqrt(dot(slope, slope) + 1e-12)
+        return select(is_near, here.z + shape.offset, distance), select3(is_near, sharp_normal, normal)
 
 
 def sampled(box: Box, nodes: Array) -> Solids:

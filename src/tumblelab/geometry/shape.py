@@ -1,6 +1,7 @@
 """What a solid is: contacts and the MPCD fluid know it only by its signed distance and its normal.
 
-A shape is a named tuple of numbers with one method, `surface`, which is compiled into the kernels.
+A shape is a named tuple of numbers with a method, `surface`, which is compiled into the kernels. If that is inexact
+where faces meet, the shape also has `contact_parts`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,15 +11,22 @@ import numpy as np
 from numba.extending import overload
 
 from tumblelab.simd.compiler import OPTIONS, inline, kernel
-from tumblelab.simd.lanes import WIDTH, Floats, floor, lane_min, maximum, rsqrt
+from tumblelab.simd.lanes import WIDTH, Floats, lane_min, maximum, rsqrt, splat
 from tumblelab.simd.memory import Array, aligned_zeros, get3, load3, padded, store
-from tumblelab.simd.vec3 import Vec3, dot, splat3
+from tumblelab.simd.vec3 import Vec3, dot, splat3, zero3
 
 
 class Shape(Protocol):
     def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
         """Distance from the solid (negative inside it) and the unit normal that points into the fluid."""
         ...
+
+
+class Bulk(NamedTuple):
+    """No solid anywhere."""
+
+    def surface(self, point: Vec3) -> tuple[Floats, Vec3]:
+        return splat(1e9), zero3()
 
 
 class OnDemand:
@@ -28,8 +36,8 @@ class OnDemand:
         """The numbers of some points at a time, about which kernels may then ask. A cube of 180 µm is one batch."""
         raise NotImplementedError
 
-    def surround(self, point: Array) -> None:
-        """Get ready for a cell whose body is here."""
+    def surround(self, point: Array, reach: float = 0.0) -> None:
+        """Get ready for a cell whose body is here, and for any point within `reach` of it along each axis."""
         raise NotImplementedError
 
 
@@ -69,6 +77,16 @@ def surface(self: Shape, point: Vec3) -> tuple[Floats, Vec3]:
 @overload(surface, jit_options=OPTIONS | {"forceinline": True}, strict=False)
 def _compile_surface(self: Any, point: Any) -> Any:
     return self.instance_class.surface
+
+
+def contact_parts(self: Shape, reach: float) -> tuple[Shape, Shape]:
+    """Two shapes whose repulsions add up to this one's. Within `reach` of a solid they keep its corners sharp."""
+    raise NotImplementedError("only inside a kernel")
+
+
+@overload(contact_parts, jit_options=OPTIONS | {"forceinline": True}, strict=False)
+def _compile_contact_parts(self: Any, reach: Any) -> Any:
+    return getattr(self.instance_class, "contact_parts", lambda self, reach: (self, Bulk()))
 
 
 def signed_distance(shape: Shape, points: Array) -> Array:
@@ -115,9 +133,3 @@ def ball_surface(outwards: Vec3, radius: float) -> tuple[Floats, Vec3]:
     square = maximum(dot(outwards, outwards), 1e-12)
     inverse = rsqrt(square)
     return square * inverse - radius, outwards * inverse
-
-
-@inline
-def from_lattice(coordinate: Floats, spacing: float) -> Floats:
-    """The offset from the nearest of the points ±spacing/2, ±3 spacing/2, …"""
-    return coordinate - (floor(coordinate * (1.0 / spacing)) + 0.5) * spacing

@@ -13,9 +13,9 @@ from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_cell, new_stokes
 from tumblelab.simulation.simulation import Simulation
+from tumblelab.validation.fundamental_solutions import mobility_beside_a_sphere
 from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
 from tumblelab.validation.stokes_flow import SPHERE, diffusion, pulled_velocity, swimmer
-from tumblelab.validation.two_spheres import mobility_beside_a_sphere
 
 RADIUS = 4.5  # a0, of SPHERE
 _APART = 4000.0  # a0: of such an array of pillars or spheres only the nearest is felt
@@ -30,12 +30,12 @@ def sphere_among(overrides: Mapping[str, Any], place: Sequence[float] = (0, 0, 0
     return new_stokes(settings, cell, solids, RandomKey(4))
 
 
-def _mobility(fluid: StokesFluid, axis: int) -> float:
+def relative_mobility(fluid: StokesFluid, axis: int) -> float:
     """Over that of Stokes's law."""
     return float(pulled_velocity(fluid, np.eye(6)[axis])[axis]) * 6 * math.pi * fluid.blobs.viscosity * RADIUS
 
 
-def _within_a_tenth(name: str, measured: float, expected: float, source: str, curve: Curve | None = None) -> Check:
+def within_a_tenth(name: str, measured: float, expected: float, source: str, curve: Curve | None = None) -> Check:
     return Check(name, Estimate(float(measured)), float(expected), 0.1 * abs(expected), source, curve)
 
 
@@ -48,10 +48,10 @@ def sphere_in_a_pipe(effort: int) -> list[Check]:
     """The curve goes on to a pipe that the sphere half fills, where the flow through its markers tells."""
     x = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
     pipes = [{"geometry.kind": "channel", "geometry.channel_radius": f"{radius} a0"} for radius in RADIUS / x]
-    measured = [_mobility(sphere_among(pipe), 0) for pipe in pipes]
+    measured = [relative_mobility(sphere_among(pipe), 0) for pipe in pipes]
     curve = Curve("sphere's radius / pipe's", "mobility × 6πηa", x, measured, pipe_mobility(x))
     return [
-        _within_a_tenth(
+        within_a_tenth(
             f"Stokes sphere in a pipe, radii {x[n]}:1", measured[n], pipe_mobility(x[n]), "Haberman and Sayre", shown
         )
         for n, shown in ((0, None), (2, curve))
@@ -65,9 +65,9 @@ def sphere_beside_a_sphere(effort: int) -> list[Check]:
     place = _APART / 2 - np.array([distance * RADIUS, 0, 0])
     expected = mobility_beside_a_sphere(other, distance)
     return [
-        _within_a_tenth(
+        within_a_tenth(
             f"Stokes sphere beside a fixed one, {way}",
-            _mobility(sphere_among({"geometry.kind": "spheres", **array}, place), axis),
+            relative_mobility(sphere_among({"geometry.kind": "spheres", **array}, place), axis),
             expected[axis],
             "fundamental solutions",
         )
@@ -77,10 +77,10 @@ def sphere_beside_a_sphere(effort: int) -> list[Check]:
 
 def sphere_under_a_lid(effort: int) -> list[Check]:
     """Midway between a floor, which has an image, and a lid, which has wall blobs."""
-    measured = _mobility(sphere_among(_FLAT | {"fluid.box": ["150 a0", "150 a0", "22 a0"]}), 0)
+    measured = relative_mobility(sphere_among(_FLAT | {"fluid.box": ["150 a0", "150 a0", "22 a0"]}), 0)
     x = RADIUS / 11
     faxen = 1 - 1.004 * x + 0.418 * x**3 + 0.21 * x**4 - 0.169 * x**5
-    return [_within_a_tenth("Stokes sphere between floor and lid", measured, faxen, "Faxén")]
+    return [within_a_tenth("Stokes sphere between floor and lid", measured, faxen, "Faxén")]
 
 
 def _height_and_circle(simulation: Simulation) -> tuple[float, float]:

@@ -12,20 +12,19 @@ from tumblelab.fluids.stokes.blobs import Blobs, Walls
 from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs, add_wall_blob_flow
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.mobility import induce_flow
-from tumblelab.fluids.stokes.noise import make_waves
 from tumblelab.simd.memory import Array
 
 
 def mobility_matrix(blobs: Blobs, walls: Walls = None, wall_blobs: WallBlobs | None = None) -> Array:
     """G as an array [blob, axis, blob, axis], one unit force at a time."""
     count = blobs.position.shape[1]
-    matrix, waves = np.empty((count, 3, count, 3)), make_waves()
+    matrix = np.empty((count, 3, count, 3))
     for blob, axis in np.ndindex(count, 3):
         blobs.force[:] = 0
         blobs.force[axis, blob] = 1
         induce_flow(blobs, walls)
         if wall_blobs:
-            add_wall_blob_flow(wall_blobs, blobs, waves, False, walls)
+            add_wall_blob_flow(wall_blobs, blobs, walls)
         matrix[:, :, blob, axis] = blobs.target.T
     return matrix
 

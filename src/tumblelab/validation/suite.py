@@ -14,6 +14,7 @@ from tumblelab.progress import Progress, ProgressCallback, ProgressOption, repor
 from tumblelab.results.io.folder import replacing
 from tumblelab.validation import (
     both_fluids,
+    corners,
     curved_solids,
     flows,
     particle_fluid,
@@ -50,6 +51,8 @@ _QUICK: list[Experiment] = [
     curved_solids.sphere_in_a_pipe,
     curved_solids.sphere_beside_a_sphere,
     curved_solids.sphere_under_a_lid,
+    corners.sphere_in_a_slit,
+    corners.sphere_in_a_corner,
     curved_solids.flat_limit,
     curved_solids.diffusion_at_a_pillar,
     flows.slit_flows,

@@ -19,9 +19,9 @@ from tumblelab.cell.state import Body, Cell
 from tumblelab.fluids.stokes.accumulators import Accumulators, accumulate_forces
 from tumblelab.fluids.stokes.ambient import Ambient, add_ambient_flow
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
-from tumblelab.fluids.stokes.boundaries.discretisation import RANGE
 from tumblelab.fluids.stokes.boundaries.image import thermal_drift
-from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs, add_wall_blob_flow
+from tumblelab.fluids.stokes.boundaries.reflection import add_reflected_flow, measure_from_anchor
+from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs
 from tumblelab.fluids.stokes.langevin import Langevin, move_cell
 from tumblelab.fluids.stokes.mobility import HeldFlow, add_held_flow, flow_within_parts
 from tumblelab.fluids.stokes.noise import Waves, add_thermal_flow
@@ -77,7 +77,7 @@ def _body_friction(
 
 @kernel
 def measure_from_nearest_wall(cell: Cell, solids: Shape, blobs: Blobs) -> float:
-    """Measure the blobs' z from the wall nearest to the body, which alone has an image.
+    """Measure the blobs' z from a single flat wall.
 
     A blob that would cut it is taken to touch it. Returns that wall's z, from the cell's origin.
     """
@@ -88,37 +88,6 @@ def measure_from_nearest_wall(cell: Cell, solids: Shape, blobs: Blobs) -> float:
         height = (load(blobs.position, (2, blob)) - plane) * side
         store(blobs.position, (2, blob), maximum(height, blob_radius(blobs, blob)) * side)
     return plane
-
-
-@kernel
-def measure_from_anchor(cell: Cell, wall_blobs: WallBlobs, blobs: Blobs, walls: Walls) -> None:
-    """Measure the cell's blobs from the wall blobs' anchor, and note if the cell has left their range.
-
-    A blob that would cut the plane of the image is taken to touch it.
-    """
-    layout = wall_blobs.layout
-    shift, side = get3(cell.origin) - get3(layout.anchor), -1.0 if layout.anchor[2] > 0.0 else 1.0
-    for blob in range(0, blobs.position.shape[1], WIDTH):
-        add3(blobs.position, blob, splat3(shift))
-        if walls is not None:
-            height = load(blobs.position, (2, blob)) * side
-            store(blobs.position, (2, blob), maximum(height, blob_radius(blobs, blob)) * side)
-    moved = get3(cell.body.position) + shift - get3(layout.centre)
-    if dot(moved, moved) > RANGE**2:
-        wall_blobs.are_stale[0] = True
-
-
-@inline
-def _add_drift_from_solids(blobs: Blobs, solids: Shape, anchor: Vec3, temperature: float) -> None:
-    """The thermal drift kT ∇·G, as at a plane that touches the nearest solid. It matters only within a few radii."""
-    scale = temperature / (6 * math.pi * blobs.viscosity)
-    for blob in range(0, blobs.first_marker, WIDTH):
-        distance, normal = surface(solids, load3(blobs.position, blob) + anchor)
-        add3(
-            blobs.target,
-            blob,
-            normal * (thermal_drift(maximum(distance, blobs.bead_radius), blobs.bead_radius) * scale),
-        )
 
 
 @inline
@@ -175,6 +144,7 @@ def swim(
         zero = cell.origin[2]  # from which the blobs' z is measured
         if wall_blobs is not None:
             measure_from_anchor(cell, wall_blobs, blobs, walls)
+            zero = wall_blobs.layout.anchor[2]
         elif walls is not None:
             zero += measure_from_nearest_wall(cell, solids, blobs)
         flow_within_parts(blobs, walls)
@@ -184,8 +154,7 @@ def swim(
         if langevin.temperature > 0.0:
             add_thermal_flow(blobs, waves, coupling.stream, 2.0 * langevin.temperature / coupling.step, walls)
         if wall_blobs is not None:
-            add_wall_blob_flow(wall_blobs, blobs, waves, langevin.temperature > 0.0, walls)
-            _add_drift_from_solids(blobs, solids, get3(wall_blobs.layout.anchor), langevin.temperature)
+            add_reflected_flow(cell, solids, wall_blobs, blobs, waves, langevin.temperature, walls)
         elif walls is not None:
             _add_thermal_drift(blobs, langevin.temperature)
         _relax_flow(blobs, coupling, langevin)

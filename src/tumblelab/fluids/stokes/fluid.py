@@ -14,6 +14,7 @@ from tumblelab.fluids.stokes.accumulators import make_accumulators
 from tumblelab.fluids.stokes.ambient import Ambient, add_ambient_flow
 from tumblelab.fluids.stokes.blobs import Blobs, body_area, make_blobs, quadrature_weights, surface_markers
 from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface
+from tumblelab.fluids.stokes.boundaries.reflection import measure_from_anchor
 from tumblelab.fluids.stokes.boundaries.wall_blobs import (
     Discretisation,
     WallBlobs,
@@ -21,7 +22,7 @@ from tumblelab.fluids.stokes.boundaries.wall_blobs import (
     add_wall_blob_flow,
     make_wall_blobs,
 )
-from tumblelab.fluids.stokes.coupling import Coupling, measure_from_anchor, measure_from_nearest_wall, swim
+from tumblelab.fluids.stokes.coupling import Coupling, measure_from_nearest_wall, swim
 from tumblelab.fluids.stokes.langevin import Langevin
 from tumblelab.fluids.stokes.mobility import HeldFlow, flow_at
 from tumblelab.fluids.stokes.noise import make_waves
@@ -36,14 +37,14 @@ _STEPS_PER_HELD_FLOW = 4
 
 
 class StokesFluid:
-    """A flat wall has an image. Curved solids have wall blobs, and their flat floor or lid has an image."""
+    """The nearest flat floor or lid has an image. All other solids have wall blobs."""
 
     def __init__(self, stokes: StokesParameters, cell: Cell, solids: Shape, ambient: Ambient, stream: Array) -> None:
         area = body_area(cell.body)
         self.cell, self.solids = cell, solids
         self.time_step = stokes.time_step
         self.walls = True if isinstance(solids, Wall | Slit) or stokes.planes else None
-        self.planes = stokes.planes
+        self.planes = (-solids.depth, solids.depth) if isinstance(solids, Slit) else stokes.planes
         weights = quadrature_weights(cell, stokes.beads_per_blob)
         coupled, markers = np.flatnonzero(weights), aligned_copy(surface_markers(cell.body))
         # Spare blobs follow slot 0, which is empty and exerts no force.
@@ -98,8 +99,8 @@ class StokesFluid:
         return done, status
 
     def discretise_solids(self) -> None:
-        """Lay out wall blobs around the cell as it is now, if the solids are curved."""
-        if isinstance(self.solids, Bulk | Wall | Slit):
+        """Lay out wall blobs around the cell as it is now, unless one image is enough."""
+        if isinstance(self.solids, Bulk | Wall):
             return
         body, slots = self.cell.body, self.coupling.slots
         beads = self.cell.filaments.position[:, slots[slots > 0]] - body.position[:, None]
@@ -107,7 +108,8 @@ class StokesFluid:
         self._factorise(discretise_surface(self.solids, self.planes, self.cell.origin + body.position, blobs))
 
     def _factorise(self, layout: Discretisation) -> None:
-        self.wall_blobs = make_wall_blobs(layout, self.blobs, int(np.count_nonzero(self.coupling.slots)), self.walls)
+        beads = int(np.count_nonzero(self.coupling.slots))
+        self.wall_blobs = make_wall_blobs(layout, self.blobs, beads, self.walls, self.wall_blobs)
 
     def hold_against(self, force: Array) -> None:
         """An endless fluid stays at rest by itself."""
@@ -131,21 +133,20 @@ class StokesFluid:
         cell, accumulators, sources = self.cell, self.coupling.accumulators, self.spare_blobs()
         sources.force[:] = accumulators.impulse / accumulators.time
         sources.position[:] = accumulators.arm / accumulators.time + cell.body.position[:, None]
-        zero = self._measure(sources)
+        zero = self.measure(sources)
         positions = lattice.points()
         points, flow = (aligned_zeros((3, padded(positions.shape[1]))) for _ in range(2))
         points[:, : positions.shape[1]] = positions - zero[:, None]
         flow_at(points, _PROBE_RADIUS, sources, self.walls, flow)
         add_ambient_flow(self.coupling.ambient, points, zero[2], flow)
-        if self.wall_blobs:
-            wall_blobs = self.wall_blobs._replace(are_stale=np.zeros(1, bool))  # a look must not change the run
-            add_wall_blob_flow(wall_blobs, sources, self.waves, False, self.walls)
+        if wall_blobs := self.wall_blobs:
+            add_wall_blob_flow(wall_blobs, sources, self.walls)
             radii = aligned_copy(np.full(points.shape[1], _PROBE_RADIUS))
             add_flow_from_wall_blobs(points, radii, wall_blobs, 1 / (8 * np.pi * sources.viscosity), self.walls, flow)
         in_fluid = signed_distance(self.solids, positions) > 0
         return np.vstack([np.where(in_fluid, flow[:, : positions.shape[1]], 0), in_fluid])
 
-    def _measure(self, blobs: Blobs) -> Array:
+    def measure(self, blobs: Blobs) -> Array:
         """Move blobs from the cell's origin to that of the mobility, which is returned."""
         if self.wall_blobs:
             measure_from_anchor(self.cell, self.wall_blobs, blobs, self.walls)
@@ -164,12 +165,18 @@ class StokesFluid:
 
     def state(self) -> dict[str, Array]:
         layout = self.wall_blobs.layout._asdict() if self.wall_blobs else {}
-        return self._arrays() | {f"pins_{name}": array for name, array in layout.items()}
+        return self._arrays() | {f"pins_{name}": array for name, array in layout.items()} | self._held()
+
+    def _held(self) -> dict[str, Array]:
+        held = self.wall_blobs.held._asdict() if self.wall_blobs else {}
+        return {f"reflection_{name}": array for name, array in held.items()}
 
     def restore(self, saved: Callable[[str], Array]) -> None:
         for name, array in self._arrays().items():
             # A checkpoint before version 4 has no held flow, which is then whole again within a few steps.
             with contextlib.suppress(*[KeyError] * name.startswith("held_")):
                 array[...] = saved(name)
-        with contextlib.suppress(KeyError):  # flat solids have no wall blobs, nor has a checkpoint of version 1
+        with contextlib.suppress(KeyError):  # what an older checkpoint lacks starts afresh
             self._factorise(Discretisation(*(saved(f"pins_{name}") for name in Discretisation._fields)))
+            for name, array in self._held().items():
+                array[...] = saved(name)

@@ -7,6 +7,7 @@ Conjugate gradients find them in the space at right angles to the rigid motions.
 from typing import NamedTuple
 
 from tumblelab.fluids.stokes.blobs import Blobs, Walls
+from tumblelab.fluids.stokes.boundaries.wall_blobs import WallBlobs, add_wall_blob_flow
 from tumblelab.fluids.stokes.mobility import induce_flow
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, lane_sum, select, splat
@@ -48,9 +49,11 @@ def _remove_rigid_part(frozen: FrozenCell, vector: Array) -> None:
 
 
 @inline
-def _apply_mobility(frozen: FrozenCell, blobs: Blobs, walls: Walls) -> None:
+def _apply_mobility(frozen: FrozenCell, blobs: Blobs, walls: Walls, lid: WallBlobs | None) -> None:
     """target = M force."""
     induce_flow(blobs, walls)
+    if lid is not None:
+        add_wall_blob_flow(lid, blobs, walls)
     for blob in range(0, blobs.force.shape[1], WIDTH):
         force, tangent, across = load3(blobs.force, blob), load3(frozen.tangent, blob), load(frozen.across, blob)
         local = force * across + tangent * (dot(tangent, force) * (load(frozen.along, blob) - across))
@@ -58,11 +61,13 @@ def _apply_mobility(frozen: FrozenCell, blobs: Blobs, walls: Walls) -> None:
 
 
 @kernel
-def solve_reciprocal_problem(frozen: FrozenCell, blobs: Blobs, walls: Walls, forces: Array, velocity: Array) -> None:
+def solve_reciprocal_problem(
+    frozen: FrozenCell, blobs: Blobs, walls: Walls, lid: WallBlobs | None, forces: Array, velocity: Array
+) -> None:
     """Improve `forces`, keeping their sum and their torque, until their `velocity` is a rigid motion."""
     residual, direction = frozen.residual, blobs.force
     _combine(direction, 0.0, forces, 1.0)
-    _apply_mobility(frozen, blobs, walls)
+    _apply_mobility(frozen, blobs, walls, lid)
     _combine(velocity, 0.0, blobs.target, 1.0)
     before = 0.0
     for step in range(_MOST_STEPS):
@@ -73,7 +78,7 @@ def solve_reciprocal_problem(frozen: FrozenCell, blobs: Blobs, walls: Walls, for
             return
         _combine(direction, square / before if step else 0.0, residual, 1.0)
         _remove_rigid_part(frozen, direction)
-        _apply_mobility(frozen, blobs, walls)
+        _apply_mobility(frozen, blobs, walls, lid)
         length, before = square / _product(direction, blobs.target), square
         _combine(forces, 1.0, direction, length)
         _combine(velocity, 1.0, blobs.target, length)

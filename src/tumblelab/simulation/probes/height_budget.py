@@ -12,7 +12,6 @@ what the change of shape achieves. With the w of unbounded fluid it is the propu
 import numpy as np
 
 from tumblelab.fluids.stokes.ambient import add_ambient_flow
-from tumblelab.fluids.stokes.coupling import measure_from_nearest_wall
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.reciprocal import FrozenCell, solve_reciprocal_problem
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros
@@ -64,7 +63,7 @@ class BudgetProbe:
         self.centre[:], self.arms[:] = sample.centre, np.hstack([beads, sample.body_axes @ fluid.coupling.markers])
         frozen.tangent[:, : len(slots)] = cell.filaments.tangent[:, slots]
         blobs.position[:] = self.arms + cell.body.position[:, None]
-        plane = measure_from_nearest_wall(cell, fluid.solids, blobs)
+        zero = fluid.measure(blobs)
 
         motions = np.concatenate([np.eye(3)[:, :, None] * is_real, _TURNS @ self.arms * is_real]).reshape(6, -1)
         unmixing = np.linalg.inv(np.linalg.cholesky(motions @ motions.T))
@@ -73,10 +72,10 @@ class BudgetProbe:
         # The last answer is the first guess, once its force and torque are those of the pull again.
         flat = self.forces.reshape(2, -1)
         flat += (_UNIT_FORCE - flat @ motions.T) @ unmixing.T @ basis
-        solve_reciprocal_problem(frozen, blobs, None, self.forces[1], self._velocity)
-        solve_reciprocal_problem(frozen, blobs, True, self.forces[0], self._velocity)
+        solve_reciprocal_problem(frozen, blobs, None, None, self.forces[1], self._velocity)
+        solve_reciprocal_problem(frozen, blobs, True, fluid.wall_blobs, self.forces[0], self._velocity)
         self.motion[:] = unmixing.T @ (basis @ self._velocity.ravel())
 
         self._velocity[:] = 0
-        add_ambient_flow(fluid.coupling.ambient, blobs.position, cell.origin[2] + plane, self._velocity)
+        add_ambient_flow(fluid.coupling.ambient, blobs.position, zero[2], self._velocity)
         self.carried[:] = self.forces[0, 0] @ self._velocity[0]

@@ -12,10 +12,11 @@ from tumblelab.fluids.stokes.boundaries.control_volumes import find_sections
 from tumblelab.fluids.stokes.boundaries.point_queries import distances_and_normals, nearest_of, thin_out
 from tumblelab.fluids.stokes.boundaries.wall_blobs import Discretisation
 from tumblelab.geometry import Shape
+from tumblelab.geometry.shape import OnDemand
 from tumblelab.simd.memory import Array, padded
 
 RANGE = 30.0  # a0, for which the body may move on one discretisation
-_REACH = 512.0  # a0
+_REACH = 512.0  # a0, or half of it where a floor and a lid screen the flow
 _MOST_BLOBS = 768
 _FINEST, _GROWTH = 3.0, 0.7  # the least spacing of blobs in a0, and its ratio to their distance from the cell
 _LOOK_AHEAD = 10.0  # a0
@@ -48,7 +49,11 @@ def discretise_surface(solids: Shape, planes: tuple[float, ...], body: Array, bl
     side = -np.sign(anchor[2]) if planes else 0.0
     blobs = _with_way_ahead(blobs)
     cell = blobs + centre[:, None]
-    patches = _patches(solids, anchor, centre, cell)
+    is_screened = len(planes) == 2 and np.ptp(planes) + abs(blobs).max() < _REACH / 2
+    reach = _REACH / 2 if is_screened else _REACH
+    if isinstance(solids, OnDemand):
+        solids.surround(body, reach)
+    patches = _patches(solids, anchor, centre, cell, reach)
     sections = find_sections(solids, body, blobs, _axes(patches))
     if side:
         patches = _Patches(*(part[..., patches.position[2] * side > _THINNEST] for part in patches))
@@ -100,9 +105,9 @@ def _with_way_ahead(blobs: Array) -> Array:
     return np.hstack([blobs, blobs[:, (blobs * ahead).sum(axis=0) > 0] + _LOOK_AHEAD * ahead])
 
 
-def _patches(solids: Shape, anchor: Array, centre: Array, cell: Array) -> _Patches:
+def _patches(solids: Shape, anchor: Array, centre: Array, cell: Array, reach: float) -> _Patches:
     """From an octree: a cube that the surface cuts is split until it is less than half as wide as the blobs there."""
-    cubes, size, found = centre[:, None], 2 * _REACH, []
+    cubes, size, found = centre[:, None], 2 * reach, []
     while cubes.size:
         cubes, size = (cubes[:, :, None] + size * _CORNERS).reshape(3, -1), size / 2
         height, normal = distances_and_normals(solids, cubes + anchor[:, None])

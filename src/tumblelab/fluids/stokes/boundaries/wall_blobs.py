@@ -22,7 +22,6 @@ from tumblelab.errors import SimulationError
 from tumblelab.fluids.stokes.blobs import Blobs, Walls, blob_radius
 from tumblelab.fluids.stokes.boundaries.image import Image, image_flow, transposed
 from tumblelab.fluids.stokes.mobility import add_flow, pair_tensor
-from tumblelab.fluids.stokes.noise import Waves, add_wave, sinc
 from tumblelab.simd.compiler import inline, kernel
 from tumblelab.simd.lanes import WIDTH, Floats, any_lane, lane_sum, minimum, splat
 from tumblelab.simd.memory import (
@@ -54,6 +53,15 @@ class Discretisation(NamedTuple):
     outflow: Array  # (control volumes, 3, blobs of the cross-sections); see `control_volumes`
 
 
+class Held(NamedTuple):
+    """What lasts from step to step; see `reflection`. The first two are parts of a mean over the steps."""
+
+    force: Array  # (3, blobs of the cell)
+    thermal_flow: Array  # (3, n): 8πη times that at the wall blobs
+    flow: Array  # (3, blobs of the cell): the reflection of the last mean
+    steps: Array  # since then
+
+
 class WallBlobs(NamedTuple):
     """The constraints are each wall blob's velocity along x, y and z in turn, then each control volume's outflow."""
 
@@ -67,15 +75,22 @@ class WallBlobs(NamedTuple):
     multipliers: Array  # the force that enforces each constraint
     tensors: Array  # (vectors of wall blobs, blobs of the cell, 5, 16): G_wc, kept to be used again as G_cw
     are_stale: Array  # one flag
+    held: Held
 
 
-def make_wall_blobs(layout: Discretisation, blobs: Blobs, beads: int, walls: Walls) -> WallBlobs:
+def make_wall_blobs(
+    layout: Discretisation, blobs: Blobs, beads: int, walls: Walls, old: WallBlobs | None = None
+) -> WallBlobs:
+    """They take over the flow that the `old` ones have reflected."""
     layout = layout._replace(**{name: aligned_copy(getattr(layout, name)) for name in Discretisation._fields[2:]})
     count = layout.radius.size - layout.outflow.shape[2]
     size, each = 3 * count + padded(len(layout.outflow)), layout.position.shape
     factor, flow, force, residual, multipliers = map(aligned_zeros, [(size, size), each, each, size, size])
     tensors = aligned_zeros((layout.radius.size // WIDTH, blobs.position.shape[1], len(Image._fields), WIDTH))
-    surface = WallBlobs(layout, count, beads, factor, flow, force, residual, multipliers, tensors, np.zeros(1, bool))
+    reflected = old.held.flow if old else aligned_zeros(blobs.force.shape)
+    held = Held(aligned_zeros(blobs.force.shape), aligned_zeros(each), reflected, np.zeros(1, np.int64))
+    scratch = flow, force, residual, multipliers, tensors
+    surface = WallBlobs(layout, count, beads, factor, *scratch, np.zeros(1, bool), held)
     _fill_mobility(surface, walls)
     for row, outflow in enumerate(layout.outflow, 3 * count):
         flow[:], force[:, count:] = 0, outflow
@@ -150,7 +165,7 @@ def _apply_multipliers(surface: WallBlobs) -> None:
 
 @inline
 def _flow_of_blobs(
-    surface: WallBlobs, start: int, blobs: Blobs, first: int, stop: int, flow: Vec3, walls: Walls
+    surface: WallBlobs, start: int, blobs: Blobs, force: Array, first: int, stop: int, flow: Vec3, walls: Walls
 ) -> tuple[Vec3, Floats]:
     """Add the flow of the cell's blobs from `first` to `stop`, which have one radius.
 
@@ -167,25 +182,24 @@ def _flow_of_blobs(
         tensor = pair_tensor(here, there, a, b, walls)
         for part in range(len(tensor)):
             store(kept, (j, part, 0), tensor[part])
-        flow += image_flow(tensor, here - there, broadcast3(blobs.force, j))
+        flow += image_flow(tensor, here - there, broadcast3(force, j))
         least = minimum(least, dot(here - there, here - there))
     return flow, least
 
 
 @inline
-def _flow_at_wall_blobs(surface: WallBlobs, blobs: Blobs, waves: Waves, is_thermal: bool, walls: Walls) -> None:
-    layout = surface.layout
+def _add_flow_of_cell(surface: WallBlobs, blobs: Blobs, force: Array, walls: Walls) -> bool:
+    """Returns whether the cell has come too near to a coarse wall blob."""
+    layout, count, is_too_coarse = surface.layout, blobs.position.shape[1], False
     for start in range(0, layout.radius.size, WIDTH):
-        here, a, flow = load3(layout.position, start), load(layout.radius, start), zero3()
-        for n in range(WIDTH * is_thermal):
-            flow = add_wave(flow, waves, n, here, a, sinc(a * waves.number[n]), walls)
-        flow = flow * (8 * math.pi * blobs.viscosity)
-        flow, to_beads = _flow_of_blobs(surface, start, blobs, 0, surface.beads, flow, walls)
-        flow, to_body = _flow_of_blobs(surface, start, blobs, blobs.first_marker, blobs.position.shape[1], flow, walls)
+        flow, to_beads = _flow_of_blobs(
+            surface, start, blobs, force, 0, surface.beads, load3(surface.flow, start), walls
+        )
+        flow, to_body = _flow_of_blobs(surface, start, blobs, force, blobs.first_marker, count, flow, walls)
         store3(surface.flow, start, flow)
         clearance = load(layout.clearance, start)
-        if any_lane(minimum(to_beads, to_body) < clearance * clearance):
-            surface.are_stale[0] = True
+        is_too_coarse |= any_lane(minimum(to_beads, to_body) < clearance * clearance)
+    return is_too_coarse
 
 
 @inline
@@ -223,9 +237,12 @@ def _flow_at_cell_blobs(surface: WallBlobs, start: int, blobs: Blobs, first: int
 
 
 @kernel
-def add_wall_blob_flow(surface: WallBlobs, blobs: Blobs, waves: Waves, is_thermal: bool, walls: Walls) -> None:
-    """Add to the target the flow that the solids reflect: of the cell's forces, and of the waves if `is_thermal`."""
-    _flow_at_wall_blobs(surface, blobs, waves, is_thermal, walls)
+def reflect(surface: WallBlobs, blobs: Blobs, force: Array, flow: Array, walls: Walls) -> bool:
+    """Add to `flow` the reflection of these forces of the blobs, and of what `surface.flow` holds already.
+
+    Returns whether the wall blobs are too coarse for where the cell is.
+    """
+    is_too_coarse = _add_flow_of_cell(surface, blobs, force, walls)
     _evaluate_constraints(surface)
     _solve_for_multipliers(surface)
     _apply_multipliers(surface)
@@ -238,7 +255,16 @@ def add_wall_blob_flow(surface: WallBlobs, blobs: Blobs, waves: Waves, is_therma
     for start in range(0, count, WIDTH):
         for axis in range(3):
             reflected = row_sums(blobs.partial_sums, (axis, start * WIDTH)) * (1 / (8 * math.pi * blobs.viscosity))
-            store(blobs.target, (axis, start), load(blobs.target, (axis, start)) + reflected)
+            store(flow, (axis, start), load(flow, (axis, start)) + reflected)
+    return is_too_coarse
+
+
+@kernel
+def add_wall_blob_flow(surface: WallBlobs, blobs: Blobs, walls: Walls) -> None:
+    """Add to the target the steady reflection of the blobs' forces. This is for measurements, and changes no run."""
+    for start in range(0, surface.layout.radius.size, WIDTH):
+        store3(surface.flow, start, zero3())
+    reflect(surface, blobs, blobs.force, blobs.target, walls)
 
 
 @kernel
