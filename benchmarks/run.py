@@ -1,6 +1,6 @@
 """Time tumblelab and its peers in one run, and print the ratios. Nothing else should be running.
 
-python benchmarks/run.py [mpcd] [threads] [stokes] [solids] [plugins] [start] [workers]
+python benchmarks/run.py [mpcd] [threads] [stokes] [solids] [funnel] [plugins] [start] [workers]
 
 Each ratio is the median of five rounds, in which its two sides take turns.
 """
@@ -21,7 +21,7 @@ import tumblelab
 from peers import ElasticaRods, LammpsSrd
 from threads import threads
 from timing import ROUNDS, apart, show, show_ratio, take_turns
-from workloads import MpcdBox, StokesRun, chip_of_pillars, ensemble_rate
+from workloads import MpcdBox, StokesRun, chip_of_funnels, chip_of_pillars, ensemble_rate
 
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 HAS_AVX512 = binding.get_host_cpu_features().get("avx512f", False)
@@ -83,6 +83,7 @@ def solids() -> None:
     posts = {"geometry.kind": "pillars", "geometry.pillar_radius": "1.5 um", "geometry.pillar_spacing": "6 um"}
     places = {
         "wall": {"geometry.kind": "wall"},
+        "slit": {"geometry.kind": "slit", "fluid.box": ["15 um", "15 um", "5 um"]},
         "corrugated": {"geometry.kind": "corrugated"},
         "pipe": pipe,
         "pillars": posts,
@@ -99,6 +100,18 @@ def solids() -> None:
                 for name in list(shapes)[1:]:
                     memory = f"{calls[name]('peak_memory') / 1e9:.2f} GB"
                     show_ratio(f"Stokes cost of {preset}, {name} / flat wall", rates["wall"], rates[name], memory)
+
+
+def funnel() -> None:
+    """Each round has another cell, which swims and tumbles for long enough to reach the side walls."""
+    run = {"flagella.count": 4, "protocol.duration": "3 s"}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        apart(StokesRun, "e-coli", run | {"geometry.kind": "wall"}) as wall,
+        apart(StokesRun, "e-coli", run | chip_of_funnels(Path(folder))) as chip,
+    ):
+        rates = take_turns({"wall": wall, "chip": chip})
+    show_ratio("Stokes cost of e-coli, chip of funnels / flat wall", rates["wall"], rates["chip"])
 
 
 class Idle:
@@ -154,6 +167,6 @@ def workers() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (mpcd, threads, stokes, solids, plugins, start, workers)}
+    parts = {part.__name__: part for part in (mpcd, threads, stokes, solids, funnel, plugins, start, workers)}
     for name in sys.argv[1:] or parts:
         parts[name]()

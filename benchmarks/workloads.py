@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import tumblelab
 from timing import ROUNDS
@@ -63,6 +63,23 @@ def chip_of_pillars(folder: Path, side: int) -> dict[str, str]:
     Image.fromarray(np.tile(np.hypot(x, y) > 7.5, (side // 40, side // 40))).save(file := folder / f"{side}.png")
     chip = {"kind": "mask", "mask_file": str(file), "mask_pixel": "0.2 um", "mask_depth": "3 um", "mask_fluid": "white"}
     return {f"geometry.{key}": value for key, value in chip.items()}
+
+
+def chip_of_funnels(folder: Path) -> dict[str, str]:
+    """A chamber of 90 × 50 µm that is 10 µm deep, parted by a row of funnels. Cells start anywhere in it."""
+    picture = Image.new("1", (360, 200), 1)
+    for y in range(-25, 250, 50):
+        ImageDraw.Draw(picture).line([(198, y - 17), (162, y), (198, y + 17)], fill=0, width=8, joint="curve")
+    picture.save(file := folder / "funnels.png")
+    chip = {
+        "kind": "mask",
+        "mask_file": str(file),
+        "mask_pixel": "0.25 um",
+        "mask_depth": "10 um",
+        "mask_fluid": "white",
+    }
+    start = {"start_place": "random", "start_direction": "random"}
+    return {f"geometry.{key}": value for key, value in (chip | start).items()}
 
 
 class StokesRun:
