@@ -32,6 +32,7 @@ from tumblelab.results.sweep import number_columns, numbers_at
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.simulation.measure.columns import run_in_laboratory_units, table_columns
 from tumblelab.simulation.measure.events import FAILED, REBUNDLED, Event
+from tumblelab.simulation.measure.stalls import STALLED_FRACTION
 from tumblelab.simulation.plugins.identity import changes_since_start
 from tumblelab.version import code_identity
 
@@ -232,6 +233,7 @@ class EnsembleRecorder:
         # A sweep may change the clock, so only the rows' own figures in seconds can be averaged.
         in_units = run_in_laboratory_units(plan.base.scales, *run.values())
         in_units |= {name: runs[name]["mean"] for name in in_units if runs.get(name)}
+        run[STALLED_FRACTION] = runs[STALLED_FRACTION]["mean"] if runs.get(STALLED_FRACTION) else math.nan
         points = [{"values": values, **statistics(values, own)} for values, own in by_point(rows, swept)]
         self._write_summary(status, {**run, **in_units, "statistics": figures, "points": points if swept else None})
 

@@ -10,7 +10,7 @@ from tumblelab.results.io.paths import CellPath
 from tumblelab.results.io.tables import CELL_COLUMNS, POSTURE_COLUMNS
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.measure.columns import details
+from tumblelab.simulation.measure.columns import details, stalled_fraction
 from tumblelab.simulation.measure.encounters import WallZones
 from tumblelab.simulation.measure.events import FAILED, RAN, Event
 from tumblelab.simulation.measure.observables import angle_between
@@ -58,6 +58,7 @@ def long_run_row(simulation: Simulation, points: Points) -> dict[str, Any]:
         "tumbles": len(tumbles),
         "tumbles_per_s": len(tumbles) / recorded if recorded else None,
         **dict(zip(POSTURE_COLUMNS, map(_mean, table[:, 4:].T), strict=True)),
+        **stalled_fraction(simulation.protocol.stalls if simulation.protocol else None),
         "path": CellPath(table[:, 0] * second, table[:, 1:4] * A0_IN_UM),
         "events": [event.row() for event in tumbles],
     }

@@ -19,7 +19,7 @@ from tumblelab.results.io.trajectory import TrajectoryWriter
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S, tau0_in_seconds
-from tumblelab.simulation.measure.columns import median_times, run_in_laboratory_units, table_columns
+from tumblelab.simulation.measure.columns import median_times, run_in_laboratory_units, stalled_fraction, table_columns
 from tumblelab.simulation.measure.events import FAILED
 from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.simulation import Simulation
@@ -159,6 +159,7 @@ def _run_figures(simulation: Simulation) -> dict[str, Any]:
         "tau_b_tau0": protocol.clock.period if protocol else None,
         "run_moment_a0_squared": run.moment,
         "height_a0": run.height,
+        **stalled_fraction(protocol.stalls if protocol else None),
         "dipole_kT": simulation.probes.run_dipole if simulation.probes else None,
         "tau0_s": simulation.settings.scales.tau0_s,
         **run_in_laboratory_units(

@@ -15,6 +15,7 @@ from tumblelab.results.sweep import number_columns, settings_at, swept_points, w
 from tumblelab.settings.schema import Settings
 from tumblelab.simulation.measure.columns import added_columns
 from tumblelab.simulation.measure.events import STAGES
+from tumblelab.simulation.measure.stalls import STALLED_FRACTION
 from tumblelab.simulation.probes.height_budget import PARTS
 
 RUN_COLUMNS = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0"]
@@ -75,7 +76,7 @@ class Point(NamedTuple):
         tumbles = _OF_TUMBLES + _IN_SECONDS * in_laboratory + stage_columns(self.units.settings)
         columns = [*runs, "tumbles_per_s", *POSTURE_COLUMNS, *tumbles] if has_cells else [*tumbles, *runs]
         own = self.events[own_columns].select_dtypes(["number", "bool"])
-        found = [self.estimate(column) for column in [*columns, *_OF_PROBES, *own]]
+        found = [self.estimate(column) for column in [*columns, STALLED_FRACTION, *_OF_PROBES, *own]]
         for name, flags in outcome_flags(self.events).items():
             if each := proportion(flags, self.events.get("cell")):
                 label = f"fraction {_OUTCOMES[name]}"

@@ -57,6 +57,7 @@ _NAMES = {
     "tumbles_per_s": "tumbles per second",
     "normal_share": "normal fraction in runs",
     "share_at_wall": "fraction of time at a wall",
+    "stalled_fraction": "fraction of time stalled",
     "pitch_deg": "pitch at a wall (°)",
     "tumbles_before": "tumbles so far",
     "kind": "what",

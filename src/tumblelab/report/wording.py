@@ -16,18 +16,22 @@ from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN_MPA_S
 from tumblelab.simulation.measure.events import FAILED, NOT_REBUNDLED, REBUNDLED, STAGES, STATUSES
 from tumblelab.simulation.measure.heading import STRAIGHT
+from tumblelab.simulation.measure.stalls import STALL_IN_PERIODS, STALLED_FRACTION
 
-_NARROW_SLIT_IN_WIDTHS = 6
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
 _WALL_BLOBS = "The Stokes fluid represents curved solids by wall blobs, which is approximate near contact."
 _MEAN_AND_SD = " (mean ± s.d.)"
+_STALL = (
+    f"A stall is a stay at a solid, within one body width of one place, for at least {STALL_IN_PERIODS:.0f} turns of "
+    "the bundle with no motor reversed. Speeds leave stalls out."
+)
 _BY_SWIMMING = {REBUNDLED: "ended in steady swimming", NOT_REBUNDLED: "did not end", FAILED: "failed"}
 
 
 def headline(result: Result) -> list[str]:
     """Return the sentences that sum up a result, followed by its caveats."""
-    sentences = _ensemble(result) if result.is_ensemble else [*_tumbles(result), *_run(result)]
-    return sentences + _caveats(result)
+    sentences = _ensemble(result) if result.is_ensemble else [*_tumbles(result), *_run(result), *_stalls(result)]
+    return sentences + [_STALL] * bool(result.summary.get(STALLED_FRACTION)) + _caveats(result)
 
 
 def ends_by_swimming(settings: Settings) -> bool:
@@ -160,6 +164,17 @@ def _run(result: Result) -> list[str]:
     return sentences
 
 
+def _stalls(result: Result) -> list[str]:
+    """A folder from before stalls were measured has no such figure, and its speed includes them."""
+    if (fraction := result.summary.get(STALLED_FRACTION)) is None:
+        return []
+    return [f"The cell was stalled for {_percent(fraction)} of the time." if fraction else "The cell never stalled."]
+
+
+def _percent(fraction: float) -> str:
+    return f"{figure(100 * fraction, 2)}%"
+
+
 def _ensemble(result: Result) -> list[str]:
     points = points_of(result)
     if not points:
@@ -190,6 +205,12 @@ def _point(point: Point) -> list[str]:
     else:
         rows, when = point.cells, "the recording began"
         sentences = _cells(point, point.cells) + (_angles(point) if len(point.events) else [])
+    if stalled := point.estimate(STALLED_FRACTION):
+        count = (rows.loc[rows["status"] != FAILED, STALLED_FRACTION] > 0).sum()
+        time = f"which took {_percent(stalled.mean)} of all the cells' time"
+        sentences.append(
+            f"{count} of {counted(stalled.size, 'cell')} stalled, {time}." if count else "No cell stalled."
+        )
     if never := (~rows["bundled"].dropna()).sum():
         sentences.append(f"{never} of these cells had formed no bundle before {when}.")
     return sentences
@@ -283,14 +304,8 @@ def cell_caveats(settings: Settings) -> list[str]:
         caveats.append("Speeds are against the laboratory, so they include the imposed flow.")
     if _has_wall_blobs(settings):
         caveats.append(_WALL_BLOBS)
-    if settings.fluid.kind == "stokes":
-        if settings.geometry.kind == "slit" and settings.fluid.box[2] < _NARROW_SLIT_IN_WIDTHS * settings.body.width:
-            caveats.append(
-                "The Stokes fluid feels only the nearer wall, which is rough in so narrow a slit. "
-                'It feels both with geometry.kind = "corrugated" and no amplitude.'
-            )
-        if settings.flagella.twist_friction > _HIGHEST_MATCHED_TWIST_FRICTION:
-            caveats.append(
-                "At this flagella.twist_friction the Stokes fluid, which leaves out its flow, overstates the drag."
-            )
+    if settings.fluid.kind == "stokes" and settings.flagella.twist_friction > _HIGHEST_MATCHED_TWIST_FRICTION:
+        caveats.append(
+            "At this flagella.twist_friction the Stokes fluid, which leaves out its flow, overstates the drag."
+        )
     return caveats

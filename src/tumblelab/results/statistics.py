@@ -14,7 +14,8 @@ from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.results.io.tables import EVENT_COLUMNS
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS
-from tumblelab.simulation.measure.events import RAN, REBUNDLED, STAGES, STATUSES
+from tumblelab.simulation.measure.events import FAILED, RAN, REBUNDLED, STAGES, STATUSES
+from tumblelab.simulation.measure.stalls import STALLED_FRACTION
 
 _ROUNDING = 1e-12  # of a sum, relative to its terms
 OF_REBUNDLED = ("gamma_deg", "phi_deg", "theta_deg", "dispersion")
@@ -86,6 +87,8 @@ def rows_to_average(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """Return the cells that ran, or the tumbles that ended. A column that is known earlier keeps all tumbles."""
     if "event" in rows and column in (*_OF_ALL, *RUN_IN_LABORATORY_UNITS):
         return rows
+    if column == STALLED_FRACTION:  # a stall may be why a tumble did not end
+        return rows[rows["status"] != FAILED]
     return rows[rows["status"].isin([REBUNDLED, RAN])]
 
 

@@ -16,6 +16,7 @@ from tumblelab.simulation.measure.detector import HOLD_IN_PERIODS, DetectorState
 from tumblelab.simulation.measure.encounters import WallZones
 from tumblelab.simulation.measure.events import Event
 from tumblelab.simulation.measure.sampling import RunAverages, Sample
+from tumblelab.simulation.measure.stalls import STALLED_FRACTION, StallDetector, StallState, can_stall
 from tumblelab.simulation.motors.reversal_schedule import ReversalScheduler, Schedule
 from tumblelab.simulation.motors.switching import Kinetics, Switching, SwitchState
 from tumblelab.simulation.preparation import PreparationState, stored_keys
@@ -34,6 +35,7 @@ class Protocol:
         switches = self._protocol.kind == "switching"
         self._switching = Switching(Kinetics.of(settings), len(motors.slot), key) if switches else None
         self.detector = EventDetector(settings, motors, self.clock, ready.bundled, at_end)
+        self.stalls = StallDetector(settings) if can_stall(settings) else None
         # A wall run is about one wall, so its height leaves out the time after an escape.
         self._far = WallZones.of(settings).far if settings.geometry.kind == "wall" else math.inf
         self._ordered: list[int] = []  # the motors that plug-ins keep reversed
@@ -67,6 +69,11 @@ class Protocol:
         protocol, schedule, state = self._protocol, self.scheduler.schedule, self.detector.state
         if self.running:
             self.clock.run.add(before, sample, elapsed, self._far)
+        if self.stalls:
+            is_forwards = not (schedule.reversed or self._ordered)
+            self.stalls.follow(sample, elapsed, self.clock.period, is_forwards, self.clock.run)
+            if protocol.kind == "tumble" and state.events:
+                state.events[0].measured[STALLED_FRACTION] = self.stalls.fraction
         self.detector.follow(sample, now, elapsed)
         if protocol.kind == "tumble":
             if self._ordered and now > schedule.ramp_back + self.clock.in_tau0(protocol.rebundling_limit):
@@ -120,6 +127,7 @@ class Protocol:
             "schedule": dataclasses.asdict(self.scheduler.schedule),
             **dataclasses.asdict(self.detector.state, dict_factory=stored_keys),
             "switching": self._switching and dataclasses.asdict(self._switching.state),
+            "stalls": self.stalls and dataclasses.asdict(self.stalls.state),
             "ordered": self._ordered,
             "finished": self.finished,
         }
@@ -130,4 +138,6 @@ class Protocol:
         self.detector.state = DetectorState.restored(saved)
         if self._switching:
             self._switching.state = SwitchState(**saved["switching"])
+        if self.stalls:  # which start afresh from a checkpoint before version 4
+            self.stalls.state = StallState(**saved.get("stalls", {}))
         self._ordered, self.finished = list(saved["ordered"]), saved["finished"]

@@ -14,8 +14,8 @@ from tumblelab.results.result import Result
 from tumblelab.settings.solids import solids_of
 
 _OF_A_TUMBLE = """phi_deg theta_deg dispersion max_curly_fraction height_a0 escaped run_dipole_kT tumble_dipole_kT"""
-_OF_A_CELL = """cell status speed_a0_per_tau0 bundle_period_tau0 body_period_tau0 height_a0 tumbles body_length_um
-    flagella flagella_um reason"""
+_OF_A_CELL = """cell status speed_a0_per_tau0 bundle_period_tau0 body_period_tau0 height_a0 stalled_fraction tumbles
+    body_length_um flagella flagella_um reason"""
 _POLYMORPHS = "The forms are those that each reversed flagellum took in turn, after its number."
 _SWIMMING = (
     "A tumble has ended once the cell swims steadily again, and γ is the turn of its path until then. "

@@ -15,6 +15,7 @@ from tumblelab.results.io.folder import CELLS, once_free, write_text
 from tumblelab.results.io.lock import require_claim
 from tumblelab.simulation.measure.columns import OF_THE_CELL, RUN_IN_LABORATORY_UNITS
 from tumblelab.simulation.measure.events import RAN, STATUSES, Event
+from tumblelab.simulation.measure.stalls import STALLED_FRACTION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +26,7 @@ RUN_COLUMNS = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "h
 _TUMBLING = ["recorded_s", "tumbles", "tumbles_per_s"]
 POSTURE_COLUMNS = ["normal_share", "share_at_wall", "pitch_deg"]
 CELL_COLUMNS = ["cell", "status", *_TUMBLING, *RUN_IN_LABORATORY_UNITS, *POSTURE_COLUMNS, *OF_THE_CELL]
-CELL_COLUMNS += ["bundled", "reason", *RUN_COLUMNS]
+CELL_COLUMNS += ["bundled", "reason", *RUN_COLUMNS, STALLED_FRACTION]
 _TEXTS = ["reason", "forms", "flagella_um", "anchors"]
 _FORMULA = re.compile(r"\s*(?![-+]?(\d+\.?\d*|\.\d+|inf)([eE][-+]?\d+)?$)[=+@-]")  # but no number
 

@@ -10,6 +10,7 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, Scales
 from tumblelab.simulation.measure import reversals
 from tumblelab.simulation.measure.events import REBUNDLED, STAGES, Event
+from tumblelab.simulation.measure.stalls import STALLED_FRACTION, StallDetector, can_stall
 from tumblelab.simulation.probes.probes import event_columns
 
 RUN_IN_LABORATORY_UNITS = ["speed_um_per_s", "bundle_frequency_hz", "body_frequency_hz", "height_um"]
@@ -25,7 +26,8 @@ def is_detailed(settings: Settings) -> bool:
 def added_columns(settings: Settings) -> list[str]:
     """The columns that these settings add to events.csv."""
     details = [*_TIMES, *reversals.COLUMNS, *RUN_IN_LABORATORY_UNITS, *OF_THE_CELL]
-    return details * is_detailed(settings) + event_columns(settings)
+    stalls = [STALLED_FRACTION] * (can_stall(settings) and settings.protocol.kind == "tumble")
+    return details * is_detailed(settings) + stalls + event_columns(settings)
 
 
 def table_columns(settings: Settings) -> list[str]:
@@ -48,6 +50,11 @@ def details(event: Event, settings: Settings, cell: Cell) -> dict[str, Any]:
     times = (time * second for time in (event.start_tau0, event.end_tau0 - event.start_tau0, *stages))
     in_units = run_in_laboratory_units(settings.scales, *run, event.height_a0)
     return dict(zip(_TIMES, times, strict=True)) | in_units | _of_the_cell(settings, cell)
+
+
+def stalled_fraction(stalls: StallDetector | None) -> dict[str, float]:
+    """The column of a whole run. It is NaN where stalls are not looked for."""
+    return {STALLED_FRACTION: stalls.fraction if stalls else math.nan}
 
 
 def median_times(events: Sequence[Event], scales: Scales) -> dict[str, float]:

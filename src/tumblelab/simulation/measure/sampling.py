@@ -82,6 +82,8 @@ class RunAverages:
     moment_sum: float = 0.0
     height_sum: float = 0.0
     time_away: float = 0.0  # from the wall, which `height` leaves out
+    stalled_time: float = 0.0  # the parts of `time` and `distance` that `speed` leaves out; see `stalls`
+    stalled_distance: float = 0.0
 
     def add(self, before: Sample, after: Sample, elapsed: float, far: float = math.inf) -> None:
         """Beyond the height `far`, the cell has left the wall."""
@@ -100,7 +102,8 @@ class RunAverages:
 
     @property
     def speed(self) -> float:
-        return self._mean(self.distance)
+        free = self.time - self.stalled_time
+        return (self.distance - self.stalled_distance) / free if free > 0 else math.nan
 
     @property
     def moment(self) -> float:
