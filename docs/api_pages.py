@@ -105,7 +105,7 @@ def tidy(app, doctree):
         if node.astext() != "tumblelab.":
             node.parent.remove(node)
     for node in list(doctree.findall(lambda node: isinstance(node, nodes.Text) and " -- " in node)):
-        if isinstance(node.parent, nodes.paragraph):
+        if isinstance(node.parent, nodes.paragraph | nodes.inline):
             node.parent.replace(node, nodes.Text(node.replace(" -- ", " – ")))
 
 

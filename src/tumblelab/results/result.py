@@ -43,7 +43,8 @@ class Result(Rendered):
     then kept in memory, so call `load` again to see the latest state of a job that is still running. In a notebook, a
     result shows itself as a short report.
 
-    What it offers depends on what was simulated. Asking for anything else raises an `InputError`.
+    What it offers depends on what was simulated. A long run is one whose ``protocol.kind`` is anything but "tumble".
+    Asking for anything else raises an `InputError`.
 
     ==========================  ======================================================================
     Kind of result              Offers
