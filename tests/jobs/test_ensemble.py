@@ -44,6 +44,7 @@ def reference(small_ensemble, tmp_path_factory):
     return result
 
 
+@pytest.mark.slow
 def test_events_are_independent_and_summarised(reference):
     events, figures = reference.events, reference.summary["statistics"]
     assert list(events["event"]) == list(range(MANY)) and sum(figures["status_counts"].values()) == MANY
@@ -53,6 +54,7 @@ def test_events_are_independent_and_summarised(reference):
     assert low < events.query("status == 'rebundled'")["gamma_deg"].mean() < high
 
 
+@pytest.mark.slow
 def test_two_workers_write_the_same_table_though_one_is_killed_and_then_all(reference, tmp_path, spawn):
     process = spawn(
         "-m", "tumblelab", "ensemble", *as_flags(SMALL), "--events", MANY, "--workers", 2, "--out", tmp_path
@@ -117,6 +119,7 @@ def test_a_scheduler_that_does_not_answer_is_reported(cli, tmp_path, monkeypatch
     assert status == 2 and "does not answer" in message and not (tmp_path / "x").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_is_one_tidy_table_on_the_base_cells_clock_and_any_row_replays(cli, tmp_path):
     flags = as_flags(SMALL | {"protocol.bundle_period": "measured", "output.report": True})
     sweep = ["--sweep", "motor.torque=400 kT,600 kT"]
@@ -175,6 +178,7 @@ def test_other_settings_never_mix_into_an_ensemble(small_ensemble):
     assert table(small_ensemble.folder) == before
 
 
+@pytest.mark.slow
 def test_a_failed_event_is_a_row_with_its_reason(cli, tmp_path):
     # Motors that do not turn leave tau_b undefined.
     flags = as_flags(SMALL | {"motor.torque": "1e-6 kT", "protocol.bundle_period": "measured", "fluid.noise": False})

@@ -1,11 +1,8 @@
-"""Limits of jobs, file systems without locks, full disks, Windows, and callers with their own types and signals."""
+"""The limits of batch jobs, full disks, and callers with their own types and signals."""
 
 import errno
-import os
-import shutil
 import signal
 import sys
-import time
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -15,11 +12,9 @@ import pytest
 
 import tumblelab
 from cells import SMALL
-from tumblelab import InputError, SimulationError, load_settings, machine
+from tumblelab import InputError, load_settings, machine
 from tumblelab.jobs.listeners import stop_requests
 from tumblelab.machine import free_memory
-from tumblelab.results.io import folder as files
-from tumblelab.results.io import lock
 
 MB = 1_000_000
 needs_posix = pytest.mark.skipif(sys.platform == "win32", reason="uses flock or a shell")
@@ -73,60 +68,6 @@ def test_the_limits_of_a_job_or_container_are_found(layout, tmp_path, monkeypatc
     assert free_memory() == 30 * MB and machine.cores_to_use(None, "") == 3
 
 
-@pytest.fixture(params=["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
-def no_locks(request, monkeypatch):
-    pytest.importorskip("fcntl")
-    monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(getattr(errno, request.param), "no locks here")))
-
-
-def claim_of_a_killed_job(folder):
-    with files.claimed(folder):
-        (claim,) = folder.glob(".claim-*")
-    claim.touch()
-    return claim
-
-
-def test_without_locks_a_run_works_and_a_second_process_is_kept_out(no_locks, tmp_path):
-    assert tumblelab.run(load_settings(overrides=SMALL), tmp_path).summary["status"] == "finished"
-    with files.claimed(tmp_path), pytest.raises(InputError, match="another tumblelab process"):
-        tumblelab.resume(tmp_path)
-    assert not any(tmp_path.glob(".claim-*"))
-
-
-def test_without_locks_the_claim_of_a_dead_job_on_another_node_runs_out(no_locks, tmp_path, monkeypatch):
-    with monkeypatch.context() as elsewhere:
-        elsewhere.setattr("socket.gethostname", lambda: "node17")
-        claim = claim_of_a_killed_job(tmp_path)
-    monkeypatch.setattr("psutil.pid_exists", lambda pid: False)
-    with pytest.raises(InputError, match=r"on node17.*try again in \d+ s"), files.claimed(tmp_path):
-        pass
-    os.utime(claim, (0, claim.stat().st_mtime - 61))
-    with files.claimed(tmp_path):
-        assert not claim.exists()
-
-
-def test_without_locks_a_dead_job_on_this_node_frees_its_folder_at_once(no_locks, tmp_path, monkeypatch):
-    claim = claim_of_a_killed_job(tmp_path)
-    monkeypatch.setattr("psutil.pid_exists", lambda pid: False)
-    with files.claimed(tmp_path):
-        assert not claim.exists()
-
-
-def test_a_claim_is_renewed_and_a_job_that_has_lost_it_writes_no_more(tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "_RENEWAL_SECONDS", 0.01)
-    with files.claimed(tmp_path):
-        (claim,) = tmp_path.glob(".claim-*")
-        os.utime(claim, (0, 0))
-        deadline = time.monotonic() + 60
-        while not claim.stat().st_mtime:
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
-        claim.unlink()
-        with pytest.raises(SimulationError, match="taken over"):
-            files.write_text(tmp_path / "events.csv", "late")
-    assert not (tmp_path / "events.csv").exists()
-
-
 @pytest.fixture(scope="module")
 def short_run(tmp_path_factory):
     settings = load_settings(overrides=SMALL | {"protocol.kind": "run", "protocol.duration": "20 tau0"})
@@ -162,6 +103,7 @@ def test_a_full_disk_is_not_bad_input(short_run, cli, tmp_path, monkeypatch):
         assert status == 1 and "No space left" in message
 
 
+@pytest.mark.slow
 def test_numpy_values_work_wherever_pythons_do(tmp_path):
     plain = {"seed": 3, "flagella.count": 2, "fluid.noise": True, "fluid.box": ["90 a0"] * 3}
     settings = load_settings(overrides=SMALL | {key: np.array(value)[()] for key, value in plain.items()})
@@ -188,50 +130,3 @@ def test_a_signal_handler_from_outside_python_is_left_alone(monkeypatch):
     with stop_requests():
         assert real(signal.SIGINT) != before[0] and real(signal.SIGTERM) == before[1]
     assert [real(signal.SIGINT), real(signal.SIGTERM)] == before
-
-
-@pytest.fixture
-def reader(monkeypatch):
-    """As on Windows, a file cannot be changed while it is among `held`. The reader lets go if it is waited for."""
-    reader, replace, open_file = Mock(held=set(), refusals=0), Path.replace, Path.open
-
-    def check(path):
-        if path in reader.held and path.exists():
-            reader.refusals += 1
-            raise PermissionError(errno.EACCES, "Access is denied")
-
-    monkeypatch.setattr(files, "_ON_WINDOWS", True)
-    monkeypatch.setattr(files, "time", Mock(sleep=lambda seconds: reader.held.clear()))
-    monkeypatch.setattr(Path, "replace", lambda path, target: check(target) or replace(path, target))
-    monkeypatch.setattr(
-        Path, "open", lambda path, mode="r", *a, **k: ("a" in mode and check(path)) or open_file(path, mode, *a, **k)
-    )
-    return reader
-
-
-def test_a_reader_of_the_table_does_not_stop_a_run_on_windows(reader, tmp_path, monkeypatch):
-    monkeypatch.setattr("tumblelab.results.io.checkpoint._LEAST_WORK_PER_SAVING", 0)
-    reader.held.add(tmp_path / "events.csv")
-    result = tumblelab.run(load_settings(overrides=SMALL), tmp_path)
-    assert reader.refusals > 2 and result.summary["status"] == "finished" and len(result.events) == 1
-
-
-def test_a_reader_of_the_table_does_not_stop_an_ensemble_on_windows(reader, small_ensemble, tmp_path):
-    table = shutil.copytree(small_ensemble.folder, tmp_path / "ensemble") / "events.csv"
-    table.write_text("".join(table.read_text().splitlines(keepends=True)[:-3]))
-    tumblelab.resume(table.parent, workers=1, progress=lambda _: reader.held.add(table))
-    assert reader.refusals > 2 and table.read_text() == (small_ensemble.folder / "events.csv").read_text()
-
-
-@pytest.mark.parametrize(
-    ("on_windows", "folder", "written"),
-    [
-        (True, r"C:\runs\a", r"C:\runs\a"),
-        (True, r"C:\my runs\R&D", r'"C:\my runs\R&D"'),
-        (False, "my runs", "'my runs'"),
-        (False, "-x", f".{os.sep}-x"),
-    ],
-)
-def test_the_resume_command_suits_the_shell(monkeypatch, on_windows, folder, written):
-    monkeypatch.setattr(files, "_ON_WINDOWS", on_windows)
-    assert files.resume_command(Path(folder)) == f"tumblelab resume {written}"

@@ -18,6 +18,18 @@ EVENTS = """event status start_tau0 end_tau0 tumble_time_tau_b gamma_deg phi_deg
     flagellum bundled tau_b_tau0 bundle_period_tau0 body_period_tau0 speed_a0_per_tau0 height_a0 escaped reason"""
 TRACKS = """tracks spots dimensions frame_interval_s median_speed_um_per_s rule median_run_speed_um_per_s tumbles
     tumbles_per_s mean_run_time_s mean_tumble_time_s mean_angle_deg sd_angle_deg"""
+PARTS_OF_A_RUN = {
+    "summary": """kind status reason bundle_period_tau0 body_period_tau0 speed_a0_per_tau0 tau_b_tau0
+        run_moment_a0_squared height_a0 dipole_kT bundled bundling_time_tau0 fluid timing seed closest_approach_a0
+        tau0_s_water_clock bundle_frequency_hz_water_clock settings speed_um_per_s_water_clock
+        speed_um_per_s_biological_clock versions machine""",
+    "trajectory": "time_tau0 body_position body_orientation beads polymorph motor_torque flagella",
+    "flow": "x_um y_um z_um velocity fluid_share time_tau0",
+    "encounters": "kind time_tau0",
+    "timeseries": """time_tau0 time_tau_b x_um y_um z_um ux uy uz speed_a0_per_tau0 dispersion height_a0
+        normal_fraction coiled_fraction semi_coiled_fraction curly_fraction wall_gap_a0""",
+}
+WRITING = {"threads": 1, "overwrite": True, "progress": lambda progress: None}
 
 
 def has(holder, names):
@@ -70,87 +82,138 @@ def test_every_choice_loads(choices):
     assert all(printed[key.split(".")[0]][key.split(".")[1]] == value for key, value in choices.items())
 
 
-@pytest.mark.slow
-def test_the_functions_and_classes(tmp_path, scheduler):
-    told = []
-    small = tumblelab.load_settings(file=SETTINGS_1, preset="paper", overrides=SMALL)
-    long = tumblelab.change_settings(settings=small, overrides=LONG | PROBED)
-    assert isinstance(long, tumblelab.Settings) and "[motor]" in tumblelab.settings_to_toml(settings=long)
-    common = {"threads": 1, "overwrite": True, "progress": told.append}
+@pytest.fixture(scope="module")
+def small():
+    return tumblelab.load_settings(file=SETTINGS_1, preset="paper", overrides=SMALL)
 
-    result = tumblelab.run(settings=long, out=tmp_path / "run", **common)
-    assert isinstance(tumblelab.load(folder=result.folder), tumblelab.Result) and has(told[-1], "stage done total note")
-    assert result.settings == long and result.tau_b == 10 and list(result.events)[:19] == EVENTS.split()
-    assert has(result.summary, "kind status reason bundle_period_tau0 body_period_tau0 speed_a0_per_tau0 tau_b_tau0")
-    assert has(result.summary, "run_moment_a0_squared height_a0 dipole_kT bundled bundling_time_tau0 fluid timing seed")
-    assert has(result.summary, "closest_approach_a0 tau0_s_water_clock bundle_frequency_hz_water_clock settings")
-    assert has(result.summary, "speed_um_per_s_water_clock speed_um_per_s_biological_clock versions machine")
-    assert has(result.trajectory, "time_tau0 body_position body_orientation beads polymorph motor_torque flagella")
-    assert has(result.flow, "x_um y_um z_um velocity fluid_share time_tau0") and has(
-        result.encounters, "kind time_tau0"
-    )
-    assert has(result.timeseries, "time_tau0 time_tau_b x_um y_um z_um ux uy uz speed_a0_per_tau0 dispersion height_a0")
-    assert has(result.timeseries, "normal_fraction coiled_fraction semi_coiled_fraction curly_fraction wall_gap_a0")
-    assert all(tumblelab.plot(result=result, what=what).axes for what in (None, "time", "path", "flow"))
-    strip = tumblelab.render(
-        result=result, out=tmp_path / "a.png", camera="top", width=600, overwrite=True, progress=None
-    )
-    assert strip.exists()
 
-    options = {"workers": None, "scheduler": scheduler}
-    many = tumblelab.run_ensemble(
-        settings=small,
-        out=tmp_path / "many",
-        events=1,
-        sweep={"motor.torque": ["300 kT", "400 kT"]},
-        **options,
-        **common,
-    )
-    many = tumblelab.resume(folder=many.folder, events=2, threads=1, progress=told.append, **options)
-    assert (
-        len(many.events) == 4
-        and has(many.summary, "statistics points")
-        and tumblelab.write_report(result=many).exists()
-    )
-    assert "motor.torque_kT" in many.events and all(tumblelab.plot(many, what).axes for what in ("sweep", "tumbles"))
-    in_a_slit = tumblelab.change_settings(small, LONG | {"geometry.kind": "slit", "protocol.duration": "20 tau_b"})
-    assert has(tumblelab.run(in_a_slit, tmp_path / "slit").occupancy(by="distance"), "time_s share even_share")
-    assert has(result.path(row=0), "time_s position_um") and not many.has_cells
-    again = tumblelab.replay(folder=many.folder, row=3, out=tmp_path / "again", **common | {"progress": True})
-    assert again.events["gamma_deg"][0] == many.events["gamma_deg"][3]
+@pytest.fixture(scope="module")
+def long(small):
+    return tumblelab.change_settings(settings=small, overrides=LONG | PROBED)
 
-    tracks = tumblelab.observe(result=result, frame_interval="20 ms", noise="0.03 um", dimensions=2)
-    assert isinstance(tracks, tumblelab.Tracks) and has(tracks, "spots frame_interval_s notes") and len(tracks.speeds())
+
+@pytest.fixture(scope="module")
+def result(long, tmp_path_factory):
+    return tumblelab.run(settings=long, out=tmp_path_factory.mktemp("run"), **WRITING)
+
+
+@pytest.fixture(scope="module")
+def sweep(small, scheduler, tmp_path_factory):
+    options, torques = {"workers": None, "scheduler": scheduler}, {"motor.torque": ["300 kT", "400 kT"]}
+    out = tmp_path_factory.mktemp("sweep")
+    first = tumblelab.run_ensemble(settings=small, out=out, events=1, sweep=torques, **options, **WRITING)
+    return tumblelab.resume(folder=first.folder, events=2, threads=1, progress=WRITING["progress"], **options)
+
+
+@pytest.fixture
+def tracks(tmp_path):
     rows = "".join(f"{frame},{frame * 2},0,0\n" for frame in range(20))
     (tmp_path / "tracks.csv").write_text(f"frame,x,y,particle\n{rows}")
-    tracks = tumblelab.read_tracks(file=tmp_path / "tracks.csv", pixel_size="0.5 um", frame_interval="50 ms")
+    return tumblelab.read_tracks(file=tmp_path / "tracks.csv", pixel_size="0.5 um", frame_interval="50 ms")
+
+
+def test_the_functions_of_settings(long):
+    assert isinstance(long, tumblelab.Settings) and "[motor]" in tumblelab.settings_to_toml(settings=long)
+
+
+def test_what_a_progress_function_is_told(small, tmp_path):
+    told = []
+    tumblelab.run(small, tmp_path, progress=told.append)
+    assert has(told[-1], "stage done total note")
+
+
+def test_a_run_loads_with_its_settings_and_events(result, long):
+    assert isinstance(tumblelab.load(folder=result.folder), tumblelab.Result)
+    assert result.settings == long and result.tau_b == 10 and list(result.events)[:19] == EVENTS.split()
+
+
+@pytest.mark.parametrize("part", PARTS_OF_A_RUN)
+def test_the_parts_of_a_run(result, part):
+    assert has(getattr(result, part), PARTS_OF_A_RUN[part])
+
+
+def test_the_path_and_the_occupancy(result, small, tmp_path):
+    in_a_slit = tumblelab.change_settings(small, LONG | {"geometry.kind": "slit", "protocol.duration": "20 tau_b"})
+    assert has(tumblelab.run(in_a_slit, tmp_path).occupancy(by="distance"), "time_s share even_share")
+    assert has(result.path(row=0), "time_s position_um")
+
+
+@pytest.mark.slow
+def test_the_plots_and_the_pictures_of_a_run(result, tmp_path):
+    assert all(tumblelab.plot(result=result, what=what).axes for what in (None, "time", "path", "flow"))
+    options = {"camera": "top", "width": 600, "overwrite": True, "progress": None}
+    assert tumblelab.render(result=result, out=tmp_path / "a.png", **options).exists()
+
+
+@pytest.mark.slow
+def test_the_parts_of_an_ensemble(sweep):
+    assert len(sweep.events) == 4 and "motor.torque_kT" in sweep.events
+    assert has(sweep.summary, "statistics points") and not sweep.has_cells
+
+
+@pytest.mark.slow
+def test_the_plots_and_the_report_of_an_ensemble(sweep):
+    assert tumblelab.write_report(result=sweep).exists()
+    assert all(tumblelab.plot(sweep, what).axes for what in ("sweep", "tumbles"))
+
+
+@pytest.mark.slow
+def test_replay(sweep, tmp_path):
+    again = tumblelab.replay(folder=sweep.folder, row=3, out=tmp_path, **WRITING | {"progress": True})
+    assert again.events["gamma_deg"][0] == sweep.events["gamma_deg"][3]
+
+
+def test_observe(result):
+    tracks = tumblelab.observe(result=result, frame_interval="20 ms", noise="0.03 um", dimensions=2)
+    assert isinstance(tracks, tumblelab.Tracks) and has(tracks, "spots frame_interval_s notes") and len(tracks.speeds())
+
+
+def test_read_tracks_and_detect_tumbles(tracks):
     found = tumblelab.detect_tumbles(tracks=tracks, rule="speed-drop")
     assert found.tumbles.empty and has(found.summary(), TRACKS) and np.median(tracks.speeds()) == pytest.approx(20)
-    assert has(
-        tumblelab.compare(result=result, tracks=tracks, rule="berg-brown", noise="0 um"), "simulation experiment"
-    )
+    assert has(found.measures, "value low high") and has(found.swimmers, "speed_um_per_s tumbles")
 
+
+def test_compare(result, tracks):
+    compared = tumblelab.compare(result=result, tracks=tracks, rule="berg-brown", noise="0 um")
+    assert has(compared, "simulation experiment")
     compared = tumblelab.compare(result=result, tracks=tracks, point=None, out=None, overwrite=False)
     assert has(compared.measures, "simulation experiment verdict")
     assert has(compared.summary(), "motor_reversals verdicts")
-    assert has(found.measures, "value low high") and has(found.swimmers, "speed_um_per_s tumbles")
 
-    checks = tumblelab.validate(full=False, only=["twist"], workers=1, progress=told.append)
+
+@pytest.mark.slow
+def test_validate():
+    checks = tumblelab.validate(full=False, only=["twist"], workers=1, progress=WRITING["progress"])
     assert checks[0].passed and checks[0].as_json()["name"] == checks[0].name
-    tumblelab.reproduce(out=tmp_path / "s", studies=["bulk"], events=1, overrides=SMALL, progress=None, **options)
+
+
+@pytest.mark.slow
+def test_reproduce_and_redraw(tmp_path, scheduler):
+    options = {"progress": None, "workers": None, "scheduler": scheduler}
+    tumblelab.reproduce(out=tmp_path / "s", studies=["bulk"], events=1, overrides=SMALL, **options)
     assert has(tumblelab.redraw(folder=tmp_path / "s"), "observable paper ours events verdict")
 
+
+def test_a_simulation_that_has_just_begun(small):
     simulation = tumblelab.Simulation(settings=small, threads=1)
     simulation.advance()
     assert (simulation.phase, simulation.finished, simulation.failure) == ("bundling", False, None) and simulation.time
     assert simulation.events == []
+
+
+def test_a_simulation_gives_the_tumble_that_run_stores(small, tmp_path):
+    simulation = tumblelab.Simulation(settings=small, threads=1)
     (tumble,) = simulation.run()
-    (stored,) = tumblelab.run(small, tmp_path / "same seed").events.itertuples()
+    (stored,) = tumblelab.run(small, tmp_path).events.itertuples()
     assert simulation.finished and simulation.flagella()[0].shape == (3, 16) and tumble.status == stored.status
     assert (tumble.start_tau0, tumble.gamma_deg) == pytest.approx((stored.start_tau0, stored.gamma_deg), rel=1e-4)
-    assert has(dataclasses.asdict(simulation.events[0]), EVENTS) and tumblelab.__version__
+    assert has(dataclasses.asdict(simulation.events[0]), EVENTS)
+
+
+def test_the_version_and_the_exceptions():
+    assert tumblelab.__version__ and issubclass(tumblelab.Interrupted, KeyboardInterrupt)
     assert issubclass(tumblelab.InputError, ValueError) and issubclass(tumblelab.SimulationError, RuntimeError)
-    assert issubclass(tumblelab.Interrupted, KeyboardInterrupt)
 
 
 @pytest.mark.slow

@@ -77,6 +77,7 @@ def test_a_pulled_sphere_moves_and_turns_at_stokess_rates():
     assert turning == pytest.approx(0.05 / (8 * math.pi * WATER * 0.45**3), rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_pulled_sphere_in_mpcd_has_hasimotos_speed_and_leaves_the_box_at_rest():
     overrides = SPHERE | {"fluid.kind": "mpcd", "fluid.box": "20 a0", "protocol.settling_time": "10 tau0"}
     plugin = Pull(force=(10, 0, 0))
@@ -240,6 +241,7 @@ def test_a_faulty_plugin_stops_its_event_by_name_and_the_output_is_kept(cli, tmp
     assert np.isfinite(result.trajectory.beads).all()
 
 
+@pytest.mark.slow
 def test_a_file_from_the_command_line_reaches_the_workers_and_is_never_run_from_the_folder(cli, tmp_path):
     source = (
         "import math\nSCALE = 2\nclass Where:\n    def measure(self, cell):\n        return {'x': SCALE * math.pi}\n"

@@ -146,9 +146,8 @@ class DaskPool:
         self._marks = f"tumblelab-{uuid.uuid4().hex}"  # where the scheduler keeps which tasks have started
 
         async def greet() -> Any:
-            async with distributed.rpc(
-                address, connection_args=distributed.Security().get_connection_args("client")
-            ) as scheduler:
+            security = distributed.Security().get_connection_args("client")
+            async with distributed.rpc(address, connection_args=security) as scheduler:
                 return await asyncio.wait_for(scheduler.identity(), _CONNECT_SECONDS)
 
         try:
@@ -167,9 +166,8 @@ class DaskPool:
             log.addFilter(_quiet)
         self._watch: Future[str] | None = None
         if (cluster := cluster_of(identity["id"])) is not None:
-            self._watch = asyncio.run_coroutine_threadsafe(
-                JobWatch(cluster).until_hopeless(), cluster.loop.asyncio_loop
-            )
+            watch = JobWatch(cluster).until_hopeless()
+            self._watch = asyncio.run_coroutine_threadsafe(watch, cluster.loop.asyncio_loop)
 
     def capacity(self) -> int:
         if self._watch and self._watch.done():
@@ -239,32 +237,26 @@ def outcomes(
         yield None
 
 
-@contextlib.contextmanager
 def worker_pool(
     cells: Sequence[Settings], tasks: int, workers: int | None, scheduler: str | None, threads: int | None
-) -> Iterator[Pool]:
+) -> contextlib.AbstractContextManager[Pool]:
     """Open a pool, with no more local workers than there are `tasks` or than the memory holds of these `cells`."""
     threads = cores_to_use(1 if threads is None else threads, "--threads")
-    if scheduler is not None and workers is not None:
+    if scheduler is None:
+        return contextlib.closing(LocalPool(_local_workers(cells, tasks, workers, threads)))
+    if workers is not None:
         raise InputError("--workers starts local processes, and --scheduler uses a cluster's. Give one of them.")
-    pool: Pool = (
-        DaskPool(scheduler) if scheduler is not None else LocalPool(_local_workers(cells, tasks, workers, threads))
-    )
-    try:
-        yield pool
-    finally:
-        pool.close()
+    return contextlib.closing(DaskPool(scheduler))
 
 
 def _local_workers(cells: Sequence[Settings], tasks: int, asked: int | None, threads: int) -> int:
     largest = max(cells, key=memory_needed)
     check_memory(largest)
-    fitting = max(int(free_memory() // memory_needed(largest)), 1)
+    needed = memory_needed(largest)
+    fitting = max(int(free_memory() // needed), 1)
     workers = min(cores_to_use(asked, "--workers"), tasks)
     if asked is not None and workers > fitting:
-        raise InputError(
-            f"--workers = {asked} needs {memory_needed(largest) / 1e9:.1f} GB each. The free memory holds {fitting}."
-        )
+        raise InputError(f"--workers = {asked} needs {needed / 1e9:.1f} GB each. The free memory holds {fitting}.")
     if asked is None and largest.fluid.kind == "mpcd":
         workers = min(workers, max(cores_to_use(None, "") // threads, 1))
     return min(workers, fitting)

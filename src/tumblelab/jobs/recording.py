@@ -64,9 +64,7 @@ class Recorder:
                     updated = time.monotonic()
                 self._advance()
                 if schedule.is_due() and not simulation.finished:
-                    started = time.monotonic()
-                    self._save("running")
-                    schedule.saved(started)
+                    schedule.save(self._save, "running")
             if not simulation.finished:
                 self._save("interrupted")
                 raise Interrupted(f"Stopped and saved. Go on with: {files.resume_command(folder)}", signals[0])
@@ -87,9 +85,8 @@ class Recorder:
             simulation.advance()
             return
         if notes.frames == 0:
-            notes.frame_interval = max(
-                simulation.rough_tau0(simulation.settings.output.frame_interval), simulation.fluid.time_step
-            )
+            interval = simulation.rough_tau0(simulation.settings.output.frame_interval)
+            notes.frame_interval = max(interval, simulation.fluid.time_step)
             self._write_frame()
         started = time.perf_counter()
         next_frame = notes.frames * notes.frame_interval
@@ -150,7 +147,7 @@ def _clock_figures(settings: Settings, speed: float, bundle_period: float) -> di
 
 def _run_figures(simulation: Simulation) -> dict[str, Any]:
     """Return the figures that summary.json holds for a single run."""
-    protocol, run = simulation.protocol, simulation.run_averages
+    protocol, run, scales = simulation.protocol, simulation.run_averages, simulation.settings.scales
     return {
         "reason": simulation.failure,
         "bundle_period_tau0": run.bundle_period,
@@ -161,12 +158,10 @@ def _run_figures(simulation: Simulation) -> dict[str, Any]:
         "height_a0": run.height,
         **stalled_fraction(protocol.stalls if protocol else None),
         "dipole_kT": simulation.probes.run_dipole if simulation.probes else None,
-        "tau0_s": simulation.settings.scales.tau0_s,
-        **run_in_laboratory_units(
-            simulation.settings.scales, run.speed, run.bundle_period, run.body_period, run.height
-        ),
+        "tau0_s": scales.tau0_s,
+        **run_in_laboratory_units(scales, run.speed, run.bundle_period, run.body_period, run.height),
         **_clock_figures(simulation.settings, run.speed, run.bundle_period),
-        **median_times(simulation.events, simulation.settings.scales),
+        **median_times(simulation.events, scales),
         "bundled": simulation.bundling_time is not None,
         "bundling_time_tau0": simulation.bundling_time,
         "closest_approach_a0": float(simulation.parts.contacts.closest[0]),

@@ -28,13 +28,9 @@ def compare_replay(ensemble: Path, row: int, replay: Path) -> None:
         log.info("The replay matches row %d of %s.", row, ensemble)
         return
     more = f"; and {len(changes) - _MOST_SHOWN} more" if len(changes) > _MOST_SHOWN else ""
-    log.warning(
-        "The replay differs from row %d of %s: %s. %s A tumble is chaotic, so other rounding gives another tumble.",
-        row,
-        ensemble,
-        "; ".join(changes[:_MOST_SHOWN]) + more,
-        _causes(read_summary(ensemble), read_summary(replay)),
-    )
+    finding = f"The replay differs from row {row} of {ensemble}: {'; '.join(changes[:_MOST_SHOWN])}{more}."
+    causes = _causes(read_summary(ensemble), read_summary(replay))
+    log.warning("%s %s A tumble is chaotic, so other rounding gives another tumble.", finding, causes)
 
 
 def _rows(ensemble: Path, row: int, replay: Path) -> tuple[dict[Any, str], dict[Any, str]]:

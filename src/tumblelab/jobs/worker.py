@@ -2,7 +2,6 @@
 
 import os
 import socket
-import time
 from pathlib import Path
 from typing import Any
 
@@ -56,10 +55,8 @@ def simulate_event(
             raise
         return Event(settings.event, reason=f"the cell that was drawn is refused: {error}").row()
     except Exception as error:
-        fault = f"{type(error).__name__}: {error}".rstrip(": .")
-        raise SimulationError(
-            f"a worker on {socket.gethostname()} failed at event {settings.event}: {fault}"
-        ) from error
+        host, fault = socket.gethostname(), f"{type(error).__name__}: {error}".rstrip(": .")
+        raise SimulationError(f"a worker on {host} failed at event {settings.event}: {fault}") from error
 
 
 def simulate_cell(*arguments: Any) -> dict[str, Any]:
@@ -86,7 +83,5 @@ def _run(simulation: Simulation, checkpoint: Path | None, permit: Path | None, k
         if checkpoint is not None and schedule.is_due():
             if permit is not None and not permit.exists():
                 raise FileNotFoundError("its ensemble has stopped")
-            started = time.monotonic()
-            save_checkpoint(checkpoint, simulation, {"path": points})
-            schedule.saved(started)
+            schedule.save(save_checkpoint, checkpoint, simulation, {"path": points})
     return points

@@ -350,10 +350,8 @@ class Result(Rendered):
 
     def _with_laboratory_units(self, table: pd.DataFrame) -> pd.DataFrame:
         scales = self.settings.scales
-        table["time_s"], table["speed_um_per_s"] = (
-            table["time_tau0"] * scales.tau0_s,
-            scales.um_per_s(table["speed_a0_per_tau0"]),
-        )
+        table["time_s"] = table["time_tau0"] * scales.tau0_s
+        table["speed_um_per_s"] = scales.um_per_s(table["speed_a0_per_tau0"])
         return table.assign(height_um=table["height_a0"] * A0_IN_UM) if "height_a0" in table else table
 
     @functools.cached_property

@@ -5,7 +5,7 @@ import math
 import time
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -96,8 +96,10 @@ class CheckpointSchedule:
         interval = simulation.rough_tau0(simulation.settings.output.checkpoint_interval)
         return simulation.phase != phase or simulation.time - then >= interval
 
-    def saved(self, started: float) -> None:
-        """Note that a checkpoint has been saved. `started` is when that began, on the monotonic clock."""
+    def save(self, write: Callable[..., None], *arguments: Any) -> None:
+        """Call the function that writes a checkpoint, and put the next one off by how long it took."""
+        started = time.monotonic()
+        write(*arguments)
         now = time.monotonic()
         self._saved_at = (self._simulation.phase, self._simulation.time)
         self._not_before = now + _LEAST_WORK_PER_SAVING * (now - started)

@@ -26,13 +26,7 @@ _own_claims: dict[Path, Path] = {}  # by folder
 
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    with _system_lock(folder) as has_lock, _claim(folder, has_lock):
-        yield
-
-
-@contextlib.contextmanager
-def _system_lock(folder: Path) -> Iterator[bool]:
-    """Take the file system's lock, which is freed when its process dies. Yield whether there are such locks."""
+    """Keep other processes out of a folder, by a lease and, where the file system has them, by a lock."""
     # filelock's own substitute never expires if its holder died on another node.
     lock = filelock.FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False)
     try:
@@ -43,21 +37,21 @@ def _system_lock(folder: Path) -> Iterator[bool]:
         if error.errno not in _NO_LOCKS:
             raise
     try:
-        yield lock.is_locked
+        with _claim(folder, lock.is_locked):
+            yield
     finally:
         lock.release()
 
 
 @contextlib.contextmanager
-def _claim(folder: Path, locked: bool) -> Iterator[None]:
+def _claim(folder: Path, has_lock: bool) -> Iterator[None]:
     """Hold a lease on the folder, for processes that cannot see the system's lock.
 
     The lease is an empty file that names this process, and is touched now and then. Each process makes its own before
     it looks for others, so two never both get in.
     """
-    own = (
-        folder.absolute() / f".claim-{'locked' if locked else 'leased'}-{os.getpid()}-{uuid.uuid4().hex[:8]}-{_node()}"
-    )
+    kind = "locked" if has_lock else "leased"
+    own = folder.absolute() / f".claim-{kind}-{os.getpid()}-{uuid.uuid4().hex[:8]}-{_node()}"
     released = threading.Event()
 
     def renew() -> None:
@@ -70,7 +64,7 @@ def _claim(folder: Path, locked: bool) -> Iterator[None]:
         undo.callback(own.unlink, missing_ok=True)
         for other in own.parent.iterdir():
             if other != own and (holder := _CLAIM.fullmatch(other.name)):
-                if not (locked and holder["kind"] == "locked"):
+                if not (has_lock and holder["kind"] == "locked"):
                     _require_dead(holder, other, own)
                 other.unlink(missing_ok=True)
         _own_claims[own.parent] = own

@@ -83,10 +83,8 @@ def write_summary(folder: Path, kind: str, status: str, settings: Settings, figu
     if not (folder / SOLIDS).exists():
         write_shape(folder, settings.own_shape)
     head = {"format_version": SUMMARY_VERSION, "events_format_version": EVENTS_VERSION, "kind": kind, "status": status}
-    tail = (
-        provenance(folder / SUMMARY) | {"settings": settings_as_table(settings)} | picture_checksum(settings.own_shape)
-    )
-    write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | tail)
+    inputs = {"settings": settings_as_table(settings)} | picture_checksum(settings.own_shape)
+    write_json(folder / SUMMARY, head | {"seed": settings.seed, **figures} | provenance(folder / SUMMARY) | inputs)
 
 
 def write_shape(folder: Path, shape: OwnShape | OwnPicture | None) -> None:
