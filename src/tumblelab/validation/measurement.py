@@ -16,8 +16,25 @@ from tumblelab.settings.units import Quantity
 
 
 class Estimate(NamedTuple):
+    """A measured value with its statistical error, as a `Check` holds it.
+
+    Attributes
+    ----------
+    value : float
+        What was measured, in the unit of its check.
+    error : float
+        One standard error, in the same unit. It is 0 for a measurement without noise.
+
+    Examples
+    --------
+    >>> from tumblelab.validation.measurement import Estimate
+    >>> value, error = Estimate(1.02, 0.01)
+    >>> abs(value - 1) < 3 * error
+    True
+    """
+
     value: float
-    error: float = 0.0  # one standard error
+    error: float = 0.0
 
     def scaled(self, factor: float) -> "Estimate":
         return Estimate(self.value * factor, self.error * abs(factor))

@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -81,10 +81,9 @@ def _cell_text(value: Any) -> str:
     return json.dumps(value) if isinstance(value, bool) else figure(value)
 
 
-def table(title: str, rows: pd.DataFrame, labels: Mapping[str, str] | None = None) -> dict[str, Any]:
-    """Return a table for a template, with the columns that `labels` names, or else all. Empty columns are left out."""
-    labels = labels or {column: column for column in rows.columns}
-    filled = [column for column in labels if column in rows and rows[column].notna().any()]
+def table(title: str, rows: pd.DataFrame, *notes: str) -> dict[str, Any]:
+    """Return a table for a template, with these notes below it. Empty columns and empty notes are left out."""
+    filled = rows.dropna(axis="columns", how="all")
     more = f" (the first {_MOST_TABLE_ROWS} of {len(rows)})" if len(rows) > _MOST_TABLE_ROWS else ""
-    cells = [[_cell_text(row[column]) for column in filled] for row in rows.head(_MOST_TABLE_ROWS).to_dict("records")]
-    return {"title": title + more, "header": [labels[column] for column in filled], "rows": cells}
+    cells = [list(map(_cell_text, row.values())) for row in filled.head(_MOST_TABLE_ROWS).to_dict("records")]
+    return {"title": title + more, "header": list(filled), "rows": cells, "note": " ".join(filter(None, notes))}

@@ -31,10 +31,6 @@ def _in_units(rows: pd.DataFrame, columns: Sequence[str], units: Units) -> pd.Da
     return pd.DataFrame({units.label(column): units.values(rows, column) for column in columns if column in rows})
 
 
-def _table(title: str, rows: pd.DataFrame, *notes: str) -> dict[str, Any]:
-    return table(title, rows) | {"note": " ".join(filter(None, notes))}
-
-
 def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
     """Return a run's tables of tumbles and of encounters with a wall, but for empty ones."""
     units, events, by_swimming = Units.of(result.settings), result.events, ends_by_swimming(result.settings)
@@ -45,11 +41,11 @@ def run_tables(result: Result, has_frames: bool) -> list[dict[str, Any]]:
         events = events.assign(status=events["status"].map(status_words(result.settings)))
     tumbles = _in_units(events, [*columns, *plugin_columns(result), "reason"], units)
     notes = _SWIMMING * by_swimming, _STAGES * ("rebundling_time_tau0" in events), _POLYMORPHS * ("forms" in events)
-    tables = [_table("Tumbles", tumbles, *notes)]
+    tables = [table("Tumbles", tumbles, *notes)]
     if has_frames:
         position = ["x_um", "y_um"] * solids_of(result.settings).curved + ["z_um"]
         encounters = _in_units(result.encounters, ["kind", "time_tau0", "tumbles_before", *position], units)
-        tables.append(_table("Encounters with a wall", encounters))
+        tables.append(table("Encounters with a wall", encounters))
     return [each for each in tables if each["rows"]]
 
 
@@ -75,7 +71,7 @@ def statistics_table(result: Result, points: Sequence[Point]) -> dict[str, Any]:
     rows.sort(key=lambda row: order.index(row["quantity"]))
     by_cell = "The intervals resample whole cells, since a cell's tumbles belong together." * result.has_cells
     stages = _STAGES * any("rebundling_time_tau0" in point.events and len(point.events) > 0 for point in points)
-    return _table("Statistics, with 95% intervals", pd.DataFrame(rows), by_cell, stages)
+    return table("Statistics, with 95% intervals", pd.DataFrame(rows), by_cell, stages)
 
 
 def ensemble_tables(result: Result, points: Sequence[Point]) -> list[dict[str, Any]]:
@@ -91,11 +87,11 @@ def ensemble_tables(result: Result, points: Sequence[Point]) -> list[dict[str, A
     title = f"{'Tumbles' if result.has_cells else 'Events'} by status"
     tables = [
         statistics_table(result, points),
-        _table(title, pd.DataFrame(counts), _SWIMMING * ends_by_swimming(result.settings)),
+        table(title, pd.DataFrame(counts), _SWIMMING * ends_by_swimming(result.settings)),
     ]
     columns = [*result.swept, *_OF_A_CELL.split()]
     if cells := [_in_units(point.cells, columns, point.units) for point in points if point.cells is not None]:
         rows = pd.concat(cells).sort_index()
         rows = rows.reset_index(names="row") if result.swept or (rows.index != rows["cell"]).any() else rows
-        tables.append(_table("Cells", rows, "cells.csv has them all. A replay of a row gives that cell's own report."))
+        tables.append(table("Cells", rows, "cells.csv has them all. A replay of a row gives that cell's own report."))
     return [each for each in tables if each["rows"]]

@@ -32,10 +32,8 @@ def time_axis(result: Result) -> tuple[Any, str]:
         return lambda time: time * result.settings.scales.tau0_s, "time (s)"
     zero, has_period = clock_zero(result), math.isfinite(result.tau_b)
     name = "time since the reversal" if zero else "time"
-    return (
-        lambda time: (time - zero) / (result.tau_b if has_period else 1),
-        f"{name} ($\\tau_{'b' if has_period else 0}$)",
-    )
+    unit, subscript = (result.tau_b, "b") if has_period else (1, "0")
+    return lambda time: (time - zero) / unit, f"{name} ($\\tau_{subscript}$)"
 
 
 def smoothing_time(result: Result) -> float:
