@@ -1,3 +1,4 @@
+import ast
 import inspect
 import pickle
 import re
@@ -87,11 +88,20 @@ def test_a_text_in_place_of_a_list_is_never_read_letter_by_letter(fixtures):
         tumblelab.load(fixtures / "format-1" / "stokes-run").frames("10")
 
 
+def texts_outside_docstrings(path):
+    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    return [str(node.value) for node in nodes if isinstance(node, ast.Constant) and node not in docstrings]
+
+
 def test_every_option_in_a_message_is_an_argument_in_python():
     functions = [each for name in tumblelab.__all__ if inspect.isfunction(each := getattr(tumblelab, name))]
     arguments = {name for function in functions for name in inspect.signature(function).parameters}
     sources = [path for path in Path(tumblelab.__file__).parent.glob("*/**/*.py") if path.parent.name != "cli"]
-    options = {each for path in sources for each in re.findall(r"[ \"'](--[a-z][a-z-]*)", path.read_text("utf-8"))}
+    texts = [text for path in sources for text in texts_outside_docstrings(path)]
+    # An option joined to its value, as in --clusters=, is one that we pass to another program.
+    options = {each for text in texts for each in re.findall(r"(?:^|[ \"'])(--[a-z][a-z-]*+)(?!=)", text)}
+    assert "--overwrite" in options
     only_on_command_line = {"--set", "--sweep", "--plugin"}
     assert {re.findall(r"\w+", for_caller(option))[0] for option in options - only_on_command_line} <= arguments
 

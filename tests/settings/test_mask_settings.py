@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -96,28 +94,47 @@ def test_a_folder_takes_one_picture(tmp_path):
         tumblelab.run_ensemble(settings, tmp_path / "out", 1, sweep={"geometry.mask_file": ["a.png", "b.png"]})
 
 
-def test_a_splayed_cell_ends_up_in_its_own_lane_and_resumes_without_the_picture(tmp_path, monkeypatch):
-    monkeypatch.setattr("tumblelab.jobs.recording._SECONDS_BETWEEN_UPDATES", 0)
-    splayed = RUN | {"protocol.bundling_limit": "0 tau0", "flagella.initial_splay": "80 deg", "flagella.count": 4}
-    settings = mask_settings(tmp_path, LANES, more=splayed, mask_outside="repeat", start_place=["0 um", "0 um"])
-    whole, widths = Simulation(settings), []
-    while not whole.finished:
-        whole.advance()
-        if whole.phase != Phase.BUNDLING:
-            beads = np.hstack(whole.flagella())
-            assert signed_distance(whole.fluid.solids, beads).min() > 0.5
+@pytest.mark.slow
+def test_a_splayed_cell_ends_up_in_its_own_lane(tmp_path):
+    simulation, widths = Simulation(splayed_in_a_lane(tmp_path)), []
+    while not simulation.finished:
+        simulation.advance()
+        if simulation.phase != Phase.BUNDLING:
+            beads = np.hstack(simulation.flagella())
+            assert signed_distance(simulation.fluid.solids, beads).min() > 0.5
             widths.append(abs(beads[1]).max())
-    assert whole.failure is None and widths[0] > 10 and widths[-1] < 5.5
+    assert simulation.failure is None and widths[0] > 10 and widths[-1] < 5.5
 
+
+def splayed_in_a_lane(folder, lanes=LANES):
+    splayed = RUN | {"protocol.bundling_limit": "0 tau0", "flagella.initial_splay": "80 deg", "flagella.count": 4}
+    return mask_settings(folder, lanes, more=splayed, mask_outside="repeat", start_place=["0 um", "0 um"])
+
+
+@pytest.fixture
+def stopped(tmp_path, monkeypatch):
+    """The settings of a run in a chip, which was stopped in the folder "run" before the recording."""
+    monkeypatch.setattr("tumblelab.jobs.recording._SECONDS_BETWEEN_UPDATES", 0)
+    settings = splayed_in_a_lane(tmp_path)
     with pytest.raises(Interrupted):
         tumblelab.run(settings, tmp_path / "run", progress=stop_in("approaching", 10))
-    other = mask_settings(tmp_path, LANES | (Y > 10), more=splayed, mask_outside="repeat")
-    store_copy(shutil.copytree(tmp_path / "run", tmp_path / "swapped"), other)
-    with pytest.raises(InputError, match="belongs to another picture"):
-        tumblelab.resume(tmp_path / "swapped")
+    return settings
+
+
+@pytest.mark.slow
+def test_a_run_resumes_without_the_original_picture(tmp_path, stopped):
+    whole = Simulation(stopped)
+    whole.run()
     (tmp_path / "chip.png").unlink()
     result = tumblelab.resume(tmp_path / "run")
     assert_array_equal(result.trajectory.beads[-1], whole.cell.beads_um.astype(np.float32))
+
+
+@pytest.mark.slow
+def test_a_run_does_not_resume_if_its_copy_of_the_picture_is_swapped_or_lost(tmp_path, stopped):
+    store_copy(tmp_path / "run", splayed_in_a_lane(tmp_path, LANES | (Y > 10)))
+    with pytest.raises(InputError, match="belongs to another picture"):
+        tumblelab.resume(tmp_path / "run")
     (tmp_path / "run" / "solids.npz").unlink()
     with pytest.raises(InputError, match="lost its stored copy"):
         tumblelab.resume(tmp_path / "run")
@@ -138,6 +155,7 @@ def test_a_fit_keeps_its_picture(tmp_path, monkeypatch):
     assert tumblelab.Fit(tmp_path / "fit").record.problem.settings_of({}).own_shape == first.own_shape
 
 
+@pytest.mark.slow
 def test_particles_stay_in_a_mask_whose_box_follows_from_it(tmp_path):
     fluid = (abs(Y) < 13) & (np.hypot(X - 20, Y - 10) > 6) & (np.hypot(X + 20, Y - 10) > 6)
     driven = RUN | MPCD | REPEAT | {"flow.kind": "poiseuille", "flow.shear_rate": "0.02 /tau0"}

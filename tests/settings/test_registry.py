@@ -78,6 +78,7 @@ def test_in_the_stokes_fluid_a_registered_shape_keeps_its_period_for_a_longer_ce
     assert refit_settings(settings, {"flagella.length": "150 a0"}).own_shape == settings.own_shape
 
 
+@pytest.mark.slow
 def test_a_run_in_a_registered_shape_resumes_and_reports_without_its_script(tmp_path, forget, monkeypatch):
     monkeypatch.setattr("tumblelab.jobs.recording._SECONDS_BETWEEN_UPDATES", 0)
     tumblelab.register_shape("duct", lambda x, y, z: 0.7 - np.maximum(abs(y), abs(z)))

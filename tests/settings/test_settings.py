@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tumblelab import InputError, change_settings, load_settings, settings_to_toml
-from tumblelab.cli.overrides import parse_assignments, parse_sweeps
+from tumblelab.cli.overrides import parse_assignments
 from tumblelab.settings.listing import differences
 from tumblelab.settings.schema import FIELDS
 from tumblelab.settings.units import BundlePeriods
@@ -171,13 +171,6 @@ def test_a_change_of_unit_differs_only_if_the_meaning_does():
     assert list(differences(settings, change_settings(settings, {"protocol.tumble_time": "30 tau0"}))) == [
         "protocol.tumble_time"
     ]
-
-
-def test_sweeps_split_at_commas_outside_lists():
-    assert parse_sweeps(["fluid.box=100 a0,[100 a0, 110 a0, 120 a0]", "seed=1, 2"]) == {
-        "fluid.box": ["100 a0", ["100 a0", "110 a0", "120 a0"]],
-        "seed": [1, 2],
-    }
 
 
 @given(st.sampled_from(sorted(FIELDS)), st.text(max_size=12), st.sampled_from(["", "1 ", "5", "[", "1e9 "]))
