@@ -10,8 +10,7 @@ from tumblelab.results.io.summary import write_shape
 from tumblelab.results.result import Result
 from tumblelab.tracks.analysis.comparison import Comparison
 from tumblelab.tracks.analysis.suggested_parameters import suggested_parameters
-from tumblelab.tracks.microscope import noise_in_um
-from tumblelab.tracks.selection import select_cells
+from tumblelab.tracks.microscope import noise_in_um, select_cells
 from tumblelab.tracks.spots import Tracks
 
 FIT_FILE = "fit.toml"

@@ -15,40 +15,44 @@ from tumblelab.settings.listing import excerpt
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, in_tau0
 from tumblelab.simd.random import RandomKey
-from tumblelab.tracks.analysis.defects import Defects, allowing_for, estimate_defects, read_defects
+from tumblelab.tracks.analysis.defects import Defects, allowing_for, read_defects
 from tumblelab.tracks.analysis.detection import Detection, check_rule, detect_tumbles, detect_with
 from tumblelab.tracks.analysis.measures import SWIMMER_COLUMNS
 from tumblelab.tracks.io.quantities import frame_interval_in_s
 from tumblelab.tracks.io.reading import read_tracks
-from tumblelab.tracks.microscope import FRAME_SLACK, USUAL_NOISE, film, noise_in_um, slow_motion
+from tumblelab.tracks.microscope import FRAME_SLACK, USUAL_NOISE, check_dimensions, film, noise_in_um, slow_motion
 from tumblelab.tracks.spots import Tracks
 
 _OF_READING = ("pixel_size", "frame_interval", "z_spacing", "file_pixel_size", "columns", "sheet")
 TRACKS_KEYS = ("file", *_OF_READING, "dimensions", "rule", "noise", "defects")
 _OPTION = re.compile(f"--({'|'.join(TRACKS_KEYS).replace('_', '-')})")  # which a fit file has as a key
+_NOT_TEXT: dict[str, Any] = {"columns": Mapping, "defects": Mapping, "dimensions": int, "file": str | Path}
 FILMED_COLUMNS = {name: f"filmed_{name}" for name in SWIMMER_COLUMNS}
 _FEWEST_FRAMES, _SHORTEST_FILM = 10, 0.5  # s
 
 
 @dataclass(frozen=True)
 class Camera:
+    """How a fit films its simulated cells, and by which rule it finds their tumbles."""
+
     frame_interval: str
     dimensions: int
     rule: str
-    noise: str | None  # in place of that of the defects
+    noise: str | None  # the user's localisation error, which replaces that of the defects
     defects: Defects | None = None  # of the experiment's film. Without them, tracks are not filtered
 
     @classmethod
-    def of(cls, tracks: Tracks, rule: str, noise: str | None) -> "Camera":
-        defects = estimate_defects(tracks)[0]
-        return cls(f"{tracks.frame_interval_s:.9g} s", tracks.positions.shape[1], rule, noise, defects)
+    def of(cls, experiment: Detection, noise: str | None) -> "Camera":
+        """The camera that films simulated cells as the experiment was filmed."""
+        interval, dimensions = experiment.tracks.frame_interval_s, experiment.tracks.positions.shape[1]
+        return cls(f"{interval:.9g} s", dimensions, experiment.rule, noise, experiment.defects)
 
     def as_table(self) -> dict[str, Any]:
         table = vars(self) | {"defects": self.defects and self.defects.as_table()}
         return {key: value for key, value in table.items() if value is not None}
 
     def without_defects(self) -> "Camera":
-        """As fits had it that were stored before defects were estimated."""
+        """Return this camera as older fits stored it, before defects were estimated."""
         return Camera(self.frame_interval, self.dimensions, self.rule, self.noise or USUAL_NOISE)
 
     @property
@@ -65,7 +69,7 @@ class Camera:
         return f"in {self.dimensions}D at {rate:.3g} frames a second, with {' and '.join(parts)}, by {self.rule}"
 
     def check(self, settings: Settings) -> None:
-        """That a cell with these settings gives a film. A τ_b that has yet to be measured is guessed."""
+        """Raise InputError unless a cell with these settings gives a film. A τ_b not yet measured is guessed."""
         protocol, interval = settings.protocol, frame_interval_in_s(self.frame_interval)
         interval = self.defects.real_interval(interval) if self.defects else interval
         if protocol.kind == "tumble":
@@ -84,12 +88,12 @@ class Camera:
             raise InputError(f"protocol.duration gives a film of {length:.3g} s. Matching tracks needs {least:.3g} s.")
 
     def columns(self, settings: Settings, path: CellPath, measured_period: float) -> dict[str, float]:
-        """What the rule finds in one cell's film. It is nothing if the cell does not count as a swimmer."""
-        if not (stretch := slow_motion(settings, measured_period)) > 0 or len(path.time_s) < 2:
+        """Film one cell, and return what the rule finds as columns of events.csv. A non-swimmer gives none."""
+        if not (factor := slow_motion(settings, measured_period)) > 0 or len(path.time_s) < 2:
             return {}
         optics = frame_interval_in_s(self.frame_interval), self.noise_um, self.dimensions
         key = RandomKey(settings.seed, settings.event)
-        filmed = film(stretch * path.time_s, path.position_um, *optics, key, self.defects)
+        filmed = film(factor * path.time_s, path.position_um, *optics, key, self.defects)
         found = detect_with(filmed, self.rule, self.defects and allowing_for(self.defects, self.noise_um)).swimmers
         return {} if found.empty else {column: float(found[name].iloc[0]) for name, column in FILMED_COLUMNS.items()}
 
@@ -101,7 +105,10 @@ def swimmers_in(events: pd.DataFrame) -> pd.DataFrame:
 def read_camera(
     table: Mapping[str, Any], source: str, given: str | Path | Tracks | None
 ) -> tuple[Camera, Detection | None]:
-    """And the experiment, if there is a file, which lies relative to `source`. Tracks that are `given` replace it."""
+    """Read the table [tracks] of the fit file `source`. Return its camera, and the experiment if there are tracks.
+
+    The file of tracks lies relative to `source`. Tracks that are `given` replace it.
+    """
     try:
         camera, experiment = _read(table, Path(source).parent, given)
     except InputError as error:
@@ -116,9 +123,7 @@ def read_camera(
 
 def _read(table: Mapping[str, Any], folder: Path, given: str | Path | Tracks | None) -> tuple[Camera, Detection | None]:
     for key, value in table.items():
-        if not isinstance(
-            value, {"columns": Mapping, "defects": Mapping, "dimensions": int, "file": str | Path}.get(key, str)
-        ):
+        if not isinstance(value, _NOT_TEXT.get(key, str)):
             raise InputError(f'{key} = {excerpt(value)} cannot be used. Text needs quotes, and a unit like "50 ms".')
     rule, noise = table.get("rule", "berg-brown"), table.get("noise")
     check_rule(rule)
@@ -126,15 +131,13 @@ def _read(table: Mapping[str, Any], folder: Path, given: str | Path | Tracks | N
         noise_in_um(noise)
     if given is None and "file" not in table:
         return _without_a_file(table, rule, noise), None
-    for key in ("dimensions", "defects"):
-        if key in table:
-            raise InputError(
-                f"{key} is for targets that have their values already. With a file of tracks, leave it out."
-            )
+    for key in sorted(table.keys() & {"dimensions", "defects"}):
+        raise InputError(f"{key} is for targets that have their values already. With a file of tracks, leave it out.")
     if not isinstance(given, Tracks):
         options = {key: table[key] for key in _OF_READING if key in table}
         given = read_tracks(folder / table["file"] if given is None else given, **options)
-    return Camera.of(given, rule, noise), detect_tumbles(given, rule)
+    experiment = detect_tumbles(given, rule)
+    return Camera.of(experiment, noise), experiment
 
 
 def _without_a_file(table: Mapping[str, Any], rule: str, noise: str | None) -> Camera:
@@ -144,9 +147,7 @@ def _without_a_file(table: Mapping[str, Any], rule: str, noise: str | None) -> C
             "already need just frame_interval and dimensions."
         )
     frame_interval_in_s(table["frame_interval"])
-    if table["dimensions"] not in (2, 3):
-        raise InputError(f"dimensions = {excerpt(table['dimensions'])} is not a choice. Use 2 or 3.")
+    check_dimensions(table["dimensions"])
     defects = read_defects(table["defects"], table["dimensions"]) if "defects" in table else None
-    return Camera(
-        table["frame_interval"], table["dimensions"], rule, noise if defects else noise or USUAL_NOISE, defects
-    )
+    noise = noise if defects else noise or USUAL_NOISE
+    return Camera(table["frame_interval"], table["dimensions"], rule, noise, defects)

@@ -125,16 +125,13 @@ class FitDriver:
             return []
         return [_trial(problem, number, stage, point) for number, point in enumerate(points, count)]
 
-    def _conditions(self, stage: str) -> list[int]:
-        return self._problem.conditions_of(held_out=stage == HELD_OUT)
-
     def _events(self, stage: str) -> int:
         return self._problem.events if stage in (DESIGN, SEARCH) else self._problem.fresh_events
 
     def _missing(self) -> Iterator[tuple[Trial, int, list[int]]]:
         """The events still to simulate. Each trial has event numbers of its own, and so independent noise."""
         for trial in self._record.trials:
-            for condition in [] if trial.refusal else self._conditions(trial.stage):
+            for condition in [] if trial.refusal else self._problem.conditions_of(trial.stage == HELD_OUT):
                 stored, first = self._record.events(trial, condition), trial.number * MOST_EVENTS
                 wanted = set(range(first, first + self._events(trial.stage)))
                 if missing := wanted - set(() if stored is None else stored["event"]):
@@ -175,9 +172,8 @@ class FitDriver:
         stages, stage = [trial.stage for trial in record.trials], record.trials[-1].stage
         to_come = [SEARCH] * (problem.candidates - len(record.searched))
         to_come += [CONFIRMATION] * problem.finalists * (stage in (DESIGN, SEARCH)) + [HELD_OUT] * (stage != HELD_OUT)
-        begun, later = (
-            sum(self._events(each) * len(self._conditions(each)) for each in some) for some in (stages, to_come)
-        )
+        sizes = {each: self._events(each) * len(problem.conditions_of(each == HELD_OUT)) for each in stages + to_come}
+        begun, later = sum(sizes[each] for each in stages), sum(sizes[each] for each in to_come)
         least = min(filter(math.isfinite, map(record.misfit, record.trials)), default=None)
         note = stage.replace("_", " ") + ("" if least is None else f", least misfit {least:.3g}")
         return begun - sum(len(events) for _, _, events in self._missing()), begun + later, note

@@ -64,16 +64,13 @@ class _GaussianProcess:
         matern = ConstantKernel(0.5, (1e-3, 30)) * Matern(np.ones(features.shape[1]), (_SHORTEST_SCALE, 20), nu=2.5)
         kernel = matern + ConstantKernel(0.5, (1e-3, 30)) * DotProduct(1, "fixed") + WhiteKernel(0.01, (1e-6, 2))
         self._model = GaussianProcessRegressor(kernel, alpha=noise, n_restarts_optimizer=1, random_state=0)
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", ConvergenceWarning
-            )  # a scale at its limit is a parameter that does not matter
+        # A scale at its limit is only a parameter that does not matter.
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             self._model.fit(features, (warped - self._centre) / self._scale)
         self._nugget = np.sqrt(self._model.kernel_.k2.noise_level)  # the scatter that the events' errors leave over
         self._model.kernel_ = self._model.kernel_.k1  # what is predicted is the statistic itself, without its noise
-        self.log_likelihood = (
-            self._model.log_marginal_likelihood_value_ + np.log(warp.slope(values) / self._scale).sum()
-        )
+        log_jacobian = np.log(warp.slope(values) / self._scale).sum()
+        self.log_likelihood = self._model.log_marginal_likelihood_value_ + log_jacobian
 
     def _scaled(self, value: Any) -> Array:
         return (self._warp.forwards(value) - self._centre) / self._scale
@@ -130,15 +127,8 @@ class Emulator:
             self._processes.append(max(warped, key=lambda process: process.log_likelihood))
 
     def _features(self, points: Array) -> Array:
-        return (
-            np.hstack(
-                [
-                    parameter.features(coordinates)
-                    for parameter, coordinates in zip(self.parameters, points.T, strict=True)
-                ]
-            )
-            - 0.5
-        )
+        columns = [each.features(coordinates) for each, coordinates in zip(self.parameters, points.T, strict=True)]
+        return np.hstack(columns) - 0.5
 
     def distances(self, points: Array, others: Array) -> Array:
         """The distance from each point to the nearest of the others, in the parameter in which they differ most."""

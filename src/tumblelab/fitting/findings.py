@@ -7,10 +7,9 @@ import numpy as np
 from scipy import special
 
 from tumblelab.fitting.emulator import CONFIDENCE
-from tumblelab.fitting.plausible import plausible_points
 from tumblelab.fitting.problem import Problem
 from tumblelab.fitting.record import HELD_OUT, Record
-from tumblelab.fitting.search import sobol_points
+from tumblelab.fitting.search import plausible_points, sobol_points
 from tumblelab.fitting.targets import Estimate, Target
 from tumblelab.results import verdicts
 from tumblelab.settings.listing import label

@@ -142,7 +142,7 @@ def _run(
 
 
 def _continued(folder: Path, problem: Problem) -> Record:
-    """The stored fit, if `problem` is the same. Fewer candidates lose none; more may bring other tolerances."""
+    """Open the stored fit, if it is the same as `problem`. Only more candidates may bring other tolerances."""
     record = Record.open(folder)
     if record.problem.picture != problem.picture:
         raise InputError(f"{folder} holds a fit with another picture. Add --overwrite, or start in a new folder.")

@@ -15,7 +15,6 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from tumblelab.fitting.emulator import Emulator
 from tumblelab.fitting.parameters import Choices, Parameter
-from tumblelab.fitting.record import HELD_OUT
 from tumblelab.fitting.result import Fit
 from tumblelab.fitting.targets import Target
 from tumblelab.fitting.wording import headline, ranges_table, targets_table
@@ -95,7 +94,7 @@ def _panels(
 def response_figure(fit: Fit, emulator: Emulator | None, width: float = WIDE) -> Figure:
     """Each fitted target's statistic against the only parameter, in their own units."""
     record, (parameter,) = fit.record, fit.record.problem.parameters
-    trials, targets = [trial for trial in record.trials if trial.stage != HELD_OUT], record.problem.fitted
+    trials, targets = record.fitted, record.problem.fitted
     figure, plots = _panels([parameter] * len(targets), width, "", 0.8, sharey=False)
     numbers, coordinates = parameter.number(record.points(trials)[:, 0]), np.linspace(0, 1, 80)
     is_best = np.array([trial.number == fit.summary.get("best_candidate") for trial in trials])
@@ -104,9 +103,7 @@ def response_figure(fit: Fit, emulator: Emulator | None, width: float = WIDE) ->
     for number, (plot, target) in enumerate(zip(plots, targets, strict=True)):
         values, errors, _ = np.transpose([record.estimate(trial, target) for trial in trials])
         plot.axhspan(target.value - target.tolerance, target.value + target.tolerance, color=palette.WALL_GRID)
-        plot.errorbar(
-            numbers, values, np.nan_to_num(errors), fmt="o", color=palette.ACCENT, markersize=3.5, linewidth=1
-        )
+        plot.errorbar(numbers, values, np.nan_to_num(errors), fmt="o", color=palette.ACCENT, ms=3.5, linewidth=1)
         plot.plot(numbers[is_best], values[is_best], "*", color=palette.SERIES[1], markersize=13, zorder=3)
         plot.set_title(literal(textwrap.fill(target.title, 40)), fontsize=9)
         if residuals is not None:
@@ -120,7 +117,7 @@ def response_figure(fit: Fit, emulator: Emulator | None, width: float = WIDE) ->
 def search_figure(fit: Fit, width: float = WIDE) -> Figure:
     """Every candidate's misfit against each parameter, with the plausible ranges."""
     record = fit.record
-    trials = [trial for trial in record.trials if trial.stage != HELD_OUT]
+    trials = record.fitted
     misfits = np.maximum([record.misfit(trial) for trial in trials], 1e-3)
     is_best = np.array([trial.number == fit.summary.get("best_candidate") for trial in trials])
     figure, plots = _panels(record.problem.parameters, width, "misfit")

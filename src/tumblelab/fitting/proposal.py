@@ -57,7 +57,7 @@ def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], no
     """A fit file, as TOML. It holds the experiment's figures, and so needs neither the tracks nor the run."""
     settings, measured = comparison.selected.settings, comparison[EXPERIMENT]
     preset, fixed = from_nearest_preset(settings)
-    camera, vary = Camera.of(measured.tracks, measured.rule, noise), {each.key: each.ends for each in suggested}
+    camera, vary = Camera.of(measured, noise), {each.key: each.ends for each in suggested}
     is_speed_alone = all(each.measure == SPEED for each in suggested)
     condition = _condition(settings, camera, _SECONDS_FOR_SPEED if is_speed_alone else _SECONDS_FOR_TUMBLES)
     effort = {"candidates": 4 + 8 * len(suggested), "events": 4, "finalists": 2, "fresh_events": 12}
@@ -69,7 +69,7 @@ def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], no
         *_lines({"preset": preset, "seed": settings.seed, **effort}),
         "\n[settings]",
         *_lines({key: value for key, value in fixed.items() if key not in vary}),
-        "\n# First guesses. Any other setting can vary in their coordinate.\n[vary]",
+        "\n# First guesses. Any other setting can vary in their place.\n[vary]",
         *_lines(vary),
         "\n# Simulated cells are filmed as the tracks were.\n[tracks]",
         *_lines(optics),

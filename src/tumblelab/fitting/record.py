@@ -92,6 +92,11 @@ class Record:
     def searched(self) -> list[Trial]:
         return [trial for trial in self.trials if trial.stage in (DESIGN, SEARCH)]
 
+    @property
+    def fitted(self) -> list[Trial]:
+        """The trials that were simulated for the fitted targets: all but the held-out one."""
+        return [trial for trial in self.trials if trial.stage != HELD_OUT]
+
     def events(self, trial: Trial, condition: int) -> pd.DataFrame | None:
         return self._events.get((trial.number, condition))
 
@@ -110,13 +115,11 @@ class Record:
     def points(self, trials: list[Trial] | None = None) -> Array:
         """The coordinates of these trials, or of all, as (trials, parameters)."""
         parameters, trials = self.problem.parameters, self.trials if trials is None else trials
-        return np.array(
-            [[parameter.coordinate(trial.values[parameter.key]) for parameter in parameters] for trial in trials]
-        )
+        return np.array([[each.coordinate(trial.values[each.key]) for each in parameters] for trial in trials])
 
     def emulator(self) -> Emulator | None:
         """The emulator of all trials but the held-out one, or None until two have given a result."""
-        trials, targets = [trial for trial in self.trials if trial.stage != HELD_OUT], self.problem.fitted
+        trials, targets = self.fitted, self.problem.fitted
         found = np.array([[self.estimate(trial, target) for target in targets] for trial in trials])
         if np.isfinite(found[..., 0]).all(axis=1).sum() < 2:
             return None

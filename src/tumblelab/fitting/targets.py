@@ -49,13 +49,9 @@ _DERIVED: dict[str, Callable[[pd.DataFrame], Any]] = {
 def observables(settings: Settings) -> list[str]:
     """The names that a target can observe under these settings."""
     at_a_wall = settings.geometry.kind != "bulk"
-    of_a_tumble = (
-        _OF_A_TUMBLE
-        + _OF_A_TUMBLE_AT_A_WALL * at_a_wall
-        + [name for name in added_columns(settings) if name not in _TEXTS]
-    )
+    added = [name for name in added_columns(settings) if name not in (*_TEXTS, *RUN_IN_LABORATORY_UNITS)]
+    of_a_tumble = _OF_A_TUMBLE + _OF_A_TUMBLE_AT_A_WALL * at_a_wall + added
     in_units = [name for name in RUN_IN_LABORATORY_UNITS if at_a_wall or name != "height_um"] * is_detailed(settings)
-    of_a_tumble = [name for name in of_a_tumble if name not in RUN_IN_LABORATORY_UNITS]
     # The rate is per second of the medium, which is not that of a cell on the biological clock.
     in_units += ["tumbles_per_s"] * (settings.protocol.kind in LONG_RUNS and settings.in_laboratory_units)
     return in_units + _OF_A_RUN + ["height_a0"] * at_a_wall + of_a_tumble * (settings.protocol.kind != "run")
@@ -87,7 +83,7 @@ class Target:
     tolerance: float
     settings: Mapping[str, Any]
     held_out: bool = False
-    above: float = -math.inf  # a share counts the events between these two
+    above: float = -math.inf  # the statistic "share" counts the events between these two
     below: float = math.inf
     name: str = ""
     error: float = 0.0  # the standard error of `value`, if it was measured
@@ -119,9 +115,8 @@ class Target:
         found = self._of_independent(values)
         if "tumble" not in events or math.isnan(found.error):
             return found
-        return found._replace(
-            error=found.error * self._clustering_factor(values, events.loc[column.notna(), "event"].to_numpy())
-        )
+        cells = events.loc[column.notna(), "event"].to_numpy()
+        return found._replace(error=found.error * self._clustering_factor(values, cells))
 
     def _clustering_factor(self, values: Array, cells: Array) -> float:
         """The factor by which an error grows because one cell's tumbles are alike: the root of the design effect."""

@@ -82,9 +82,8 @@ def _span(values: Any, joint: str) -> str:
 def ranges_table(fit: Fit) -> pd.DataFrame:
     rows = []
     for parameter in fit.record.problem.parameters if fit.best else ():
-        joint, searched = (
-            (" or ", parameter.options) if isinstance(parameter, Choices) else (" to ", parameter.as_written())
-        )
+        is_choice = isinstance(parameter, Choices)
+        joint, searched = (" or ", parameter.as_written()["choices"]) if is_choice else (" to ", parameter.as_written())
         note = " (undetermined)" if parameter.key in fit.summary["undetermined"] else ""
         plausible = _span(fit.plausible[parameter.key], joint) + note
         rows.append([parameter.key, label(fit.summary["best"][parameter.key]), plausible, _span(searched, joint)])

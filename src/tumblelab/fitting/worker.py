@@ -18,7 +18,10 @@ _reference_period = functools.lru_cache(maxsize=64)(measure_reference_period)
 def simulate_candidate(
     settings: Settings, base: Settings | None, version: str, camera: Camera | None
 ) -> list[dict[str, Any]]:
-    """The event's row, after those of its tumbles if it is a long run. With a `base`, its τ_b is the clock."""
+    """Simulate one event, and return its rows of events.csv. A long run's own row follows those of its tumbles.
+
+    If `base` is given, the event is timed by the bundle period of those settings.
+    """
     if camera or settings.protocol.kind in LONG_RUNS:
         return _long_run(settings, version, camera)
     try:

@@ -1,30 +1,105 @@
-"""A virtual microscope: it turns simulated paths into tracks, on the medium's clock or else the biological one."""
+"""A virtual microscope: it selects cells of a result, and films their paths as tracks."""
 
 import math
+import numbers
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.results.result import Result
+from tumblelab.results.sweep import swept_points
+from tumblelab.settings.loading import change_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
+from tumblelab.simulation.measure.events import RAN
 from tumblelab.tracks.analysis.defects import Defects, plain_defects, spoiled
 from tumblelab.tracks.analysis.noise import localisation_noise
 from tumblelab.tracks.analysis.repeats import with_repeats
 from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER, smoothed
 from tumblelab.tracks.io.quantities import frame_interval_in_s, option_value
-from tumblelab.tracks.selection import SelectedCells, select_cells
 from tumblelab.tracks.spots import Tracks, interpolated, position_columns
 
 USUAL_NOISE = "0.03 um"
 FRAME_SLACK = 1.05  # how much longer than the camera's the simulation's frame interval may be
+_MOST_POINTS_LISTED = 20
+
+
+class FilmedCell(NamedTuple):
+    """One simulated cell: its row of `Result.cells`, and its event number, which keys the microscope's noise."""
+
+    row: int
+    event: int
+    period: float  # its measured τ_b, in τ0
+
+
+class SelectedCells(NamedTuple):
+    """The cells of a result that are to be filmed. They share their settings."""
+
+    result: Result
+    settings: Settings
+    cells: list[FilmedCell]
+    reversals: int  # the tumbles that their motors began
+    notes: list[str]
+
+
+def select_cells(result: Result, point: int | None) -> SelectedCells:
+    """Select a run's cell, or an ensemble's cells that did not break down. Of a sweep, only those of one `point`."""
+    if result.is_ensemble and not result.has_cells:
+        raise InputError(
+            f"{result.folder} is an ensemble of single tumbles, which has no paths. "
+            'Simulate one with protocol.kind = "switching" or "run_and_tumble".'
+        )
+    (labels, values), status = _chosen_point(result, point), result.summary["status"]
+    notes = [f"The simulation is not finished: its status is {status}."] * (status != "finished")
+    if not result.is_ensemble:
+        cell = FilmedCell(0, result.settings.event, result.tau_b)
+        return SelectedCells(result, result.settings, [cell], len(result.events), notes)
+    cells, changes = result.cells, dict(values)
+    for key, text in zip(values, labels, strict=True):
+        cells = cells[cells[key] == text]
+    if period := result.summary.get("reference_period_tau0"):
+        changes.setdefault("protocol.bundle_period", f"{period!r} tau0")
+    if any(key.startswith("medium.") for key in values):  # whose default would else have another clock than the rest
+        changes["output.units"] = "laboratory"
+    ran = cells[cells["status"] == RAN]
+    if len(ran) < len(cells):
+        notes.append(f"{len(cells) - len(ran)} of {len(cells)} simulated cells broke down, and were left out.")
+    filmed = list(map(FilmedCell, ran.index.tolist(), ran["cell"].tolist(), ran["bundle_period_tau0"].tolist()))
+    settings = change_settings(result.settings, changes) if changes else result.settings
+    return SelectedCells(result, settings, filmed, int(ran["tumbles"].sum()), notes)
+
+
+def _chosen_point(result: Result, point: int | None) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """Return the labels and the values of a sweep's point. A result without a sweep has one point, with neither."""
+    points = list(swept_points(result.summary.get("sweep") or {}).items())
+    if point is None and len(points) == 1:
+        return points[0]
+    if not result.swept:
+        raise InputError(f"{result.folder} is no sweep, so it has no point to choose. Leave out --point.")
+    if isinstance(point, numbers.Integral) and 0 <= point < len(points):
+        return points[point]
+    listed = [
+        f"{number} for {' and '.join(map('{} = {}'.format, result.swept, labels))}"
+        for number, (labels, _) in enumerate(points[:_MOST_POINTS_LISTED])
+    ]
+    more = f"; and so on, up to {len(points) - 1}" * (len(points) > len(listed))
+    raise InputError(
+        f"{result.folder} is a sweep, whose points are different cells. "
+        f"Choose one with --point: {'; '.join(listed)}{more}."
+    )
 
 
 def noise_in_um(text: str) -> float:
     return option_value("--noise", text, "um", USUAL_NOISE, 0, 10)
+
+
+def check_dimensions(dimensions: int) -> None:
+    if dimensions not in (2, 3):
+        raise InputError(f"--dimensions = {dimensions} is not a choice. Use 2 or 3.")
 
 
 def film(
@@ -36,10 +111,10 @@ def film(
     key: RandomKey,
     like: Defects | None = None,
 ) -> Tracks:
-    """The body's centre (n, 3) in µm at the camera's times, with Gaussian errors. In 2D it is seen along z.
+    """Film one `path`, (n, 3) in µm at the times `seconds`, with Gaussian errors. In 2D it is seen along z.
 
-    It gets the defects of the film that it is to be `like`. Without a `noise` in µm, it gets as much as brings it up
-    to that film's, whose estimate includes the wobble that this cell has too.
+    The track gets the defects of the film that it is to be `like`. If `noise` in µm is None, it gets as much as brings
+    it up to that film's noise, in which the cell's own wobble counts.
     """
     defects = like or plain_defects(0, dimensions)
     step = defects.real_interval(interval)
@@ -58,7 +133,7 @@ def film(
 
 
 def slow_motion(settings: Settings, measured_period: float) -> float:
-    """The microscope's seconds per second of the medium. NaN if it needs a τ_b and nothing turns."""
+    """Return the film's seconds per second of the medium. It is NaN if that needs a τ_b and no bundle turns."""
     if settings.in_laboratory_units:
         return 1.0
     given = settings.protocol.bundle_period
@@ -112,30 +187,29 @@ def observe(
     (['track', 'frame', 'x_um', 'y_um'], 0.04)
     """
     interval, error = frame_interval_in_s(frame_interval), noise_in_um(noise)
-    if dimensions not in (2, 3):
-        raise InputError(f"--dimensions = {dimensions} is not a choice. Use 2 or 3.")
+    check_dimensions(dimensions)
     return film_cells(select_cells(result, point), interval, error, dimensions)
 
 
 def film_cells(
     selected: SelectedCells, interval: float, noise: float | None, dimensions: int, like: Defects | None = None
 ) -> Tracks:
+    """Film each selected cell as one track, with `interval` in s and `noise` in µm as `film` takes them."""
     result, settings, spots = selected.result, selected.settings, []
+    longest_step = FRAME_SLACK * (like.real_interval(interval) if like else interval)
     for cell in selected.cells:
         seconds, path = result.path(cell.row)
         if len(seconds) < 2:
             continue
-        if math.isnan(stretch := slow_motion(settings, cell.period)):
+        if math.isnan(factor := slow_motion(settings, cell.period)):
             raise InputError(f"{result.folder} has no turning bundle, and so no biological clock.")
-        if (step := stretch * float(np.median(np.diff(seconds)))) > FRAME_SLACK * (
-            like.real_interval(interval) if like else interval
-        ):
+        if (step := factor * float(np.median(np.diff(seconds)))) > longest_step:
             raise InputError(
                 f"{result.folder} has a frame only every {1000 * step:.3g} ms, but the microscope takes "
                 f"one every {1000 * interval:.3g} ms. Simulate with a shorter output.frame_interval."
             )
         key = RandomKey(settings.seed, cell.event)
-        spots.append(film(stretch * seconds, path, interval, noise, dimensions, key, like).spots.assign(track=cell.row))
+        spots.append(film(factor * seconds, path, interval, noise, dimensions, key, like).spots.assign(track=cell.row))
     if not spots:
         raise InputError(" ".join([f"{result.folder} has no recorded path to film.", *selected.notes]))
     return Tracks(pd.concat(spots, ignore_index=True), interval, selected.notes, result.folder.resolve().name)

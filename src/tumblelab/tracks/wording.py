@@ -71,7 +71,7 @@ def facts_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
 
 
 def measures_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
-    """Of a comparison, with its verdicts."""
+    """Return each side's measures with their intervals, as text. A comparison also gets its verdicts."""
     table = pd.DataFrame({"": [each.heading for each in MEASURES.values()]})
     for side, found in sides.items():
         table[side] = [_with_interval(measure(found.swimmers, name)) for name in MEASURES]
@@ -98,11 +98,11 @@ def _allowances(found: Detection) -> list[str]:
     """What was done about the film's defects, or the warning that it was not enough."""
     defects, sentences = found.defects, []
     if defects.repeated_fraction:
-        share, rate = f"{defects.repeated_fraction:.1%} of the frames", 1 / found.real_frames.frame_interval_s
+        frames, rate = f"{defects.repeated_fraction:.1%} of the frames", 1 / found.real_frames.frame_interval_s
         sentences.append(
-            f"{share} repeat the one before, since the camera froze. They were interpolated."
+            f"{frames} repeat the one before, since the camera froze. They were interpolated."
             if defects.repeats == FROZEN
-            else f"{share} only pad the film, as repeats or by interpolation. Without them it has {rate:.3g} a second."
+            else f"{frames} only pad the film, as repeats or by interpolation. Without them it has {rate:.3g} a second."
         )
     if found.reliability and not found.warnings:
         sentences.append(
@@ -119,15 +119,11 @@ def detection_headline(found: Detection) -> list[str]:
     if math.isnan(speed):
         advice = f"Check their units and frame interval. They have {found.defects.description}."
         return [f"No run was found in {counted(len(found.motility), 'track')}. {advice}", *found.warnings]
-    tumbling = (
-        f"They tumble {rate:.2g} times a second, by {angle:.0f}° on average."
-        if len(found.tumbles)
-        else "No tumble was found."
-    )
     if found.warnings:
         return [f"{swim}, at {speed:.3g} µm/s. Their tumbles cannot be counted.", *_allowances(found)]
-    warning = _scarcity(found, "this film")
-    return [f"{swim}, at {speed:.3g} µm/s. {tumbling}", *_allowances(found), *filter(None, [warning])]
+    tumbling = f"They tumble {rate:.2g} times a second, by {angle:.0f}° on average."
+    answer = f"{swim}, at {speed:.3g} µm/s. {tumbling if len(found.tumbles) else 'No tumble was found.'}"
+    return [answer, *_allowances(found), *filter(None, [_scarcity(found, "this film")])]
 
 
 def _difference(name: str, judged: Judgement) -> str:
@@ -161,14 +157,11 @@ def _answer(comparison: Comparison) -> str:
 
 
 def comparison_headline(comparison: Comparison) -> list[str]:
-    """The answer, and then what it rests on."""
+    """Return sentences that say whether the model swims like the cells, and what that answer rests on."""
     judged, sentences = comparison.judgements, [_answer(comparison)]
     if judged[SPEED].interval and judged[SPEED].simulation.tracks == 1:
         sentences.append("That rests on one simulated cell, which is taken to scatter as your tracks do.")
-    for verdicts, opening in (
-        ((ALIKE,), "Alike"),
-        ((UNSURE, TOO_FEW), "Too little to tell"),
-    ):
+    for opening, verdicts in {"Alike": [ALIKE], "Too little to tell": [UNSURE, TOO_FEW]}.items():
         if labels := [MEASURES[name].label for name, each in judged.items() if each.verdict in verdicts]:
             sentences.append(f"{opening}: {_joined(labels)}.")
     if warning := _scarcity(comparison[SIMULATION], "the simulation"):
@@ -192,7 +185,7 @@ def _wobble_caveats(simulated: Detection) -> list[str]:
 
 
 def projection_caveats(settings: Settings, dimensions: int) -> list[str]:
-    """The mean length of a projected unit vector is π/4."""
+    """Warn if cells in bulk are filmed in 2D, where the mean length of a projected unit vector is π/4."""
     caveat = (
         "The tracks are 2D, but the simulated cells swim in bulk, where projection can take a fifth or more off "
         'their speed. If yours swim along a surface, set geometry.kind = "wall".'
@@ -213,7 +206,7 @@ def how_it_was_filmed(comparison: Comparison) -> str:
 
 
 def advice(comparison: Comparison) -> list[str]:
-    """What to change. If there is a `next_step`, it ends by leading up to that."""
+    """Return sentences on which settings to vary. The last introduces the comparison's `next_step`, if it has one."""
     if not (found := suggested_parameters(comparison)):
         return cautions(comparison)
     sentences = [
@@ -232,7 +225,5 @@ def advice(comparison: Comparison) -> list[str]:
         sentences.append("A fit runs without this simulation's plug-ins.")
     if comparison.next_step:
         return [*sentences, "This starts the fit, from the simulation's own settings:"]
-    return [
-        *sentences,
-        f"{either('With --out DIR', 'With out=FOLDER')} you get a report, and a file that starts this fit.",
-    ]
+    option = either("--out DIR", "out=FOLDER")
+    return [*sentences, f"With {option} you get a report, and a file that starts this fit."]

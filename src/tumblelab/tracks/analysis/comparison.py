@@ -21,8 +21,7 @@ from tumblelab.tracks.analysis.measures import (
     measure,
     usual_range,
 )
-from tumblelab.tracks.microscope import film_cells
-from tumblelab.tracks.selection import SelectedCells
+from tumblelab.tracks.microscope import SelectedCells, film_cells
 from tumblelab.tracks.spots import Tracks
 
 SIMULATION, EXPERIMENT = SIDES = ("simulation", "experiment")
@@ -40,7 +39,7 @@ class Judgement(NamedTuple):
 
 
 def judge(simulated: pd.DataFrame, measured: pd.DataFrame, name: str) -> Judgement:
-    """Of two tables of swimmers, by the rule of `results.verdicts` and on the figures as they are printed."""
+    """Judge one measure of two tables of swimmers, by the rule of `results.verdicts` and on the printed figures."""
     ours, theirs = measure(simulated, name), measure(measured, name)
     if math.isnan(ours.value - theirs.value) or _tumbles_at_hand(simulated, measured, name) < FEWEST_TUMBLES:
         return Judgement(ours, theirs, TOO_FEW)
@@ -59,7 +58,7 @@ def judge(simulated: pd.DataFrame, measured: pd.DataFrame, name: str) -> Judgeme
 
 
 def _tumbles_at_hand(simulated: pd.DataFrame, measured: pd.DataFrame, name: str) -> float:
-    """On the poorer side. For the rate, it is enough that so many were to be expected."""
+    """Count the tumbles on the side with fewer. For the rate, count those that were to be expected there."""
     counts, times = ([side[column].sum() for side in (simulated, measured)] for column in ("tumbles", "watched_s"))
     if name == TUMBLE_RATE:
         return float(min(times) * max(count / time for count, time in zip(counts, times, strict=True)))
@@ -67,7 +66,7 @@ def _tumbles_at_hand(simulated: pd.DataFrame, measured: pd.DataFrame, name: str)
 
 
 def _margin_of_difference(a: Reading, b: Reading) -> float:
-    """Welch's, of 95%."""
+    """Return half of the 95% interval of the difference of two readings, by Welch's t-test."""
     if not (variance := a.error**2 + b.error**2):
         return 0.0
     freedom = variance**2 / (a.error**4 / a.freedom + b.error**4 / b.freedom)

@@ -37,12 +37,12 @@ def _over_lags(found: Detection, values: Array, first: int, of_a_pair: Callable[
 
 
 def mean_squared_displacement(found: Detection) -> pd.DataFrame:
-    """In µm², in as many dimensions as the tracks have."""
+    """Return the swimmers' mean squared displacement by lag, in µm² and in as many dimensions as the tracks have."""
     return _over_lags(found, found.real_frames.positions, 1, lambda early, late: ((late - early) ** 2).sum(axis=1))
 
 
 def direction_correlation(found: Detection) -> pd.DataFrame:
-    """⟨cos θ⟩ between two steps of about 0.1 s."""
+    """Return ⟨cos θ⟩ by lag, where θ is the angle between two of a swimmer's steps of about 0.1 s."""
     tracks = found.real_frames
     size, positions, stretch = max(round(_HEADING_STEP / tracks.frame_interval_s), 1), tracks.positions, tracks.stretch
     steps = np.full_like(positions, math.nan)
@@ -53,7 +53,7 @@ def direction_correlation(found: Detection) -> pd.DataFrame:
 
 
 def run_survival(found: Detection) -> tuple[Array, Array]:
-    """Times in s, and the share of runs that last longer, by Kaplan and Meier. A run counts while it is seen."""
+    """Return times in s, and the Kaplan–Meier fraction of runs that last longer. Unfinished runs are censored."""
     runs = found.runs
     if runs.empty:
         return np.zeros(0), np.zeros(0)

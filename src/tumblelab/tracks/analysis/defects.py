@@ -1,10 +1,11 @@
-"""What the camera and the tracker have done to a film, as far as its tracks show it."""
+"""What the camera and the tracker have done to a film: estimated from its tracks, and done to other paths too."""
 
 import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tumblelab.errors import InputError
 from tumblelab.settings.listing import excerpt
@@ -22,10 +23,16 @@ from tumblelab.tracks.analysis.smoothing import (
     smoothed,
     straight_fraction,
 )
-from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.spots import Tracks, position_columns
 
 _LEAST_NOISE = 0.005  # µm
 _BLOCK, _CORRELATED, _LEAST_LASTING = 0.08, 1.4, 0.04  # s, a ratio, and µm
+# The synthetic swimmers:
+_CELLS, _TURNS = 60, 6
+_PERIOD, _TUMBLE_TIME, _TICK = 2.0, 0.14, 0.01  # s
+_ROTATIONAL_DIFFUSION = 0.06  # rad²/s
+_MEAN_ANGLE, _SD_ANGLE = 68.0, 36.0  # degrees, as Berg and Brown found
+_TUMBLE_SPEED = 0.3  # of the run's
 
 
 class Defects(NamedTuple):
@@ -72,7 +79,7 @@ class Defects(NamedTuple):
 
     @property
     def errors(self) -> Array:
-        """Of noise and rounding together, for each axis in µm."""
+        """The standard deviation of noise and rounding together, for each axis in µm."""
         return np.asarray(np.hypot(self.noise_um, np.divide(self.grid_um, math.sqrt(12))))
 
     @property
@@ -95,11 +102,9 @@ class Defects(NamedTuple):
         """A sentence on how to reduce the film's largest error."""
         if len(self.errors) == 3 and self.errors[2] > 2 * self.errors[:2].max():
             return 'Leaving out z, with the column "z=", may help.'
-        return (
-            "Track with sub-pixel precision."
-            if self.is_mostly_rounding
-            else "Use a higher magnification or more light."
-        )
+        if self.is_mostly_rounding:
+            return "Track with sub-pixel precision."
+        return "Use a higher magnification or more light."
 
     @property
     def description(self) -> str:
@@ -127,7 +132,7 @@ class Defects(NamedTuple):
 
 
 def by_axis(lengths: tuple[float, ...]) -> str:
-    """Like "0.5 µm in z", without the axes that have under a third of the most."""
+    """Describe lengths by axis, like "0.5 µm in z". Axes with under a third of the largest are left out."""
     if min(lengths) > 0.8 * max(lengths):
         return f"{max(lengths):.3g} µm"
     large = [(axis, length) for axis, length in zip("xyz", lengths, strict=False) if length >= max(lengths) / 3]
@@ -135,12 +140,12 @@ def by_axis(lengths: tuple[float, ...]) -> str:
 
 
 def plain_defects(noise: float, dimensions: int) -> Defects:
-    """Nothing but this noise in µm along each axis."""
+    """Return the defects of a film that has nothing but this noise, in µm along each axis."""
     return Defects((noise,) * dimensions, (0.0,) * dimensions)
 
 
 def read_defects(table: Mapping[str, Any], dimensions: int) -> Defects:
-    """From a fit file's table. What it leaves out, the film does not have."""
+    """Check and read the table [tracks.defects] of a fit file. A defect that it leaves out is absent."""
     values = plain_defects(0, dimensions).as_table()
     if unknown := sorted(table.keys() - values.keys()):
         raise InputError(f"defects has no key {excerpt(unknown[0])}. Its keys are {', '.join(values)}.")
@@ -165,12 +170,12 @@ def read_defects(table: Mapping[str, Any], dimensions: int) -> Defects:
 
 
 def allowing_for(defects: Defects, noise: float | None) -> Defects:
-    """Those to expect in a simulated film that is given this noise in µm, in place of the tracks' own."""
+    """Return the defects to expect in a simulated film that is given `noise` in µm instead of the tracks' own."""
     return defects._replace(noise_um=tuple(max(each, noise or 0.0) for each in defects.noise_um))
 
 
 def spoiled(path: Array, defects: Defects, random: np.random.Generator) -> Array:
-    """The positions of one cell in successive frames, with noise, smoothing and rounding."""
+    """Add noise, smoothing and rounding to the positions of one cell in successive frames."""
     path = path + (random.normal(size=path.shape[::-1]).T * defects.noise_um)
     path, grid = smoothed(path, defects.smoothing, defects.smoothing_width), np.array(defects.grid_um)
     return np.where(grid > 0, np.round(path / np.where(grid > 0, grid, 1)) * grid, path)
@@ -188,7 +193,7 @@ def _moving(tracks: Tracks) -> tuple[Array, Array]:
 
 
 def estimate_defects(tracks: Tracks) -> tuple[Defects, Repeats]:
-    """From the tracks alone, as one film. The second value says which spots are repeats."""
+    """Estimate the defects from the tracks, taken as one film. Also return which spots are in repeated frames."""
     positions, stretch = _moving(tracks)
     noise, grid = localisation_noise(positions, stretch), pixel_grid(positions, stretch)
     repeats = find_repeats(tracks, noise, grid)
@@ -214,3 +219,27 @@ def estimate_defects(tracks: Tracks) -> tuple[Defects, Repeats]:
     fraction = float(f"{repeats.fraction:.4g}")
     defects = Defects(_rounded(noise, 2), _rounded(grid, 3), fraction, repeats.kind, smoothing, width)
     return defects, repeats._replace(fraction=fraction)
+
+
+def probe_tracks(speeds: Array, interval: float, defects: Defects, tumbling: bool) -> Tracks:
+    """Film synthetic cells with the quantiles of `speeds` in µm/s, to see what defects do to the tumbles found.
+
+    Their true paths are the same whatever the defects. Each swims in a plane, which is tilted at random in 3D. If
+    `tumbling`, it tumbles every two seconds.
+    """
+    random, dimensions = np.random.default_rng(0), len(defects.noise_um)
+    ticks = np.arange(0, _TURNS * _PERIOD, _TICK)
+    in_tumble = tumbling & ((ticks + _PERIOD / 2) % _PERIOD < _TUMBLE_TIME - _TICK / 2)
+    angles = random.gamma((_MEAN_ANGLE / _SD_ANGLE) ** 2, _SD_ANGLE**2 / _MEAN_ANGLE, (_CELLS, _TURNS))
+    midway = np.roll(np.diff(in_tumble, prepend=False) & in_tumble, round(_TUMBLE_TIME / _TICK / 2))
+    turning = np.radians(angles)[:, (ticks // _PERIOD).astype(int)] * midway
+    heading = np.cumsum(turning + random.normal(0, np.sqrt(2 * _ROTATIONAL_DIFFUSION * _TICK), turning.shape), axis=1)
+    paths = np.cumsum(np.exp(1j * heading) * np.where(in_tumble, _TUMBLE_SPEED, 1) * _TICK, axis=1)
+    planes = np.linalg.qr(random.normal(size=(_CELLS, dimensions, 2)))[0]
+    times, positions = np.arange(0, ticks[-1] - interval, interval), []
+    lags, speeds = random.uniform(0, interval, _CELLS), np.quantile(speeds, (np.arange(_CELLS) + 0.5) / _CELLS)
+    for path, plane, lag, speed in zip(paths, planes, lags, speeds, strict=True):
+        seen = speed * np.interp(times + lag, ticks, path)
+        positions.append(spoiled(np.transpose(plane @ [seen.real, seen.imag]), defects, random))
+    track, frame = np.divmod(np.arange(_CELLS * len(times)), len(times))
+    return Tracks(pd.DataFrame({"track": track, "frame": frame, **position_columns(np.vstack(positions))}), interval)

@@ -10,7 +10,7 @@ import pandas as pd
 from tumblelab.errors import InputError
 from tumblelab.renderers import Rendered
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.defects import Defects, estimate_defects, plain_defects
+from tumblelab.tracks.analysis.defects import Defects, estimate_defects, plain_defects, probe_tracks
 from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, measure
 from tumblelab.tracks.analysis.motility import (
     LEAST_RUN_SPEED,
@@ -24,7 +24,6 @@ from tumblelab.tracks.analysis.motility import (
 from tumblelab.tracks.analysis.noise import block_means, denoised
 from tumblelab.tracks.analysis.repeats import Repeats, scheduled_repeats, without_repeats
 from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER
-from tumblelab.tracks.analysis.synthetic import probe_tracks
 from tumblelab.tracks.spots import Tracks
 
 # The seconds over which each rule looks. Berg and Brown recorded 12.6 points per second.
@@ -120,12 +119,12 @@ class Detection(Rendered):
 
     @property
     def filtered_swimmers(self) -> int:
-        """How many were so slow for the film's noise that their tracks were filtered."""
+        """The number of swimmers that were so slow for the film's noise that their tracks were filtered."""
         return len(pd.unique(self.steps.track[self.steps.filtered]))
 
     @functools.cached_property
     def reliability(self) -> Reliability | None:
-        """From synthetic cells with these swimmers' speeds. None if no track had to be filtered."""
+        """What the film's errors do to synthetic cells with these swimmers' speeds. None if no track was filtered."""
         steps, interval = self.steps, self.real_frames.frame_interval_s
         if not steps.filtered.any() or not _PROBED[0] <= interval <= _PROBED[1]:
             return None
@@ -213,9 +212,9 @@ class Detection(Rendered):
 
 
 def _steps(tracks: Tracks, swims: Array, span: float, defects: Defects) -> _Steps:
-    """Fast recordings are averaged over blocks of frames, so that a rule's thresholds keep their meaning.
+    """Return the swimmers' steps of about `span` seconds, between the means of blocks of frames.
 
-    Swimmers that are too slow for the film's noise are then filtered.
+    So a rule's thresholds keep their meaning in a fast film. Swimmers that are too slow for its noise are filtered.
     """
     size = max(round(span / tracks.frame_interval_s), 1)
     stretch = tracks.stretch
@@ -241,13 +240,16 @@ def _later(values: Array, by: int) -> Array:
 
 
 def _angle(a: Array, b: Array) -> Array:
-    """In degrees. A step of no length has no direction, and counts as a right angle."""
+    """Return the angles between steps in degrees. A step of no length counts as a right angle."""
     lengths = np.linalg.norm(a, axis=1) * np.linalg.norm(b, axis=1)
     return np.degrees(np.arccos(((a * b).sum(axis=1) / np.maximum(lengths, 1e-300)).clip(-1, 1)))
 
 
 def _berg_brown(steps: _Steps) -> tuple[Array, Array]:
-    """A run starts at three turns below 35°. It ends at two above, or at one that parts the steps around it."""
+    """Mark the steps at which a run starts, and those at which it ends, by Berg and Brown's rule.
+
+    It starts at three turns below 35°. It ends at two above, or at one if the pairs of steps around it differ as much.
+    """
     v = steps.vector
     turn, wide_turn = _angle(_later(v, -1), v), _angle(_later(v, -2) + _later(v, -1), v + _later(v, 1))
     straight, sharp = (turn < _TURN) & (steps.speed > LEAST_RUN_SPEED), turn >= _TURN
@@ -263,7 +265,7 @@ def _speed_drop(steps: _Steps) -> tuple[Array, Array]:
 
 
 def _stops(steps: _Steps, in_run: Array, long_pause: Array) -> pd.DataFrame:
-    """Long spells without a run. Those that a gap or the track's end breaks off count if the cell gets nowhere."""
+    """List the long spells without a run. One that a gap or the track's end cuts counts if the cell stays put."""
     idle = np.flatnonzero(~in_run & ~np.isnan(steps.speed))
     spells = pd.DataFrame({"track": steps.track, "time": steps.time, "long": long_pause}).iloc[idle]
     keys = [pd.factorize(steps.track)[0][idle], np.cumsum(in_run)[idle]]
@@ -281,7 +283,10 @@ def _is_long(seconds: Any) -> Any:
 
 
 def _by_swimmer(steps: _Steps, rule: str, running: Array, tumbles: pd.DataFrame, stops: pd.DataFrame) -> pd.DataFrame:
-    """`watched_s` is the time in which a tumble could have been found, so that short tracks give the same rate."""
+    """Return the table of `Detection.swimmers`, with a row for each track.
+
+    `watched_s` is the time in which a tumble could have been found, so that short tracks give the same rate as long.
+    """
     seen = pd.DataFrame({"track": steps.track, "stretch": steps.stretch, "speed": steps.speed})
     stretches = seen.groupby("stretch").agg(track=("track", "first"), steps=("speed", "count"))
     watched = (stretches["steps"] - _BLIND_STEPS[rule]).clip(lower=0).groupby(stretches["track"]).sum() * steps.seconds
@@ -348,9 +353,9 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
 def detect_with(
     filmed: Tracks, rule: str = "berg-brown", defects: Defects | None = None, repeats: Repeats | None = None
 ) -> Detection:
-    """For a film whose defects are known. Without any, the rule sees the positions as they are.
+    """Find the runs and tumbles in a film whose defects are known. Without any, the rule sees the positions as given.
 
-    By default the repeats lie where the virtual microscope puts them.
+    By default the repeated frames lie where the virtual microscope puts them.
     """
     defects = defects or plain_defects(0, filmed.positions.shape[1])
     repeats = repeats or scheduled_repeats(filmed.spots["frame"].to_numpy(), defects.repeated_fraction, defects.repeats)

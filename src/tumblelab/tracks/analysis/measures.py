@@ -40,10 +40,12 @@ MEASURES = {
 
 
 class Reading(NamedTuple):
+    """One measure of a set of tracks, with its bootstrap error."""
+
     value: float
     error: float  # one standard error; NaN from a single track
-    tracks: int  # that have a part in it
-    freedom: float  # Student's, which is less than theirs if a few long tracks outweigh the rest
+    tracks: int  # the number that contribute
+    freedom: float  # degrees of freedom, fewer than the tracks if a few long tracks outweigh the rest
 
     @property
     def margin(self) -> float:
@@ -52,7 +54,7 @@ class Reading(NamedTuple):
 
     @property
     def interval(self) -> list[float] | None:
-        """Of a measure, which is never negative."""
+        """The 95% interval, cut off at 0 since no measure is negative. It is None from too few tracks."""
         return None if math.isnan(margin := self.margin) else [max(self.value - margin, 0.0), self.value + margin]
 
 
@@ -85,7 +87,7 @@ def _resampled(sums: Array, count: int | None = None) -> Array:
 
 
 def resample(sums: Array) -> Reading:
-    """What these rows of sums give together, with its bootstrap error. The first column is their weight."""
+    """Pool rows of sums, one for each track, into a value with its bootstrap error. Column 0 is the weight."""
     value, count = float(_pooled(sums.sum(axis=0))), len(sums)
     if count < 2 or math.isnan(value):
         return Reading(value, math.nan, count, math.nan)
@@ -96,6 +98,7 @@ def resample(sums: Array) -> Reading:
 
 
 def measure(swimmers: pd.DataFrame, name: str) -> Reading:
+    """Pool one of the `MEASURES` from a table of swimmers."""
     sums = _sums(swimmers, name)
     reading = resample(sums)
     if name == TUMBLE_RATE and reading.tracks > 1:
@@ -106,6 +109,6 @@ def measure(swimmers: pd.DataFrame, name: str) -> Reading:
 
 
 def usual_range(swimmers: pd.DataFrame, name: str, count: int) -> list[float] | None:
-    """In which the measure lies 95 times of 100, if it is taken from only `count` of these tracks."""
+    """Return the range that holds 95% of a measure's values if it is taken from only `count` of these tracks."""
     sums = _sums(swimmers, name)
     return middle_95(_resampled(sums, count)) if len(sums) >= max(count, 2) else None

@@ -106,11 +106,11 @@ def bending_matrix(weights: Array) -> Array:
     return bands
 
 
-def penalised_path(positions: Array, weights: Array, pull: Array | float = 0.0) -> Array:
-    """The x along one axis that minimises Σ (x − position)² + Σ weight (Δ²x − pull)². It is Whittaker's smoother."""
+def penalised_path(positions: Array, weights: Array, wanted: Array | float = 0.0) -> Array:
+    """The x along one axis that minimises Σ (x − position)² + Σ weight (Δ²x − wanted)². It is Whittaker's smoother."""
     bands = bending_matrix(weights)
     bands[0] += 1
-    force = np.convolve(weights * (pull - np.diff(positions, 2)), [1, -2, 1])
+    force = np.convolve(weights * (wanted - np.diff(positions, 2)), [1, -2, 1])
     return np.asarray(positions + solveh_banded(bands, force, lower=True, check_finite=False))
 
 

@@ -27,12 +27,12 @@ _STRAIGHT = 0.7  # the cosine of the angle between the steps before and after
 _FEWEST_BENDS = 0.2  # of all frames: an exact walk with regular turns would else pass for interpolated
 _LONGEST_PERIOD = 12  # frames, of a pattern of repeats that is sought by its period
 _EVENTS_PER_PHASE, _STRAYS = 4, 0.05  # which a stretch needs on average, and the fraction of them in an idle phase
-
-
 PADDED, INTERPOLATED, FROZEN = REPEAT_KINDS = ("padded", "interpolated", "frozen")
 
 
 class Repeats(NamedTuple):
+    """The frames of a film that hold no new image."""
+
     spots: Array  # for each spot, whether it repeats the one before
     fraction: float = 0.0  # of all frames
     kind: str = PADDED
@@ -40,9 +40,10 @@ class Repeats(NamedTuple):
 
 
 def find_repeats(tracks: Tracks, noise: Array, grid: Array) -> Repeats:
-    """A film has repeats if its cells often stand still for an instant, and then swim on as before.
+    """Find the frames that hold no new image. `noise` and `grid` are the film's, for each axis in µm.
 
-    Exact repeats are looked for first, and then those to which compression or the tracker has added a jitter.
+    A film has repeats if its cells often stand still for an instant, and then swim on as before. Exact repeats are
+    sought first, then those to which compression or the tracker has added a jitter, and then interpolated frames.
     """
     none = Repeats(np.zeros(len(tracks.spots), bool))
     if tracks.adjacent.sum() < 10:
@@ -69,7 +70,10 @@ def find_repeats(tracks: Tracks, noise: Array, grid: Array) -> Repeats:
 
 
 def _repeats_among(tracks: Tracks, steps: Array, still: Array, slowest: float, is_exact: bool) -> Repeats | None:
-    """`steps` lead to each spot. Only cells whose steps exceed `slowest` can show that a standstill is not theirs."""
+    """Decide which `still` spots repeat a frame, or return None if the standstills seem to be the cells' own.
+
+    `steps` lead to each spot. Only cells whose steps exceed `slowest` µm count as evidence.
+    """
     moves = np.flatnonzero(~still)  # with the NaN that opens each stretch
     vector, waited = steps[moves], np.diff(moves, append=len(still)) - 1
     length = np.linalg.norm(vector, axis=1)
@@ -167,7 +171,7 @@ def _inserted(tracks: Tracks) -> Repeats | None:
 
 
 def scheduled_repeats(frames: Array, fraction: float, kind: str) -> Repeats:
-    """Evenly spread, as the virtual microscope makes them. Frames count from 0."""
+    """Return evenly spread repeats, as the virtual microscope makes them. `frames` count from 0."""
     return Repeats(np.floor(frames * (1 - fraction)) == np.floor((frames - 1) * (1 - fraction)), fraction, kind)
 
 
@@ -182,13 +186,16 @@ def with_repeats(positions: Array, fraction: float, kind: str) -> Array:
 
 
 def without_repeats(tracks: Tracks, repeats: Repeats, fill: bool = True) -> Tracks:
-    """Padding is taken out, which lengthens the frame interval. Frozen frames are filled in, or left as gaps."""
+    """Return the tracks without their repeated frames.
+
+    Padding is taken out, which lengthens the frame interval. Frozen frames are interpolated if `fill`, or become gaps.
+    """
     if not repeats.fraction:
         return tracks
+    if repeats.kind == FROZEN and fill:
+        return _filled(tracks, repeats.spots)
     if repeats.kind == FROZEN:
-        return (
-            _filled(tracks, repeats.spots) if fill else dataclasses.replace(tracks, spots=tracks.spots[~repeats.spots])
-        )
+        return dataclasses.replace(tracks, spots=tracks.spots[~repeats.spots])
     if repeats.originals is not None:
         tracks = dataclasses.replace(tracks, spots=tracks.spots.assign(**position_columns(repeats.originals)))
     spots, real = tracks.spots[~repeats.spots].reset_index(drop=True), 1 - repeats.fraction
@@ -200,7 +207,7 @@ def without_repeats(tracks: Tracks, repeats: Repeats, fill: bool = True) -> Trac
 
 
 def _filled(tracks: Tracks, lost: Array) -> Tracks:
-    """With these spots put on the line between their neighbours. Those at the end of a stretch are left out."""
+    """Put the `lost` spots on the line between their neighbours. Those at the end of a stretch are left out."""
     index, stretch = np.arange(len(lost)), tracks.stretch
     known = index[~lost]
     filled = position_columns(interpolated(index, known, tracks.positions[known]))

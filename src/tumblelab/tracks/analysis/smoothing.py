@@ -42,11 +42,10 @@ def straight_fraction(positions: Array, stretch: Array) -> float:
     bends = abs(differences(positions[:, :2], stretch, 2))
     # Where one axis bends clearly, the others would hardly ever be straight by chance.
     beside = bends[bends[:, 0] > 20 * STRAIGHT_UM, 1]
-    if len(beside) < 100 or np.mean(beside <= STRAIGHT_UM) < 0.1 + np.mean(
-        abs(beside - 3 * STRAIGHT_UM) <= STRAIGHT_UM
-    ):
+    if len(beside) < 100:
         return 0.0
-    return float(np.mean(bends <= STRAIGHT_UM))
+    by_chance = np.mean(abs(beside - 3 * STRAIGHT_UM) <= STRAIGHT_UM)
+    return float(np.mean(bends <= STRAIGHT_UM)) if np.mean(beside <= STRAIGHT_UM) >= 0.1 + by_chance else 0.0
 
 
 def linear_smoothing(positions: Array, stretch: Array) -> tuple[str, float, Array] | None:
@@ -58,9 +57,8 @@ def linear_smoothing(positions: Array, stretch: Array) -> tuple[str, float, Arra
     starts = np.flatnonzero(stretch[_WINDOW + 1 :] == stretch[: -_WINDOW - 1])[:: _WINDOW // 2]
     if len(starts) < _FEWEST_WINDOWS:
         return None
-    windows = sliding_window_view(np.diff(positions, 2, axis=0), _WINDOW, axis=0)[
-        starts[:: len(starts) // _MOST_WINDOWS + 1]
-    ]
+    starts = starts[:: len(starts) // _MOST_WINDOWS + 1]
+    windows = sliding_window_view(np.diff(positions, 2, axis=0), _WINDOW, axis=0)[starts]
     taper = np.hanning(_WINDOW + 2)[1:-1]
     spectra = np.median(abs(np.fft.rfft(windows * taper)[..., 1:-1]) ** 2, axis=0) / (np.log(2) * taper @ taper)
     if spectra.min() <= 0:
@@ -86,7 +84,7 @@ def linear_smoothing(positions: Array, stretch: Array) -> tuple[str, float, Arra
 
 
 def smoothed(positions: Array, kind: str, width: float) -> Array:
-    """One unbroken track. Beyond its ends it is taken to go on as its own mirror image through the last point."""
+    """Smooth one unbroken track. Beyond each end, it is continued by its reflection through that end."""
     if kind == TREND_FILTER:
         return np.transpose([_trend(each, width) for each in positions.T]) if len(positions) > 2 else positions
     weights = kernel(kind, width)

@@ -33,7 +33,7 @@ class SuggestedParameter(NamedTuple):
 
 
 def suggested_parameters(comparison: Comparison) -> list[SuggestedParameter]:
-    """One for the speed, and one for each difference in the tumbles. None is for what the comparison cannot tell."""
+    """Suggest a parameter for the speed, and one for each sure difference in the tumbles' rate or time."""
     settings, judged = comparison.selected.settings, comparison.judgements
     if math.isnan(judged[SPEED].experiment.value) or not (settings.flagella.count and settings.motor.torque):
         return []

@@ -132,7 +132,7 @@ class Header:
 
     @property
     def implies_pixels(self) -> bool:
-        """trackpy and Manual Tracking write bare pixels. So does whoever adds a second x with a unit."""
+        """Whether positions without a unit are pixels: from trackpy or Manual Tracking, or beside an x with a unit."""
         units = {self.headings[column].unit for column in self._called(self.name_of("x"))}
         has_calibrated_twin = "" in units and any(is_length(unit) for unit in units if unit)
         is_known = self.is_in_pixels or {"particle", "frame"} <= self.names or self.name_of("frame") == "slice_no"

@@ -28,7 +28,7 @@ def _decimal_mark(origin: Origin, text: pd.DataFrame, separator: str) -> str:
 
 
 def as_numbers(origin: Origin, cells: pd.DataFrame, separator: str) -> pd.DataFrame:
-    """`cells` is indexed by line. All its columns must mark decimals in the same way."""
+    """Convert text, indexed by line, to numbers. All columns must mark decimals in the same way."""
     if cells.empty:
         return cells.astype(float)
     text = cells.apply(lambda column: column.str.translate(_SIGNS))

@@ -85,14 +85,14 @@ def _find_header(origin: Origin, lines: list[str], options: ColumnOptions) -> tu
 
 
 def _unit_in(cell: str) -> str:
-    """Of a cell below the header, such as "(ms)" or "ms"."""
+    """Return the unit in a cell below the header, such as "(ms)" or "ms", or "" if it names none."""
     name, unit = heading(cell)
     bare = unit_name(cell)
     return unit or (bare if name[:1].isalpha() and (is_length(bare) or is_time(bare)) else "")
 
 
 def _has_row_names(lines: list[str], separator: str, width: int) -> bool:
-    """R's write.table starts each row with a name of its own, for which the header has no field."""
+    """Whether each row starts with a name for which the header has no field, as R's write.table makes them."""
     lines = [line for line in lines if line.strip(f" {separator}") and not line.startswith("#")]
     rows = [_split(line, separator) for line in lines]
     if not any(any(row[width:]) for row in rows) or any(len(row) != width + 1 for row in rows[:-1]):
@@ -133,8 +133,7 @@ def find_layout(origin: Origin, text: str, options: ColumnOptions) -> _Layout:
 
 def _parse(text: str, layout: _Layout, columns: list[int], **options: Any) -> pd.DataFrame:
     """The columns with these numbers, indexed by line."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.ParserWarning)
+    with warnings.catch_warnings(action="ignore", category=pd.errors.ParserWarning):
         rows: pd.DataFrame = pd.read_csv(
             io.BytesIO(text.encode(errors="replace")),
             sep=r"\s+" if layout.separator == " " else layout.separator,
@@ -151,7 +150,7 @@ def _parse(text: str, layout: _Layout, columns: list[int], **options: Any) -> pd
 
 
 def _other_columns(text: str, layout: _Layout, taken: list[int]) -> pd.DataFrame:
-    """Those that have no role. Where files were joined with their headers, one more counts the headers."""
+    """Read the columns that have no role. One more counts the headers, in case files were joined with theirs."""
     cells, x = layout.header.cells, layout.header.roles["x"][0]
     free = [column for column in range(layout.width) if column not in taken]
     rows = _parse(text, layout, [x, *free], low_memory=False)
@@ -208,7 +207,10 @@ def _read_cells(origin: Origin, text: str, layout: _Layout, names: dict[int, str
 
 
 def _labels(cells: pd.Series, are_numbers: bool = False) -> pd.Series:
-    """TrackMate writes ø for a spot without a track, which another encoding turns into any other sign."""
+    """Return the tracks' labels, with NaN for a spot without a track.
+
+    TrackMate writes ø for that, which another encoding turns into any other sign.
+    """
     labels = cells.str.strip()
     distinct = pd.Series(labels.dropna().unique(), dtype=labels.dtype)
     is_none = distinct.str.lower().isin(_NO_TRACK)
@@ -218,7 +220,7 @@ def _labels(cells: pd.Series, are_numbers: bool = False) -> pd.Series:
 
 
 def _with_tracks(layout: _Layout, rows: pd.DataFrame, names: dict[int, str]) -> pd.DataFrame:
-    """With each spot's label in the column track, if the table has any."""
+    """Put each spot's label into the column track, if the table has labels."""
     if layout.block and "block" in rows:
         opens = rows["block"].str.strip().str.lower().isin([_OPENS_BLOCK])
         labels = _labels(pd.Series([layout.block[1], *rows.reindex(columns=["number"])["number"][opens]], dtype=object))
@@ -235,7 +237,7 @@ def _with_tracks(layout: _Layout, rows: pd.DataFrame, names: dict[int, str]) -> 
 
 
 def _units(origin: Origin, layout: _Layout, rows: pd.DataFrame) -> dict[str, str]:
-    """From the header, the rows below it and columns of their own, which must agree."""
+    """Return each role's unit from the header, the rows below it and any columns of units, which must agree."""
     header = layout.header
     stated = {role: [header.units[role]] for role in _NUMERIC if role in header.roles}
     for role in stated:

@@ -44,7 +44,7 @@ def _from_levels(frame: pd.DataFrame, options: ColumnOptions) -> Table:
 
 
 def _from_data_frame(frame: pd.DataFrame, options: ColumnOptions) -> Table:
-    """By way of text, so that a frame which still holds TrackMate's rows of units reads as the file does."""
+    """Read a data frame by way of text, so that one which holds TrackMate's rows of units reads as the file does."""
     if frame.columns.nlevels > 1 and any(frame.columns.names):  # as DeepLabCut's, or after a pivot
         return _from_levels(frame, options)
     if frame.index.nlevels > 1 or frame.index.name is not None:

@@ -75,7 +75,10 @@ def _longer_by_rounding(table: Table, gaps: pd.Series, short: pd.Series, long: p
 
 
 def _frames_from_times(table: Table, given: float | None, second: float) -> tuple[pd.Series, float]:
-    """`given` and the step that is returned are in the unit of the times, in which a second is `second`."""
+    """Number the frames from the times alone. Also return the time per frame.
+
+    That and the user's `given` interval are in the unit of the times, in which a second is `second`.
+    """
     times, track = table.rows["t"], table.rows["track"]
     gaps, resolution = times.groupby(track, sort=False).diff(), _resolution(times)
     low = gaps.quantile(0.1, interpolation="lower")
@@ -114,7 +117,7 @@ def _step_beside_frames(table: Table, second: float, must_agree: bool) -> float:
 
 
 def _credible(table: Table, step: float, unit: str | None) -> float:
-    """The file's own step, in seconds."""
+    """Convert the file's time per frame to seconds, and refuse it if it is not credible."""
     origin, size = table.origin, size_of(unit or "s", "s")
     if not 0 < step < math.inf:
         raise InputError(f"{origin} does not show how much time passes between frames. {_ASK}")
@@ -130,7 +133,7 @@ def _credible(table: Table, step: float, unit: str | None) -> float:
 
 
 def frames_from_point_numbers(table: Table) -> None:
-    """MTrackJ has no column of frames, and writes t = 0 throughout for a film without a frame interval."""
+    """Take MTrackJ's point numbers for frames if all times are equal, as in a film without a frame interval."""
     rows = table.rows
     numbers = [name for name in table.unused if heading(name).name == "pid"]
     if numbers and "frame" not in rows and rows["t"].nunique() <= 1:
@@ -142,7 +145,10 @@ def frames_from_point_numbers(table: Table) -> None:
 
 
 def frames_and_interval(table: Table, interval: float | None) -> tuple[pd.Series, float]:
-    """The option and the frame column come before the time column. Frames that follow each other differ by 1."""
+    """Return each spot's frame, counted in steps of 1, and the seconds per frame.
+
+    The user's `interval` and a column of frames take precedence over a column of times.
+    """
     rows, unit, stride = table.rows, table.units.get("t"), 1
     size = size_of(unit or "s", "s") or 1.0
     if "frame" in rows:

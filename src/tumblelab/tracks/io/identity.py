@@ -21,7 +21,7 @@ def how_to_name(table: Table) -> str:
 
 
 def numbered(track: pd.Series) -> pd.Series:
-    """Tracks that are numbered are the same however the number is spelled. Other labels stay text."""
+    """Convert labels to whole numbers if all are, however they are spelled. Other labels stay text."""
     codes, found = pd.factorize(track)
     labels = pd.Series([unicodedata.normalize("NFKC", label) for label in found])
     if not labels.str.contains("[.,]").all():  # beside 999, the mark in 1,000 is no decimal mark
@@ -79,7 +79,7 @@ def _hops(tracks: Tracks, is_long: pd.Series) -> bool:
 
 
 def cut_at_jumps(table: Table, tracks: Tracks) -> Tracks:
-    """A jump is a wrong link, and becomes a gap. Where the track column is in doubt, it shows merged cells."""
+    """Turn each jump, a wrong link, into a gap. If the column of tracks is in doubt, refuse the table instead."""
     lengths = pd.Series(np.nan, index=table.rows.index)  # of the step to each spot
     lengths[np.append(False, tracks.adjacent)] = tracks.speeds() * tracks.frame_interval_s
     is_jump = lengths > max(_JUMP_IN_UM, _JUMP_IN_UM_PER_S * tracks.frame_interval_s)

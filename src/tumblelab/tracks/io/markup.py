@@ -115,8 +115,8 @@ class _Spots(Scan):
         try:
             return float(attrs.get(name, "nan"))
         except ValueError:
-            place = self.origin.at(self.parser.getLineNumber())
-            raise InputError(f'{place}: {name} = "{attrs[name]:.40}" is not a number.') from None
+            where = self.origin.at(self.parser.getLineNumber())
+            raise InputError(f'{where}: {name} = "{attrs[name]:.40}" is not a number.') from None
 
     def _add(self, key: str, attrs: Any, *names: str) -> None:
         self.keys.append(key)

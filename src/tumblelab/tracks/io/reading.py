@@ -132,11 +132,8 @@ def _keep_usable_rows(table: Table) -> list[str]:
     if len(complete) < len(rows):
         notes.append(f"{len(rows) - len(complete)} rows without a track, a time or a position were left out.")
     if complete.empty:
-        empty = "".join(
-            f" The column of {role} is empty."
-            for role in ("track", clock, *axes)
-            if len(rows) and rows[role].isna().all()
-        )
+        missing = [role for role in ("track", clock, *axes) if len(rows) and rows[role].isna().all()]
+        empty = "".join(f" The column of {role} is empty." for role in missing)
         raise InputError(f"{origin} has no spot with a track, a time and a position.{empty}")
     is_huge = (complete[[clock, *axes]].abs() > _LARGEST).any(axis=1)
     table.refuse_first(is_huge, f"a number is infinite or beyond {_LARGEST:g}.")

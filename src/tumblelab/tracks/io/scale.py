@@ -46,6 +46,7 @@ def _stated(table: Table, unit: str) -> float:
 
 
 def in_plane(table: Table, axis: str, given: Calibration) -> float:
+    """Return the size in µm of one unit of x or y in the table."""
     origin, unit = table.origin, table.units.get(axis) or table.units.get("x")
     if given.file_pixel is not None:
         if given.pixel is None:
@@ -82,7 +83,7 @@ def in_plane(table: Table, axis: str, given: Calibration) -> float:
 
 
 def in_depth(table: Table, given: Calibration) -> float:
-    """The slices of a stack are seldom a pixel apart, so the size of a pixel says nothing about z."""
+    """Return the size in µm of one unit of z. Slices are seldom a pixel apart, so a pixel's size does not give it."""
     unit, plane = table.units.get("z"), table.units.get("x")
     if unit not in (None, PIXEL) and given.file_pixel is None:
         stated = _stated(table, unit or "")

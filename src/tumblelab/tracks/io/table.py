@@ -12,7 +12,7 @@ FILE_LIMIT_IN_BYTES = 500_000_000
 
 @dataclass(frozen=True)
 class Origin:
-    """How messages name the source of a table, and a place in it."""
+    """How messages name the source of a table, and a row of it."""
 
     name: str
     row_word: str = "line"
@@ -30,7 +30,7 @@ class Origin:
 
 @dataclass
 class Table:
-    """`rows` has the column line, and those of track, frame, t, x, y and z that were found."""
+    """The spots of a file. `rows` has the column line, and those of track, frame, t, x, y and z that were found."""
 
     origin: Origin
     rows: pd.DataFrame

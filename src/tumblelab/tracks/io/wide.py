@@ -47,12 +47,12 @@ def _points(cells: list[str]) -> list[Point]:
 
 
 def _label_from(row: list[str], point: Point) -> str:
-    """A spreadsheet has the label in the first of its merged cells alone."""
+    """Return a point's label in a row. A spreadsheet has it only in the first of its merged cells."""
     return next((row[n].strip() for n in sorted(point.columns.values()) if n < len(row) and row[n].strip()), "")
 
 
 def _name_cells(points: list[Point], row: list[str]) -> None:
-    """After the row above the header, if it has a name of its own for each. One column of times belongs to none."""
+    """Label the points from the row above the header, if it names each. A shared column of times belongs to none."""
     shared = [role for role in ("t", "frame") if not all(role in point.columns for point in points)]
     for point in points:
         point.columns = {role: column for role, column in point.columns.items() if role not in shared}
@@ -63,7 +63,7 @@ def _name_cells(points: list[Point], row: list[str]) -> None:
 
 
 def _name_parts(points: list[Point], above: list[list[str]]) -> list[Point]:
-    """After DeepLabCut's rows: the scorer, perhaps the individuals, and the body parts."""
+    """Label the points from DeepLabCut's rows: the scorer, perhaps the individuals, and the body parts."""
     second = above[-2] if len(above) > 1 else []
     owners = [_label_from(second, point) for point in points]
     has_individuals = "individuals" in map(str.lower, second) or len(set(owners)) > 1
@@ -154,9 +154,8 @@ def _without_false_positions(spots: list[pd.DataFrame], notes: list[str]) -> Non
     for each in spots:
         is_placeholder = (each["x"] == each["y"]) & each["x"].isin([0, -1])
         is_placeholder &= is_placeholder.sum() > 1  # a track may well start at the origin
-        is_unlikely = each["x"].notna() & (
-            each.pop("likelihood") < _LEAST_LIKELIHOOD if "likelihood" in each else False
-        )
+        likelihood = each.pop("likelihood") if "likelihood" in each else 1.0
+        is_unlikely = each["x"].notna() & (likelihood < _LEAST_LIKELIHOOD)
         each.loc[is_placeholder | is_unlikely, ["x", "y"]] = np.nan
         unlikely, placeholders = unlikely + is_unlikely.sum(), placeholders + (is_placeholder & ~is_unlikely).sum()
     if unlikely:
@@ -168,7 +167,10 @@ def _without_false_positions(spots: list[pd.DataFrame], notes: list[str]) -> Non
 def one_row_per_spot(
     origin: Origin, points: list[Point], shared: pd.DataFrame, columns: dict[int, pd.Series], notes: list[str]
 ) -> pd.DataFrame:
-    """`shared` has the columns that hold for a whole row, and `columns` those of the points, all indexed by line."""
+    """Reshape a wide table into a long one.
+
+    `shared` has the columns that hold for a whole row, and `columns` those of the points, all indexed by line.
+    """
     if len({"z" in point.columns for point in points}) > 1:
         raise InputError(f'{origin} has z for some of its points only. Leave it out with --columns "z=".')
     spots = [shared.assign(**{role: columns[n] for role, n in point.columns.items()}) for point in points]

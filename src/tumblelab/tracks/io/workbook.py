@@ -7,9 +7,7 @@ import itertools
 import re
 import warnings
 import zipfile
-import zlib
 from typing import Any
-from xml.etree.ElementTree import ParseError
 
 from tumblelab.errors import InputError
 from tumblelab.tracks.io.columns import ColumnOptions
@@ -23,24 +21,10 @@ CELL_LIMIT = 20_000_000  # with the empty ones to the left of a value, which cos
 _EXCELS_ROWS = 1 << 20
 _AS_CSV = "Save the sheet with the spots as CSV."
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")  # the namespaces of Strict Open XML
-# openpyxl has no exception of its own for a damaged file.
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ParseError,
-    AttributeError,
-    ArithmeticError,
-    EOFError,
-    OSError,
-    LookupError,
-    TypeError,
-    ValueError,
-    RuntimeError,
-)
 
 
 def _check_limits(origin: Origin, archive: zipfile.ZipFile) -> None:
-    """zipfile never unpacks more than the size that a part declares."""
+    """Refuse a workbook that is too large or has unsafe XML. zipfile never unpacks more than a part declares."""
     parts = archive.infolist()
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError(f"{origin} is an archive, but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
@@ -56,7 +40,7 @@ def _check_limits(origin: Origin, archive: zipfile.ZipFile) -> None:
 
 
 def _transitional(archive: zipfile.ZipFile) -> bytes | None:
-    """A workbook in Strict Open XML with the usual namespaces, which alone openpyxl knows. None for any other."""
+    """Rewrite a workbook in Strict Open XML with the usual namespaces, which openpyxl needs. None for any other."""
     if not _STRICT.search(archive.read("xl/workbook.xml")):
         return None
     with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
@@ -121,14 +105,13 @@ def read_workbook(origin: Origin, data: bytes, options: ColumnOptions, title: st
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             _check_limits(origin, archive)
             data = _transitional(archive) or data
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             sheets = _worksheets(data)
             sheet = _choose(origin, sheets, options, title)
             text = _as_text(origin, sheet)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # openpyxl has none of its own for a damaged file, and raises a dozen others
         raise InputError(f"{origin} cannot be read as a workbook: {error!s:.100}. {_AS_CSV}") from None
     table = read_delimited(Origin(f'{origin}, sheet "{sheet.title}"', "row"), text, options)
     if len(sheets) > 1:
