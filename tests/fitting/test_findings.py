@@ -83,13 +83,21 @@ def test_a_proposed_torque_passes_the_stall_only_with_a_warning():
     assert "1950 pN nm" in cautions(faster)[0] and "stalls at 1300" in cautions(faster)[0]
 
 
-@pytest.mark.parametrize("name", ["format-1/fit", "format-2/switching-fit", "format-3/fit"])
-def test_a_stored_fit_opens_and_resumes_with_its_events_and_its_best(name, fixtures, tmp_path):
-    folder = shutil.copytree(fixtures / name, tmp_path / "fit")
+@pytest.fixture(params=["format-1/fit", "format-2/switching-fit", "format-3/fit"])
+def folder(request, fixtures, tmp_path):
+    return shutil.copytree(fixtures / request.param, tmp_path / "fit")
+
+
+def test_a_stored_fit_opens(folder):
     stored = json.loads((folder / "fit.json").read_text("utf-8"))
     old = tumblelab.Fit(folder)
     assert old.plausible == stored["plausible"] and len(targets_table(old)) == len(stored["targets"])
     assert ("earlier method" in " ".join(headline(old))) == (stored["format_version"] < 3)
+
+
+@pytest.mark.slow
+def test_a_stored_fit_resumes_with_its_events_and_its_best(folder):
+    stored, old = json.loads((folder / "fit.json").read_text("utf-8")), tumblelab.Fit(folder)
     events, new = old.events, resume_fit(folder, workers=1)
     assert (new.best, new.summary["trials"]) == (stored["best"], stored["trials"])
     assert new.events[events.columns].equals(events) and new.summary["format_version"] == FIT_VERSION

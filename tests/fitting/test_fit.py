@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import tumblelab
 from cells import SMALL, wait_until
@@ -41,9 +42,8 @@ tolerance = 0.001
 """
 
 
-@pytest.fixture
-def toy(monkeypatch):
-    """Replaces the simulation by a formula with noise, in this process, to test the search alone."""
+def use_a_formula(monkeypatch):
+    """Replace the simulation by a formula with noise, in this process, to test the search alone."""
 
     def simulate(settings, base, version, camera):
         noise = np.random.default_rng([settings.seed, settings.event]).normal()
@@ -60,6 +60,12 @@ def toy(monkeypatch):
             yield None
 
     monkeypatch.setattr(driver, "outcomes", outcomes)
+    monkeypatch.setattr(Figure, "savefig", lambda *arguments, **options: None)  # pixels take most of the time
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    use_a_formula(monkeypatch)
 
 
 def number(text):
@@ -116,20 +122,43 @@ TOY = {
 }
 
 
-def test_the_search_tells_what_is_determined_what_is_not_and_what_was_lost(toy, tmp_path, cli):
-    found = tumblelab.fit(TOY, tmp_path, candidates=40, events=4)
-    assert found.fits and found.plausible["numerics.strain"] == ["logarithm"]
-    assert list(map(number, found.plausible["motor.torque"])) == pytest.approx([860, 940], abs=25)
-    low, high = map(number, found.plausible["flagella.length"])
+@pytest.fixture(scope="module")
+def searched(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        use_a_formula(monkeypatch)
+        return tumblelab.fit(TOY, tmp_path_factory.mktemp("fit"), candidates=40, events=4)
+
+
+@pytest.mark.slow
+def test_the_search_tells_what_is_determined_and_what_is_not(searched):
+    assert searched.fits and searched.plausible["numerics.strain"] == ["logarithm"]
+    assert list(map(number, searched.plausible["motor.torque"])) == pytest.approx([860, 940], abs=25)
+    low, high = map(number, searched.plausible["flagella.length"])
     assert 66 - 7.5 < low <= 66 and 74 <= high < 74 + 7.5  # all that fits, and under 3 errors of a candidate more
-    assert "flagella.initial_splay" in found.summary["undetermined"]
-    assert list(found.targets["verdict"] == "missed") == [False, False, True]
-    assert set(found.events.loc[found.events["condition"] == 1, "candidate"]) == {len(found.candidates) - 1}
-    reasons = pd.read_csv(tmp_path / "candidates.csv").groupby("status")["reason"].first()
+    assert "flagella.initial_splay" in searched.summary["undetermined"]
+
+
+@pytest.mark.slow
+def test_a_held_out_target_is_simulated_for_the_best_alone_and_judged(searched):
+    assert list(searched.targets["verdict"] == "missed") == [False, False, True]
+    assert set(searched.events.loc[searched.events["condition"] == 1, "candidate"]) == {len(searched.candidates) - 1}
+
+
+@pytest.mark.slow
+def test_a_lost_candidate_is_listed_with_its_reason(searched):
+    reasons = pd.read_csv(searched.folder / "candidates.csv").groupby("status")["reason"].first()
     assert "numerics.substeps" in reasons["refused"] and "torn" in reasons["failed"]
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_targets_name_stays_text_in_the_report(searched):
+    page = (searched.folder / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;fast $" in page and "<b>" not in page
-    status, _, message = cli("run", "--out", tmp_path)
+
+
+@pytest.mark.slow
+def test_a_run_does_not_overwrite_a_fit(searched, cli):
+    status, _, message = cli("run", "--out", searched.folder)
     assert status == 2 and "already holds a result" in message
 
 
@@ -149,6 +178,11 @@ def test_it_says_so_if_nothing_fits(toy, tmp_path, cli):
     assert status == 0 and "Nothing in the ranges fits" in output and found.plausible == {"motor.torque": None}
     assert not found.fits and number(found.best["motor.torque"]) > 1000
 
+
+@pytest.mark.slow
+def test_a_stored_fit_takes_another_tolerance_only_with_more_candidates_and_no_other_seed(toy, tmp_path, cli):
+    (tmp_path / "fit.toml").write_text(FILE.replace("0.035", "0.09"))
+    found = tumblelab.fit(tmp_path / "fit.toml", tmp_path / "out", candidates=8)
     status, _, message = cli("fit", tmp_path / "fit.toml", "--seed", 1, "--out", tmp_path / "out")
     assert status == 2 and '"seed"' in message
     (tmp_path / "fit.toml").write_text(FILE.replace("0.035", "0.09").replace("0.001", "0.05"))

@@ -60,7 +60,7 @@ def cell(tmp_path_factory):
 def in_this_process(monkeypatch, tmp_path):
     """With no workers to start, and with figures that are made but not turned into pixels."""
 
-    def outcomes(pool, tasks, headway=None):
+    def outcomes(pool, tasks, progress=None):
         for name, function, arguments in tasks:
             yield name, function(*arguments)
 
@@ -73,16 +73,29 @@ def assert_is_text(markup):
     assert "&lt;img src=x onerror=alert(1)&gt;" in markup and "<img src=x" not in markup
 
 
-def test_a_comparison_tells_what_differs_and_its_command_fits_that(cell, cli):
-    file = save(walks(40, 4, speed=10, spread=0.05), Path(f"{MARKUP}.csv"))
+@pytest.fixture
+def file():
+    return save(walks(40, 4, speed=10, spread=0.05), Path(f"{MARKUP}.csv"))
+
+
+def test_a_comparison_tells_what_differs_and_what_to_vary(cell, file, cli):
     status, output, _ = cli("compare", cell.folder, file, "--out", "my comparison")
     assert status == 0 and output.startswith("The model does not swim like your cells: it swims more slowly (")
     assert "Warning: the simulation has only 1 swimmer" in output and "medium's clock" in output
     assert "To fit the speed in runs, vary motor.torque" in output and "The tracks are 2D" in output
     assert_is_text(Path("my comparison/report.html").read_text("utf-8"))
+
+
+def test_a_comparison_replaces_no_report_result_or_file(cell, file, cli):
+    Path("my comparison").mkdir()
+    Path("my comparison/report.html").write_text("an earlier report")
     for out, more in ("my comparison", []), (cell.folder, ["--overwrite"]), (file, []):
         assert cli("compare", cell.folder, file, "--out", out, *more)[0] == 2
 
+
+@pytest.mark.slow
+def test_the_command_that_a_comparison_prints_fits_the_difference(cell, file, cli):
+    output = cli("compare", cell.folder, file, "--out", "my comparison")[1]
     proposed = Path("my comparison/fit.toml")
     cheaper = proposed.read_text("utf-8").replace('"2 s"', '"0.8 s"').replace("finalists = 2", "finalists = 1")
     proposed.write_text(cheaper.replace("fresh_events = 12", "fresh_events = 2"), "utf-8")

@@ -108,7 +108,7 @@ def test_frames_in_which_the_camera_froze_keep_the_clock():
     assert found.defects.repeats == "frozen" and found.real_frames.frame_interval_s == 1 / 15
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_a_random_mixture_of_defects_keeps_the_tumbles_or_warns(seed):
     random = np.random.default_rng(seed)
     fps, dimensions = random.choice([12, 15, 25]), random.choice([2, 3])
@@ -125,6 +125,7 @@ def test_clean_tracks_are_left_alone(tracks):
     assert found.defects.smoothing == "none" and found.tumbles.equals(detect_with(tracks).tumbles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("defect", "cause"), [({"grid": 2.0}, "whole pixels of 2 µm"), ({"noise": [1, 0.2]}, "µm in x is too large")]
 )
@@ -135,12 +136,17 @@ def test_a_hopeless_film_gets_a_warning_with_its_cause_everywhere(cli, tmp_path,
     assert cause in json.loads(cli("tracks", file, "--json")[1])["warnings"][0]
 
 
+def test_a_hopeless_film_gets_a_warning():
+    assert "whole pixels of 2 µm" in detect_tumbles(straight(speed=7, grid=2.0)).warnings[0]
+
+
 def test_many_stuck_cells_do_not_hide_the_noise_of_the_swimmers():
     stuck = spoiled(swims(40, 6, speed=0)[0], 0.01).spots
     spots = pd.concat([straight(noise=0.3).spots, stuck.assign(track=stuck["track"] + 12)], ignore_index=True)
     assert_allclose(assert_runs_without_tumbles(Tracks(spots, 1 / 15)).defects.noise_um, 0.3, rtol=0.1)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 60), st.floats(1e-3, 3), st.sampled_from([0, 0.5, 30]), st.integers(0, 99))
 def test_any_scrap_of_a_track_is_analysed(frames, interval, grid, seed):
     random = np.random.default_rng(seed)

@@ -21,6 +21,7 @@ def swimmers(random, count, speed=20.0):
     return pd.DataFrame(rows, columns=SWIMMER_COLUMNS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [6, 20])
 def test_an_interval_holds_the_truth_95_times_of_100_though_cells_differ(count):
     random, truths = np.random.default_rng(0), {"speed": 20, "tumble_rate": 0.5, "angle": 70, "angle_sd": 25}
@@ -63,6 +64,7 @@ def test_the_curves_of_a_walk_that_forgets_its_direction_at_each_tumble():
     assert spread["lag_s"].max() > 6 and ((spread["low"] < exact) & (exact < spread["high"])).mean() > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 8])
 def test_a_difference_is_seldom_invented_and_a_large_one_is_found(count):
     random = np.random.default_rng(1)

@@ -58,6 +58,7 @@ def test_the_rate_is_that_of_the_swimmers(rule):
     assert summary["tumbles_per_s"] == pytest.approx(2 / 3.4)
 
 
+@pytest.mark.slow
 @RULES
 @given(st.integers(3, 200), st.sampled_from([0, 2, 5]), st.integers(0, 100))
 def test_a_long_stop_is_listed_apart_and_leaves_the_tumbles_as_they_are(rule, seconds, where, seed):
