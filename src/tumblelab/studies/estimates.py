@@ -85,6 +85,8 @@ def resampled(table: pd.DataFrame, statistic: _Statistic, method: str = "linear"
 
     The table has a column `cell`. `method` is the percentiles' method, as `numpy.percentile` takes it.
     """
+    if table.empty:  # read from a file, it does not even have numeric columns
+        return math.nan, None
     members = list(table.groupby("cell").indices.values())
     columns = {str(label): column.to_numpy(float) for label, column in table.select_dtypes(["number", "bool"]).items()}
 
