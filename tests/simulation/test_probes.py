@@ -11,9 +11,10 @@ from tumblelab.results.io.flow_field import read_flow
 from tumblelab.settings.solids import build_geometry
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_mpcd
+from tumblelab.simulation.measure.columns import CAUSES
 from tumblelab.simulation.measure.observables import cell_axes, unit
 from tumblelab.simulation.measure.sampling import Sampler
-from tumblelab.simulation.probes.height_budget import CAUSES, BudgetProbe
+from tumblelab.simulation.probes.height_budget import BudgetProbe
 from tumblelab.validation.particle_fluid import plain_fluid, snapshot
 from tumblelab.validation.resistance import body_resistance
 from tumblelab.validation.stokes_flow import SPHERE, stokes_fluid

@@ -13,10 +13,9 @@ from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, describe, outcome_flags, proportion, rows_to_average
 from tumblelab.results.sweep import number_columns, settings_at, swept_points, whole_settings_at
 from tumblelab.settings.schema import Settings
-from tumblelab.simulation.measure.columns import added_columns
+from tumblelab.simulation.measure.columns import PARTS, added_columns
 from tumblelab.simulation.measure.events import STAGES
 from tumblelab.simulation.measure.stalls import STALLED_FRACTION
-from tumblelab.simulation.probes.height_budget import PARTS
 
 RUN_COLUMNS = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0"]
 _MOST_MAPPED_POINTS = 8

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, Scales
-from tumblelab.simulation.probes.height_budget import PARTS
+from tumblelab.simulation.measure.columns import PARTS
 
 
 class _Conversion(NamedTuple):

@@ -27,10 +27,10 @@ from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import build_geometry
 from tumblelab.settings.units import A0_IN_UM, TYPICAL_BUNDLE_PERIOD
 from tumblelab.simd.memory import Array
+from tumblelab.simulation.measure.columns import PARTS
 from tumblelab.simulation.measure.encounters import Encounter, WallZones, find_encounters
 from tumblelab.simulation.measure.observables import smallest_moment
 from tumblelab.simulation.probes.flow_field import FlowField
-from tumblelab.simulation.probes.height_budget import PARTS
 
 _MIDPOINT = ["midpoint_x", "midpoint_y", "midpoint_z"]
 _FRAMES_AT_ONCE = 200

@@ -17,9 +17,8 @@ from tumblelab.report.units import Units
 from tumblelab.results.result import Result
 from tumblelab.settings.units import in_tau0
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.measure.columns import is_detailed
+from tumblelab.simulation.measure.columns import CAUSES, is_detailed
 from tumblelab.simulation.measure.events import REBUNDLED
-from tumblelab.simulation.probes.height_budget import CAUSES
 
 MOST_NUMBERED_TUMBLES = 40
 _KYMOGRAPH_COLUMNS = 1200

@@ -11,10 +11,12 @@ from tumblelab.settings.units import A0_IN_UM, Scales
 from tumblelab.simulation.measure import reversals
 from tumblelab.simulation.measure.events import REBUNDLED, STAGES, Event
 from tumblelab.simulation.measure.stalls import STALLED_FRACTION, StallDetector, can_stall
-from tumblelab.simulation.probes.probes import event_columns
 
 RUN_IN_LABORATORY_UNITS = ["speed_um_per_s", "bundle_frequency_hz", "body_frequency_hz", "height_um"]
 OF_THE_CELL = ["flagella", "flagella_um", "anchors", "body_length_um"]
+# The terms of the height budget, which probes/height_budget.py derives.
+CAUSES = ("propulsion", "images", "flagellar_contact", "body_contact", "flow", "rest")
+PARTS = ("rise", *CAUSES)
 _TIMES = ["start_s", "duration_s", *(f"{stage}_s" for stage in STAGES)]
 
 
@@ -23,11 +25,19 @@ def is_detailed(settings: Settings) -> bool:
     return settings.in_laboratory_units or settings.protocol.tumble_end == "swimming"
 
 
+def _probe_columns(settings: Settings) -> list[str]:
+    """The columns that the probes of these settings add to events.csv."""
+    dipole = ["run_dipole_kT", "tumble_dipole_kT"]
+    budget = [*(f"{span}_{part}_a0" for span in ("tumble", "after") for part in PARTS), "after_time_tau0"]
+    midway, output = ["midway_curly_fraction", "midway_tilt_deg"], settings.output
+    return midway * output.midway + dipole * output.dipole + budget * output.height_budget
+
+
 def added_columns(settings: Settings) -> list[str]:
     """The columns that these settings add to events.csv."""
     details = [*_TIMES, *reversals.COLUMNS, *RUN_IN_LABORATORY_UNITS, *OF_THE_CELL]
     stalls = [STALLED_FRACTION] * (can_stall(settings) and settings.protocol.kind == "tumble")
-    return details * is_detailed(settings) + stalls + event_columns(settings)
+    return details * is_detailed(settings) + stalls + _probe_columns(settings)
 
 
 def table_columns(settings: Settings) -> list[str]:

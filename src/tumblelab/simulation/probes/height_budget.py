@@ -15,10 +15,8 @@ from tumblelab.fluids.stokes.ambient import add_ambient_flow
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.fluids.stokes.reciprocal import FrozenCell, solve_reciprocal_problem
 from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros
+from tumblelab.simulation.measure.columns import PARTS
 from tumblelab.simulation.measure.sampling import Sample
-
-CAUSES = ("propulsion", "images", "flagellar_contact", "body_contact", "flow", "rest")
-PARTS = ("rise", *CAUSES)
 
 _UNIT_FORCE = np.array([0.0, 0.0, 1.0, 0.0, 0.0, 0.0])
 _TURNS = np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)  # [axis] @ arm = axis × arm

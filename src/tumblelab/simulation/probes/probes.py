@@ -8,22 +8,15 @@ from tumblelab.fluids.interface import Fluid
 from tumblelab.fluids.stokes.fluid import StokesFluid
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
+from tumblelab.simulation.measure.columns import PARTS
 from tumblelab.simulation.measure.events import Event
 from tumblelab.simulation.measure.observables import dipole_strength
 from tumblelab.simulation.measure.sampling import Sample, sample_interval
 from tumblelab.simulation.probes.flow_field import FlowProbe
-from tumblelab.simulation.probes.height_budget import PARTS, BudgetProbe
+from tumblelab.simulation.probes.height_budget import BudgetProbe
 
 # The budget must follow a turning helix, and the particles' noise averages out faster with more measurements.
 _MEASUREMENTS_PER_SAMPLE = {"stokes": 2, "mpcd": 4}
-
-
-def event_columns(settings: Settings) -> list[str]:
-    """The columns that the probes of these settings add to events.csv."""
-    dipole = ["run_dipole_kT", "tumble_dipole_kT"]
-    budget = [*(f"{span}_{part}_a0" for span in ("tumble", "after") for part in PARTS), "after_time_tau0"]
-    midway, output = ["midway_curly_fraction", "midway_tilt_deg"], settings.output
-    return midway * output.midway + dipole * output.dipole + budget * output.height_budget
 
 
 class Probes:

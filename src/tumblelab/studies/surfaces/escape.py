@@ -12,7 +12,7 @@ from tumblelab.report.plots.panels import LEGEND, WIDE, panels
 from tumblelab.results.bootstrap import FEWEST_TO_RESAMPLE, bootstrap, middle_95
 from tumblelab.results.formatting import with_interval
 from tumblelab.simd.memory import Array
-from tumblelab.simulation.probes.height_budget import PARTS
+from tumblelab.simulation.measure.columns import PARTS
 from tumblelab.studies.estimates import error_bars, estimate
 from tumblelab.studies.stored import NotRun, Stored, required
 
