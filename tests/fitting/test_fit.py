@@ -263,6 +263,7 @@ def test_a_value_lies_in_its_range_and_near_its_coordinate(coordinate, ends):
     assert read_parameter("motor.torque", parameter.as_written(), "") == parameter
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("statistic", "below"), [("mean", np.inf), ("median", np.inf), ("sd", np.inf), ("share", 50)])
 def test_a_standard_error_is_the_scatter_of_its_statistic(statistic, below):
     target, random = Target("gamma_deg", statistic, 0, 1, {}, below=below), np.random.default_rng(0)

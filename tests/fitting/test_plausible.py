@@ -16,6 +16,7 @@ def test_a_range_holds_the_truth_however_small_the_tolerance(name):
     assert min(ratios) > 0.7 and np.median(ratios) < 4
 
 
+@pytest.mark.slow
 def test_a_range_is_set_by_the_noise_below_some_tolerance_and_by_the_tolerance_above():
     widths = {}
     for tolerance in 1e-9, 1e-4, 0.2:

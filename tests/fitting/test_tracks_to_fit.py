@@ -120,6 +120,7 @@ def test_a_fit_films_and_measures_a_cell_as_a_comparison_does(cell):
     assert "swims more slowly" in compared._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_comparison_and_its_fit_give_the_simulation_the_defects_of_the_tracks(cell):
     compared = tumblelab.compare(cell, padded(spoiled(swims(rate=0, fps=20)[0], grid=0.25), 25), out="out")
     simulated, page = compared["simulation"], Path("out/report.html").read_text("utf-8")

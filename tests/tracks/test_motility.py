@@ -37,6 +37,7 @@ RUN, TUMBLE = (1, 20), (0.2, -1.5)
 SWIMMER = [RUN, TUMBLE, RUN, TUMBLE, RUN]
 
 
+@pytest.mark.slow
 @RULES
 @pytest.mark.parametrize("coefficient", [0.2, 2])
 @pytest.mark.parametrize("interval", [0.02, 0.1])
