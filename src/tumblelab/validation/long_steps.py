@@ -1,0 +1,79 @@
+"""That the default long steps give other cells than the presets the speed and τ_b of short steps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from tumblelab.errors import SimulationError
+from tumblelab.settings.listing import settings_as_table
+from tumblelab.settings.loading import load_settings, restore_settings
+from tumblelab.settings.schema import Settings
+from tumblelab.simulation.measure.sampling import RunAverages
+from tumblelab.simulation.preparation import Phase
+from tumblelab.simulation.simulation import Simulation
+from tumblelab.validation.measurement import Check, Estimate
+
+_TOLERANCE = 0.05
+_CELLS = 4  # times the effort
+# A preset, and what is changed in it.
+VARIED_CELLS: list[tuple[str, dict[str, Any]]] = [
+    ("paper", {"flagella.length": "5 um"}),
+    ("rear-anchors", {"flagella.count": 2}),
+    ("paper", {"motor.torque": "1200 kT"}),
+    ("e-coli", {"flagella.length": "4 um"}),
+    ("paper", {}),
+    ("paper", {"flagella.length": "10 um"}),
+    ("paper", {"flagella.count": 6}),
+    ("paper", {"motor.torque": "400 kT"}),
+    ("paper", {"hook.bending_rigidity": "250 kT*a0"}),
+    ("paper", {"geometry.kind": "wall"}),
+    ("rear-anchors", {}),
+    ("rear-anchors", {"flagella.length": "4 um"}),
+    ("rear-anchors", {"flagella.count": 1, "hook.bending_rigidity": "2500 kT*a0"}),
+    ("rear-anchors", {"body.length": "40 a0", "body.spheres": 15}),
+    ("rear-anchors", {"flagella.bending_rigidity": "8000 kT*a0"}),
+    ("e-coli", {}),
+    ("e-coli", {"flagella.count": 2}),
+    ("e-coli", {"flagella.count": 7}),
+    ("e-coli", {"flagella.length": "11 um", "body.length": "4 um"}),
+    ("e-coli", {"medium.viscosity": "3 mPa*s"}),
+]
+_DURATIONS = {"paper": 3000, "rear-anchors": 1500, "e-coli": 8000}  # τ0: at least 30 τ_b
+
+
+def bundled_cell(settings: Settings) -> Simulation:
+    """A simulation at the start of its recording."""
+    simulation = Simulation(settings)
+    while simulation.phase != Phase.RECORDING and not simulation.finished:
+        simulation.advance()
+    return simulation
+
+
+def continued(start: Simulation, changes: Mapping[str, Any]) -> RunAverages:
+    """The recorded run of a cell with changed settings. A cell has several steady postures, so it begins in `start`."""
+    simulation = Simulation(restore_settings({**settings_as_table(start.settings), **changes}))
+    values, arrays = start.state()
+    if simulation.fluid.state()["blob_flow"].shape != arrays["fluid.blob_flow"].shape:
+        arrays |= {f"fluid.{name}": array for name, array in simulation.fluid.state().items()}
+    simulation.restore(values, arrays)
+    simulation.run()
+    if simulation.failure:
+        raise SimulationError(simulation.failure)
+    return simulation.run_averages
+
+
+def long_and_short(preset: str, overrides: Mapping[str, Any]) -> list[RunAverages]:
+    """The same cell's run with both schemes. It bundles with thermal noise, and is then recorded without."""
+    duration = _DURATIONS[preset]
+    run = {"protocol.kind": "run", "protocol.duration": f"{duration} tau0", "protocol.settling_time": f"{duration} tau0"}
+    start = bundled_cell(load_settings(None, preset, {**run, **overrides}))
+    return [continued(start, {"fluid.noise": False, "stokes.long_steps": long}) for long in (True, False)]
+
+
+def varied_cells(effort: int) -> list[Check]:
+    checks = []
+    for preset, overrides in VARIED_CELLS[: _CELLS * effort]:
+        long, short = long_and_short(preset, overrides)
+        cell = ", ".join([preset, *(f"{key} {value}" for key, value in overrides.items())])
+        ratios = {"speed": long.speed / short.speed, "τ_b": long.bundle_period / short.bundle_period}
+        checks += [Check(f"{cell}: {name}", Estimate(each), 1, _TOLERANCE, "short steps") for name, each in ratios.items()]
+    return checks
