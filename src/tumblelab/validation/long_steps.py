@@ -48,25 +48,26 @@ def bundled_cell(settings: Settings) -> Simulation:
     return simulation
 
 
-def continued(start: Simulation, changes: Mapping[str, Any]) -> RunAverages:
-    """The recorded run of a cell with changed settings. A cell has several steady postures, so it begins in `start`."""
+def continued(start: Simulation, changes: Mapping[str, Any]) -> Simulation:
+    """A finished simulation with changed settings. A cell has several steady postures, so it goes on from `start`."""
     simulation = Simulation(restore_settings({**settings_as_table(start.settings), **changes}))
-    values, arrays = start.state()
-    if simulation.fluid.state()["blob_flow"].shape != arrays["fluid.blob_flow"].shape:
-        arrays |= {f"fluid.{name}": array for name, array in simulation.fluid.state().items()}
-    simulation.restore(values, arrays)
+    simulation.restore(*start.state())
     simulation.run()
     if simulation.failure:
         raise SimulationError(simulation.failure)
-    return simulation.run_averages
+    return simulation
 
 
 def long_and_short(preset: str, overrides: Mapping[str, Any]) -> list[RunAverages]:
     """The same cell's run with both schemes. It bundles with thermal noise, and is then recorded without."""
     duration = _DURATIONS[preset]
-    run = {"protocol.kind": "run", "protocol.duration": f"{duration} tau0", "protocol.settling_time": f"{duration} tau0"}
+    run = {
+        "protocol.kind": "run",
+        "protocol.duration": f"{duration} tau0",
+        "protocol.settling_time": f"{duration} tau0",
+    }
     start = bundled_cell(load_settings(None, preset, {**run, **overrides}))
-    return [continued(start, {"fluid.noise": False, "stokes.long_steps": long}) for long in (True, False)]
+    return [continued(start, {"fluid.noise": False, "stokes.long_steps": long}).run_averages for long in (True, False)]
 
 
 def varied_cells(effort: int) -> list[Check]:
@@ -75,5 +76,7 @@ def varied_cells(effort: int) -> list[Check]:
         long, short = long_and_short(preset, overrides)
         cell = ", ".join([preset, *(f"{key} {value}" for key, value in overrides.items())])
         ratios = {"speed": long.speed / short.speed, "τ_b": long.bundle_period / short.bundle_period}
-        checks += [Check(f"{cell}: {name}", Estimate(each), 1, _TOLERANCE, "short steps") for name, each in ratios.items()]
+        checks += [
+            Check(f"{cell}: {name}", Estimate(each), 1, _TOLERANCE, "short steps") for name, each in ratios.items()
+        ]
     return checks

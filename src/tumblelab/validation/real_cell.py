@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.errors import SimulationError
-from tumblelab.settings.listing import settings_as_table
-from tumblelab.settings.loading import change_settings, load_settings, restore_settings
+from tumblelab.settings.loading import change_settings, load_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.motors.switching import Kinetics, Switching
-from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.simulation import Simulation
+from tumblelab.validation.long_steps import bundled_cell, continued
 from tumblelab.validation.measurement import Check, block_mean
 
 _QUIET = {"protocol.kind": "run", "fluid.noise": False, "protocol.duration": "8000 tau0"}
@@ -24,31 +22,20 @@ _CELLS = 3
 _MEARS = "Mears et al. 2014"
 
 
-def _recorded(settings: Settings, start: Simulation) -> Array:
+def _recorded(start: Simulation, changes: Mapping[str, Any]) -> Array:
     """The speed in µm/s, the bundle's frequency and the height, from the posture in which `start` is."""
-    simulation = Simulation(settings)
-    values, arrays = start.state()
-    if simulation.fluid.state()["blob_flow"].shape != arrays["fluid.blob_flow"].shape:
-        arrays |= {f"fluid.{name}": array for name, array in simulation.fluid.state().items()}
-    simulation.restore(values, arrays)
-    simulation.run()
-    if simulation.failure:
-        raise SimulationError(simulation.failure)
-    run, scales = simulation.run_averages, settings.scales
+    simulation = continued(start, changes)
+    run, scales = simulation.run_averages, simulation.settings.scales
     return np.array([scales.um_per_s(run.speed), scales.hertz(run.bundle_period), run.height])
 
 
 def _ratios(common: Mapping[str, Any], changes: Sequence[Mapping[str, Any]], effort: int) -> Array:
-    """(changes, figures, cells). A cell has several steady postures, so all its variants start from the same."""
+    """Each figure with each change over that without, in the shape (changes, figures, cells)."""
     ratios = []
     for event in range(_CELLS * effort):
-        settings = load_settings(preset="e-coli", overrides={**_QUIET, **common, "event": event})
-        start = Simulation(settings)
-        while start.phase != Phase.RECORDING and not start.finished:
-            start.advance()
-        plain = _recorded(settings, start)
-        variants = (restore_settings({**settings_as_table(settings), **each}) for each in changes)
-        ratios.append([_recorded(variant, start) / plain for variant in variants])
+        start = bundled_cell(load_settings(preset="e-coli", overrides={**_QUIET, **common, "event": event}))
+        plain = _recorded(start, {})
+        ratios.append([_recorded(start, each) / plain for each in changes])
     return np.moveaxis(np.array(ratios), 0, -1)
 
 

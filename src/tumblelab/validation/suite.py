@@ -17,6 +17,7 @@ from tumblelab.validation import (
     corners,
     curved_solids,
     flows,
+    long_steps,
     particle_fluid,
     plausible_cells,
     real_cell,
@@ -66,6 +67,7 @@ _QUICK: list[Experiment] = [
     real_cell.motor_switching,
     real_cell.real_cell_viscosity,
     real_cell.real_cell_steps,
+    long_steps.varied_cells,
     plausible_cells.plausible_cells,
 ]
 _SLOW: list[Experiment] = [both_fluids.swimming_cell, both_fluids.cell_in_a_channel]

@@ -45,10 +45,14 @@ def blob_radius(blobs: Blobs, blob: int) -> float:
 
 
 def quadrature_weights(cell: Cell, stride: int) -> Array:
-    """How many beads' friction each slot carries, if only every `stride`-th bead is a blob: the trapezoid rule."""
+    """How many beads' friction each slot carries, if only every `stride`-th bead is a blob: the trapezoid rule.
+
+    Successive flagella take different beads. Side by side, their blobs would make a tight bundle a string of lumps,
+    whose drag is less anisotropic than a filament's, and the cell would swim 6% too slowly.
+    """
     weights = np.zeros(cell.filaments.spin.size)
-    for slots in flagellum_slots(cell):
-        chosen = np.arange(slots.stop - 1, slots.start, -stride)[::-1]
+    for number, slots in enumerate(flagellum_slots(cell)):
+        chosen = np.arange(slots.stop - 1 - number % stride, slots.start, -stride)[::-1]
         weights[chosen] = np.diff([slots.start + 0.5, *(chosen[1:] + chosen[:-1]) / 2, slots.stop - 0.5])
     return weights
 

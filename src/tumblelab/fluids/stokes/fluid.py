@@ -156,6 +156,7 @@ class StokesFluid:
 
     def _arrays(self) -> dict[str, Array]:
         return {
+            "slots": self.coupling.slots,
             "blob_flow": self.blobs.flow,
             "bead_flow": self.langevin.flow,
             "pending_noise": self.langevin.pending_noise,
@@ -171,11 +172,22 @@ class StokesFluid:
         held = self.wall_blobs.held._asdict() if self.wall_blobs else {}
         return {f"reflection_{name}": array for name, array in held.items()}
 
+    def _interpolate_flow(self, at_slots: Array, at_blobs: Array) -> None:
+        """Take on a flow that was saved with other beads as the blobs."""
+        slots, first_marker = self.coupling.slots, self.blobs.first_marker
+        known = np.union1d(np.flatnonzero(at_slots.any(axis=0)), [0])
+        flow = [np.interp(slots, known, component[known]) for component in at_slots]
+        self.blobs.flow[:, :first_marker] = self.langevin.flow[:, slots] = flow
+        self.blobs.flow[:, first_marker:] = at_blobs[:, -self.coupling.markers.shape[1] :]
+
     def restore(self, saved: Callable[[str], Array]) -> None:
-        for name, array in self._arrays().items():
-            # A checkpoint before version 4 has no held flow, which is then whole again within a few steps.
-            with contextlib.suppress(*[KeyError] * name.startswith("held_")):
-                array[...] = saved(name)
+        arrays, has_same_blobs = self._arrays(), False
+        with contextlib.suppress(KeyError):  # an older checkpoint does not list them
+            has_same_blobs = np.array_equal(saved("slots"), self.coupling.slots)
+        if not has_same_blobs:  # the held flow is then whole again within a few steps
+            self._interpolate_flow(saved("bead_flow"), saved("blob_flow"))
+        for name in arrays if has_same_blobs else ("pending_noise", "last_substep", "stream"):
+            arrays[name][...] = saved(name)
         with contextlib.suppress(KeyError):  # what an older checkpoint lacks starts afresh
             self._factorise(Discretisation(*(saved(f"pins_{name}") for name in Discretisation._fields)))
             for name, array in self._held().items():
