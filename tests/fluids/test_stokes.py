@@ -90,7 +90,7 @@ def dense(bands):
 
 @pytest.mark.parametrize("long_steps", [True, False])
 def test_a_sub_step_and_the_flow_match_their_twins(long_steps):
-    settings, cell = make_cell({"fluid.noise": False, "stokes.long_steps": long_steps, "flagella.length": "21 a0"})
+    settings, cell = make_cell({"fluid.noise": False, "stokes.long_steps": long_steps, "flagella.length": "67 a0"})
     shake(cell, 0, bend=0.002, twist=0.01)
     fluid, filaments, step = new_stokes(settings, cell, Bulk(), RandomKey(0)), cell.filaments, 1e-3
     fluid.advance(11)  # so that the next step renews the held flow
@@ -145,10 +145,11 @@ def test_the_smoothed_inverse_mass_is_symmetric_and_positive():
 
 def test_a_helix_has_the_same_resistance_in_both_schemes():
     fluids = [
-        stokes_fluid({"flagella.count": 1, "flagella.length": "52 a0", "stokes.long_steps": each})
+        stokes_fluid({"flagella.count": 1, "flagella.length": "72 a0", "stokes.long_steps": each})
         for each in (True, False)
     ]
-    coarse, fine = (filament_resistance(fluid, upright_helix(51))[[0, 0, 3], [0, 3, 3]] for fluid in fluids)
+    assert fluids[0].blobs.first_marker < fluids[1].blobs.first_marker
+    coarse, fine = (filament_resistance(fluid, upright_helix(71))[[0, 0, 3], [0, 3, 3]] for fluid in fluids)
     assert_allclose(coarse, fine, rtol=0.01)
 
 

@@ -29,15 +29,15 @@ class FilamentDrag(NamedTuple):
     viscosity: float
     bead_spacing: float
     blob_radius: float
-    long_steps: bool
+    skips_beads: bool  # whether only some beads are blobs
     radius: float | None
     given_bead_friction: float
     given_twist_friction: float
 
     def beads_per_blob(self) -> int:
-        """With long steps blobs lie about 2 a0 apart, or 4 a0 if they are large enough to close such gaps."""
+        """If beads are skipped, blobs lie about 2 a0 apart, or 4 a0 if they are large enough to close such gaps."""
         apart = 4 if self.blob_radius >= _LARGE_BLOB else 2
-        return max(round(apart / self.bead_spacing), 1) if self.long_steps else 1
+        return max(round(apart / self.bead_spacing), 1) if self.skips_beads else 1
 
     def local_mobility(self) -> Array:
         """The mobility against the local flow, across and along the filament, per force on 1 a0.

@@ -129,10 +129,18 @@ def stokes_time_step(settings: Settings) -> float:
     return settings.numerics.time_step * (2 if settings.stokes.long_steps else 1)
 
 
+def _skips_beads(settings: Settings) -> bool:
+    """Whether only some beads are blobs. With short or many flagella, that would change the speed by 5% or more."""
+    flagella, longest = settings.flagella, max(settings.flagella.lengths, default=0)
+    is_accurate = longest >= 30 if is_coarse(settings) else longest >= 65 and flagella.count <= 6
+    return settings.stokes.long_steps and is_accurate
+
+
 def filament_drag(settings: Settings) -> FilamentDrag:
     own, stokes = settings.flagella, settings.stokes
     radius, frictions = None if isinstance(own.radius, str) else own.radius, (stokes.bead_friction, own.twist_friction)
-    return FilamentDrag(stokes.viscosity, own.bead_spacing, stokes.bead_radius, stokes.long_steps, radius, *frictions)
+    blobs = own.bead_spacing, stokes.bead_radius, _skips_beads(settings)
+    return FilamentDrag(stokes.viscosity, *blobs, radius, *frictions)
 
 
 def _bundle_gain(settings: Settings) -> float:
