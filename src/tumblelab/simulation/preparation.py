@@ -36,10 +36,20 @@ def stored_keys(items: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 class Phase(enum.StrEnum):
-    """The phases of a simulation, in order. Whatever the settings, the cell bundles in the unbounded Stokes fluid."""
+    """The phases of a simulation, in order. Each is also a plain text.
+
+    The flagella first form a bundle, always in the unbounded Stokes fluid. While approaching, the cell finds its
+    steady height at a wall, or tightens its bundle for MPCD. It then settles in the chosen fluid, and is recorded.
+
+    Examples
+    --------
+    >>> from tumblelab.simulation.preparation import Phase
+    >>> [str(phase) for phase in Phase]
+    ['bundling', 'approaching', 'settling', 'recording']
+    """
 
     BUNDLING = "bundling"
-    APPROACHING = "approaching"  # in the Stokes fluid: a wall's steady height, or a tight bundle for MPCD
+    APPROACHING = "approaching"
     SETTLING = "settling"
     RECORDING = "recording"
 

@@ -52,18 +52,49 @@ class Curve(NamedTuple):
 
 @dataclass(frozen=True)
 class Check:
+    """One measured value held against its expectation, as `validate` returns it.
+
+    Attributes
+    ----------
+    name : str
+        What was measured, with its unit if it has one.
+    estimate : Estimate
+        The measured value and its standard error.
+    expected : float
+        What it should be, in the same unit.
+    tolerance : float
+        How far it may lie from that, in the same unit.
+    source : str
+        Where the expectation comes from.
+
+    Examples
+    --------
+    >>> from tumblelab.validation.measurement import Check, Estimate
+    >>> check = Check("temperature (kT)", Estimate(1.002, 0.001), 1, 0.01, "the thermostat's setting")
+    >>> check.passed, check.as_json()["measured"]
+    (True, 1.002)
+    """
+
     name: str
     estimate: Estimate
     expected: float
     tolerance: float
-    source: str  # of the expectation
+    source: str
     curve: Curve | None = None
 
     @property
     def passed(self) -> bool:
+        """True if the measured value is within the tolerance of the expected one."""
         return verdict(self.estimate.value - self.expected, (-self.tolerance, self.tolerance)) == AGREES
 
     def as_json(self) -> dict[str, Any]:
+        """Give the check as plain values, as ``tumblelab validate --json`` prints it.
+
+        Returns
+        -------
+        dict
+            With the keys name, measured, error, expected, tolerance, passed and source. What is not finite is None.
+        """
         measured, error = (float(number) if np.isfinite(number) else None for number in self.estimate)
         return {
             "name": self.name,

@@ -93,7 +93,37 @@ def validate(
     workers: int | None = None,
     progress: ProgressOption = None,
 ) -> list[Check]:
-    """Run the experiments, or `only` those named. `full` makes the noisy ones longer, and adds the slow ones."""
+    """Check the physics on this machine, against closed forms, published values and the other fluid.
+
+    Parameters
+    ----------
+    full : bool, default False
+        Make the noisy experiments five times as long, and add the slow ones. That takes about an hour of one core,
+        in place of a few minutes.
+    only : str or sequence of str, optional
+        The experiments to run, such as ``"cantilever"``. By default all are run.
+    workers : int, optional
+        How many processes to use. The default is one for each core.
+    progress : bool or callable, optional
+        True shows a progress bar. A function is called with a `Progress` from time to time.
+
+    Returns
+    -------
+    list of Check
+        The checks of each experiment. One that fails raises no error: ask for its `passed`.
+
+    Raises
+    ------
+    InputError
+        If `only` names an unknown experiment. The message lists the known ones.
+
+    Examples
+    --------
+    >>> import tumblelab
+    >>> checks = tumblelab.validate(only="cantilever")
+    >>> all(check.passed for check in checks)
+    True
+    """
     only = [only] if isinstance(only, str) and only else list(only)
     for name in set(only) - EXPERIMENTS.keys():
         raise InputError(f'there is no experiment "{name}". Choose from: {", ".join(EXPERIMENTS)}.')
