@@ -1,11 +1,14 @@
 """Time tumblelab and its peers in one run, and print the ratios. Nothing else should be running.
 
-python benchmarks/run.py [mpcd] [threads] [stokes] [solids] [funnel] [plugins] [start] [workers]
+python benchmarks/run.py [mpcd] [threads] [stokes] [solids] [funnel] [plugins] [start] [workers] [--against REVISION]
 
-Each ratio is the median of five rounds, in which its two sides take turns.
+Each ratio is the median of five rounds, in which its two sides take turns. MPCD is also timed in turn with an
+earlier git revision of tumblelab, if this clone has it.
 """
 
+import argparse
 import contextlib
+import functools
 import statistics
 import subprocess
 import sys
@@ -20,9 +23,10 @@ from llvmlite import binding
 import tumblelab
 from peers import ElasticaRods, LammpsSrd
 from threads import threads
-from timing import ROUNDS, apart, show, show_ratio, take_turns
+from timing import ROUNDS, apart, apart_in, exported, show, show_ratio, take_turns
 from workloads import MpcdBox, StokesRun, chip_of_funnels, chip_of_pillars, ensemble_rate
 
+EARLIER_RELEASE = "9594992"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 HAS_AVX512 = binding.get_host_cpu_features().get("avx512f", False)
 RUN = {"protocol.kind": "run", "protocol.duration": "1000 tau0"}
@@ -30,20 +34,26 @@ RUN = {"protocol.kind": "run", "protocol.duration": "1000 tau0"}
 REAL_CELL = {"flagella.count": 4, "protocol.duration": "1 s", "protocol.run_time": "0.4 s"}
 
 
-def mpcd() -> None:
+def mpcd(revision: str = EARLIER_RELEASE) -> None:
     # The small box comes first and compiles the kernels, which would count towards the large one's memory.
     boxes = {"100³": apart(MpcdBox, 100), "150³": apart(MpcdBox, 150)}
     if HAS_AVX512:
         boxes["100³, AVX2 only,"] = apart(MpcdBox, 100, env=AVX2)
     others = {"small": apart(MpcdBox, 48, False), "slit": apart(MpcdBox, 100, True, "slit")}
+    source = exported(revision)
+    earlier = {"revision": apart_in(source, "MpcdBox", 150)} if source else {}
     peers = {"plain": apart(LammpsSrd, False), "tuned": apart(LammpsSrd, True)}
     with contextlib.ExitStack() as stack:
-        calls = {name: stack.enter_context(each) for name, each in (boxes | peers | others).items()}
+        calls = {name: stack.enter_context(each) for name, each in (earlier | boxes | peers | others).items()}
         rates, memory = take_turns(calls), calls["150³"]("peak_memory")
     millions = {name: f"{statistics.median(each) / 1e6:.1f} million particle-steps/s" for name, each in rates.items()}
     for name in boxes:
         show_ratio(f"MPCD {name} with the cell / LAMMPS", rates[name], rates["plain"], millions[name])
     show_ratio("MPCD 150³ with the cell / tuned LAMMPS", rates["150³"], rates["tuned"])
+    if source:
+        show_ratio(f"MPCD 150³ with the cell / {revision}", rates["150³"], rates["revision"], millions["revision"])
+    else:
+        show(f"MPCD 150³ with the cell / {revision}", "not timed: git finds no such revision here")
     show_ratio("LAMMPS fix srd, 48³, tuned / plain", rates["tuned"], rates["plain"], f"plain: {millions['plain']}")
     show("MPCD 150³, peak memory", f"{memory / 1e9:.2f} GB")
     show_ratio("MPCD cost per particle, 150³ / fluid alone at 48³", rates["small"], rates["150³"])
@@ -168,5 +178,12 @@ def workers() -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (mpcd, threads, stokes, solids, funnel, plugins, start, workers)}
-    for name in sys.argv[1:] or parts:
+    parser = argparse.ArgumentParser(description="Time tumblelab and its peers.")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; all by default")
+    parser.add_argument("--against", metavar="REVISION", default=EARLIER_RELEASE, help="what MPCD is timed against")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {min(unknown)!r}")
+    parts["mpcd"] = functools.partial(mpcd, arguments.against)
+    for name in arguments.parts or parts:
         parts[name]()

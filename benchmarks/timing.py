@@ -1,11 +1,17 @@
 """Contestants that take turns, so that whatever else slows the machine slows them alike."""
 
 import contextlib
+import io
 import multiprocessing
 import os
 import statistics
+import subprocess
+import sys
+import tempfile
+import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -32,6 +38,45 @@ def apart(
         with mock.patch.dict(os.environ, env or {}):
             pool.submit(_create, kind, *arguments).result()
         yield lambda method: pool.submit(_call, method).result()
+
+
+_SERVE = """
+import sys, workloads
+contestant = getattr(workloads, sys.argv[1])(*map(int, sys.argv[2:]))
+print(0, flush=True)
+for method in sys.stdin:
+    print(getattr(contestant, method.strip())(), flush=True)
+"""
+
+
+def exported(revision: str) -> zipfile.ZipFile | None:
+    """The source and the benchmarks of a git revision, or None without git or in a copy that lacks the revision."""
+    archive = ["git", "archive", "--format=zip", "--end-of-options", revision, "src", "benchmarks"]
+    try:
+        packed = subprocess.run(archive, cwd=Path(__file__).parents[1], capture_output=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return zipfile.ZipFile(io.BytesIO(packed.stdout))
+
+
+@contextlib.contextmanager
+def apart_in(source: zipfile.ZipFile, workload: str, *arguments: int) -> Iterator[Callable[[str], float]]:
+    """Make a workload of an `exported` revision, in a process that sees that revision's code alone."""
+    with tempfile.TemporaryDirectory() as folder:
+        source.extractall(folder)
+        command, pipe = [sys.executable, "-c", _SERVE, workload, *map(str, arguments)], subprocess.PIPE
+        env, scripts = os.environ | {"PYTHONPATH": str(Path(folder, "src"))}, Path(folder, "benchmarks")
+        with subprocess.Popen(command, cwd=scripts, env=env, stdin=pipe, stdout=pipe, text=True) as process:
+            assert process.stdin and process.stdout
+            requests, answers = process.stdin, process.stdout
+
+            def call(method: str) -> float:
+                print(method, file=requests, flush=True)
+                return float(answers.readline())
+
+            if not answers.readline():
+                sys.exit(f"That revision cannot make the workload {workload}.")
+            yield call
 
 
 def take_turns(contestants: Mapping[str, Callable[[str], float]]) -> dict[str, list[float]]:
