@@ -13,7 +13,7 @@ from tumblelab.fluids.stokes import inertia
 from tumblelab.fluids.stokes.accumulators import make_accumulators
 from tumblelab.fluids.stokes.ambient import Ambient, add_ambient_flow
 from tumblelab.fluids.stokes.blobs import Blobs, body_area, make_blobs, quadrature_weights, surface_markers
-from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface
+from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface, visited_places
 from tumblelab.fluids.stokes.boundaries.reflection import measure_from_anchor
 from tumblelab.fluids.stokes.boundaries.wall_blobs import (
     Discretisation,
@@ -85,6 +85,7 @@ class StokesFluid:
         )
         self.waves, self._swim = make_waves(), RepeatedCall(swim)
         self.wall_blobs: WallBlobs | None = None
+        self._visited: Array = np.empty((3, 0))
         self.discretise_solids()
 
     def advance(self, steps: int) -> tuple[int, int]:
@@ -105,7 +106,9 @@ class StokesFluid:
         body, slots = self.cell.body, self.coupling.slots
         beads = self.cell.filaments.position[:, slots[slots > 0]] - body.position[:, None]
         blobs = np.hstack([beads, Rotation.from_quat(body.orientation).apply(self.coupling.markers.T).T])
-        self._factorise(discretise_surface(self.solids, self.planes, self.cell.origin + body.position, blobs))
+        centre = self.cell.origin + body.position
+        self._visited = visited_places(self._visited, centre, blobs)
+        self._factorise(discretise_surface(self.solids, self.planes, centre, blobs, self._visited))
 
     def _factorise(self, layout: Discretisation) -> None:
         beads = int(np.count_nonzero(self.coupling.slots))
@@ -166,7 +169,8 @@ class StokesFluid:
 
     def state(self) -> dict[str, Array]:
         layout = self.wall_blobs.layout._asdict() if self.wall_blobs else {}
-        return self._arrays() | {f"pins_{name}": array for name, array in layout.items()} | self._held()
+        pins = {f"pins_{name}": array for name, array in layout.items()}
+        return self._arrays() | pins | self._held() | {"visited": self._visited}
 
     def _held(self) -> dict[str, Array]:
         held = self.wall_blobs.held._asdict() if self.wall_blobs else {}
@@ -192,3 +196,4 @@ class StokesFluid:
             self._factorise(Discretisation(*(saved(f"pins_{name}") for name in Discretisation._fields)))
             for name, array in self._held().items():
                 array[...] = saved(name)
+            self._visited = np.array(saved("visited"))

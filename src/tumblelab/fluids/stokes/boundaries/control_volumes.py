@@ -55,7 +55,15 @@ def find_sections(solids: Shape, body: Array, cell: Array, axes: Array) -> Secti
     along = np.arange(reach.min() - _BEYOND - _ENDLESS, reach.max() + _BEYOND + _ENDLESS + step, step)
     end, volumes = round(_ENDLESS / step), math.ceil((np.ptp(reach) + 2 * _BEYOND) / max(0.5 * math.sqrt(area), 8))
     layers = np.linspace(end, len(along) - 1 - end, volumes + 1).round().astype(int)
-    distance, axis = probe(along, u, v), (abs(u).argmin(), abs(v).argmin())
+    axis, distance = (abs(u).argmin(), abs(v).argmin()), np.full((len(along), len(u), len(v)), -1.0)
+    distance[layers[0] : layers[-1] + 1] = probe(along[layers[0] : layers[-1] + 1], u, v)
+    # The two end volumes are long. They are probed outwards in growing pieces, until they open or close.
+    for outwards in np.arange(layers[0], -1, -1), np.arange(layers[-1], len(along)):
+        for known, stop in itertools.pairwise([1, 5, 13, 29, None]):
+            room, piece = _enclosed(distance[outwards[:known]] > 0, (0, *axis)), outwards[known:stop]
+            if room is None or not room[-1].any() or not len(piece):
+                break
+            distance[piece] = probe(along[piece], u, v)
 
     # For each volume, the fraction of each voxel of each section through which fluid leaves it along the first axis.
     fractions = np.zeros((volumes + 2, len(layers), len(u), len(v)))

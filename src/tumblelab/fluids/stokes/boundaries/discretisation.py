@@ -20,6 +20,7 @@ _REACH = 512.0  # a0, or half of it where a floor and a lid screen the flow
 _MOST_BLOBS = 768
 _FINEST, _GROWTH = 3.0, 0.7  # the least spacing of blobs in a0, and its ratio to their distance from the cell
 _LOOK_AHEAD = 10.0  # a0
+_STAY = 8.0  # a0, within which the body counts as being in one place
 _SWAY = 2.0  # a0, by which a turning filament may come nearer
 _TOLERATED = 1.5  # blobs may be this much coarser than a new discretisation would make them
 _RADIUS = 0.5  # of a blob, in spacings
@@ -37,10 +38,23 @@ class _Patches(NamedTuple):
     distance: Array  # from the cell
 
 
-def discretise_surface(solids: Shape, planes: tuple[float, ...], body: Array, blobs: Array) -> Discretisation:
+def visited_places(earlier: Array, body: Array, blobs: Array) -> Array:
+    """Where the body was when it came here, and then where its `blobs` have been since, which are measured from it.
+
+    The flagella of a stalled cell sweep one space again and again, so wall blobs that serve all of it last.
+    """
+    if not earlier.size or np.linalg.norm(body - earlier[:, 0]) > _STAY:
+        earlier = body[:, None]
+    places = np.hstack([earlier[:, 1:] - body[:, None], blobs])
+    return np.hstack([earlier[:, :1], thin_out(places, np.full(places.shape[1], _SWAY)) + body[:, None]])
+
+
+def discretise_surface(
+    solids: Shape, planes: tuple[float, ...], body: Array, blobs: Array, visited: Array | None = None
+) -> Discretisation:
     """Lay out wall blobs for a cell whose body is at `body`, and whose own `blobs` are measured from there.
 
-    Of the flat `planes`, the nearest gets an image and needs no blobs.
+    Of the flat `planes`, the nearest gets an image and needs no blobs. The layout also serves the `visited` places.
     """
     anchor = body.copy()
     if planes:
@@ -48,6 +62,8 @@ def discretise_surface(solids: Shape, planes: tuple[float, ...], body: Array, bl
     centre = body - anchor
     side = -np.sign(anchor[2]) if planes else 0.0
     blobs = _with_way_ahead(blobs)
+    if visited is not None:
+        blobs = np.hstack([blobs, visited - body[:, None]])
     cell = blobs + centre[:, None]
     is_screened = len(planes) == 2 and np.ptp(planes) + abs(blobs).max() < _REACH / 2
     reach = _REACH / 2 if is_screened else _REACH
