@@ -71,3 +71,27 @@ def test_a_checkpoint_of_a_slit_without_wall_blobs_goes_on():
     first.run(), resumed.run()
     assert resumed.failure is None
     assert_allclose(resumed.sample.centre, first.sample.centre, atol=0.05)
+
+
+def run_along_wall_blobs(preset, duration, cell):
+    """The speed, the height and τ_b, without noise, over a floor that has lost its image. The lid is far off."""
+    run = {"protocol.kind": "run", "protocol.duration": duration, "fluid.noise": False, "flagella.count": 4}
+    slit = {"geometry.kind": "slit", "fluid.box": "500 a0", "geometry.start_height": "8 a0", "event": cell}
+    simulation = Simulation(tumblelab.load_settings(preset=preset, overrides=run | slit))
+    while not simulation.protocol:
+        simulation.advance()
+    simulation.fluid.walls, simulation.fluid.planes = None, ()
+    simulation.fluid.discretise_solids()
+    simulation.run()
+    averages = simulation.run_averages
+    return averages.speed, averages.height, averages.bundle_period
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("preset", "duration", "cells"), [("e-coli", "0.5 s", 4), ("paper", "1000 tau0", 1)])
+def test_holding_the_reflection_changes_runs_little(preset, duration, cells, monkeypatch):
+    held = [run_along_wall_blobs(preset, duration, cell) for cell in range(cells)]
+    monkeypatch.setattr("tumblelab.fluids.stokes.fluid._STEPS_PER_REFLECTION", 1)
+    ratios = np.divide(held, [run_along_wall_blobs(preset, duration, cell) for cell in range(cells)])
+    assert (ratios != 1).all()
+    assert (abs(ratios.mean(axis=0) - 1) < [0.02, 0.05, 0.02]).all()

@@ -18,7 +18,7 @@ from tumblelab.fluids.stokes.blobs import make_blobs
 from tumblelab.fluids.stokes.boundaries import discretisation as discretisation
 from tumblelab.fluids.stokes.boundaries.control_volumes import NO_SECTIONS, find_sections
 from tumblelab.fluids.stokes.boundaries.discretisation import discretise_surface
-from tumblelab.fluids.stokes.boundaries.reflection import HELD_STEPS, add_reflected_flow
+from tumblelab.fluids.stokes.boundaries.reflection import add_reflected_flow
 from tumblelab.fluids.stokes.boundaries.wall_blobs import add_wall_blob_flow, make_wall_blobs
 from tumblelab.fluids.stokes.noise import add_thermal_flow, make_waves
 from tumblelab.simd.random import Purpose, RandomKey
@@ -27,7 +27,7 @@ from tumblelab.validation.curved_solids import RADIUS, pipe_mobility, sphere_amo
 from tumblelab.validation.fundamental_solutions import mobility_beside_a_sphere
 from tumblelab.validation.resistance import body_resistance, mobility_matrix
 
-VISCOSITY = 6.9
+VISCOSITY, HELD_STEPS = 6.9, 8
 UNIT = 8 * np.pi * VISCOSITY
 BOX = (100, 100, 30)
 RADII = np.repeat([0.6, 1.2], 16)
@@ -40,7 +40,7 @@ def pinned_blobs(solids, body, seed=0, spread=4.0):
     cloud = np.random.default_rng(seed).uniform(-spread, spread, (3, 32))
     layout = discretise_surface(solids.shape(0.0), solids.planes, np.array(body, float), cloud)
     blobs.position[:] = cloud + layout.centre[:, None]
-    return blobs, make_wall_blobs(layout, blobs, 16, walls), walls
+    return blobs, make_wall_blobs(layout, blobs, 16, walls, HELD_STEPS), walls
 
 
 def pipe():

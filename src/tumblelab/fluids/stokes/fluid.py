@@ -34,6 +34,7 @@ from tumblelab.simd.memory import Array, aligned_copy, aligned_zeros, padded
 
 _PROBE_RADIUS = 0.25  # a0
 _STEPS_PER_HELD_FLOW = 4
+_STEPS_PER_REFLECTION = 8
 
 
 class StokesFluid:
@@ -85,6 +86,7 @@ class StokesFluid:
         )
         self.waves, self._swim = make_waves(), RepeatedCall(swim)
         self.wall_blobs: WallBlobs | None = None
+        self._reflection_interval = _STEPS_PER_REFLECTION if stokes.long_steps else 1
         self._visited: Array = np.empty((3, 0))
         self.discretise_solids()
 
@@ -112,7 +114,9 @@ class StokesFluid:
 
     def _factorise(self, layout: Discretisation) -> None:
         beads = int(np.count_nonzero(self.coupling.slots))
-        self.wall_blobs = make_wall_blobs(layout, self.blobs, beads, self.walls, self.wall_blobs)
+        self.wall_blobs = make_wall_blobs(
+            layout, self.blobs, beads, self.walls, self._reflection_interval, self.wall_blobs
+        )
 
     def hold_against(self, force: Array) -> None:
         """An endless fluid stays at rest by itself."""
@@ -174,7 +178,7 @@ class StokesFluid:
 
     def _held(self) -> dict[str, Array]:
         held = self.wall_blobs.held._asdict() if self.wall_blobs else {}
-        return {f"reflection_{name}": array for name, array in held.items()}
+        return {f"reflection_{name}": array for name, array in held.items() if name != "interval"}
 
     def _interpolate_flow(self, at_slots: Array, at_blobs: Array) -> None:
         """Take on a flow that was saved with other beads as the blobs."""

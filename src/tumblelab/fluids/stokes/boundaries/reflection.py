@@ -19,8 +19,6 @@ from tumblelab.simd.lanes import WIDTH, maximum
 from tumblelab.simd.memory import add3, get3, load, load3, store, store3
 from tumblelab.simd.vec3 import dot, splat3, zero3
 
-HELD_STEPS = 8
-
 
 @kernel
 def measure_from_anchor(cell: Cell, wall_blobs: WallBlobs, blobs: Blobs, walls: Walls) -> None:
@@ -71,10 +69,10 @@ def add_reflected_flow(
     """Take in this step's forces and waves, and add the held flow to the target. Call it once in each step."""
     held = wall_blobs.held
     for blob in range(0, blobs.position.shape[1], WIDTH):
-        add3(held.force, blob, load3(blobs.force, blob) * (1 / HELD_STEPS))
+        add3(held.force, blob, load3(blobs.force, blob) * (1 / held.interval))
     if temperature > 0.0:
-        _add_waves(wall_blobs, waves, 8 * math.pi * blobs.viscosity / HELD_STEPS, walls)
-    held.steps[0] = (held.steps[0] + 1) % HELD_STEPS
+        _add_waves(wall_blobs, waves, 8 * math.pi * blobs.viscosity / held.interval, walls)
+    held.steps[0] = (held.steps[0] + 1) % held.interval
     if not held.steps[0]:
         _renew(cell, solids, wall_blobs, blobs, temperature, walls)
     for blob in range(0, blobs.position.shape[1], WIDTH):

@@ -54,8 +54,9 @@ class Discretisation(NamedTuple):
 
 
 class Held(NamedTuple):
-    """What lasts from step to step; see `reflection`. The first two are parts of a mean over the steps."""
+    """What lasts from step to step; see `reflection`. The force and the thermal flow are sums towards a mean."""
 
+    interval: int  # in steps
     force: Array  # (3, blobs of the cell)
     thermal_flow: Array  # (3, n): 8πη times that at the wall blobs
     flow: Array  # (3, blobs of the cell): the reflection of the last mean
@@ -79,16 +80,16 @@ class WallBlobs(NamedTuple):
 
 
 def make_wall_blobs(
-    layout: Discretisation, blobs: Blobs, beads: int, walls: Walls, old: WallBlobs | None = None
+    layout: Discretisation, blobs: Blobs, beads: int, walls: Walls, interval: int = 1, old: WallBlobs | None = None
 ) -> WallBlobs:
-    """They take over the flow that the `old` ones have reflected."""
+    """Their reflection is held for `interval` steps. They take over that of the `old` ones."""
     layout = layout._replace(**{name: aligned_copy(getattr(layout, name)) for name in Discretisation._fields[2:]})
     count = layout.radius.size - layout.outflow.shape[2]
     size, each = 3 * count + padded(len(layout.outflow)), layout.position.shape
     factor, flow, force, residual, multipliers = map(aligned_zeros, [(size, size), each, each, size, size])
     tensors = aligned_zeros((layout.radius.size // WIDTH, blobs.position.shape[1], len(Image._fields), WIDTH))
     reflected = old.held.flow if old else aligned_zeros(blobs.force.shape)
-    held = Held(aligned_zeros(blobs.force.shape), aligned_zeros(each), reflected, np.zeros(1, np.int64))
+    held = Held(interval, aligned_zeros(blobs.force.shape), aligned_zeros(each), reflected, np.zeros(1, np.int64))
     scratch = flow, force, residual, multipliers, tensors
     surface = WallBlobs(layout, count, beads, factor, *scratch, np.zeros(1, bool), held)
     _fill_mobility(surface, walls)
