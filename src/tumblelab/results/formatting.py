@@ -36,7 +36,7 @@ def with_error(value: float, error: float | None, style: _Format = figure, error
 
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, such as "1 track" or "1,200 tracks"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _styled(value: float | None, style: _Format) -> str:
