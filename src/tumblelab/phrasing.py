@@ -14,7 +14,7 @@ from pathlib import PurePath
 
 _OPTIONS = (
     "accept-changed-plugins camera candidates columns dimensions events file-pixel-size frame-interval full noise "
-    "only out overwrite pixel-size point rule scheduler seed sheet threads tracks width workers z-spacing"
+    "only out overwrite pixel-size point rule scheduler seed sheet threads tracks wall-z width workers z-spacing"
 )
 _SWITCHES = ("overwrite", "full", "accept_changed_plugins")
 _FUNCTIONS = {"ensemble": "run_ensemble", "report": "write_report", "microscope": "observe", "tracks": "read_tracks"}

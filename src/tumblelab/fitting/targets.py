@@ -169,7 +169,7 @@ class TrackTarget(Target):
         return {"match": table.pop("observable"), **table}
 
     def estimate(self, events: pd.DataFrame) -> Estimate:
-        value, error, cells, _ = measure(swimmers_in(events[events["status"] != FAILED]), self.observable)
+        value, error, cells, *_ = measure(swimmers_in(events[events["status"] != FAILED]), self.observable)
         return Estimate(value, error, cells)
 
 

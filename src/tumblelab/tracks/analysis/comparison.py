@@ -135,7 +135,9 @@ class Comparison(dict[str, Detection], Rendered):
         - "too few": a side lacks cells, or has under ten tumbles.
         """
         sides = [
-            self[side].measures.rename(columns={"value": side, "low": f"{side}_low", "high": f"{side}_high"})
+            self[side]
+            .measures.loc[list(MEASURES)]
+            .rename(columns={"value": side, "low": f"{side}_low", "high": f"{side}_high"})
             for side in SIDES
         ]
         return pd.concat(sides, axis=1).assign(verdict=[each.verdict for each in self.judgements.values()])

@@ -1,6 +1,8 @@
 """Runs, tumbles and stops of swimmers, by two rules. A tumble counts only between two runs, with no gap in between."""
 
+import dataclasses
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.errors import InputError
+from tumblelab.phrasing import for_caller
 from tumblelab.renderers import Rendered
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.defects import Defects, estimate_defects, plain_defects, probe_tracks
-from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, measure
+from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, Reading, measure
 from tumblelab.tracks.analysis.motility import (
     LEAST_RUN_SPEED,
     NON_SWIMMER,
@@ -24,7 +27,10 @@ from tumblelab.tracks.analysis.motility import (
 from tumblelab.tracks.analysis.noise import block_means, denoised
 from tumblelab.tracks.analysis.repeats import Repeats, scheduled_repeats, without_repeats
 from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER
+from tumblelab.tracks.io.quantities import option_value
 from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.transport.measures import AT_WALLS, ROTATIONAL_DIFFUSION, Transport
+from tumblelab.tracks.transport.paths import NEAR, Paths, Surroundings, flat_walls
 
 # The seconds over which each rule looks. Berg and Brown recorded 12.6 points per second.
 RULES = {"berg-brown": 1 / 12.6, "speed-drop": 0.05}
@@ -38,6 +44,8 @@ _MARGIN = 3
 _MOST_BIAS, _MOST_INVENTED = 0.15, 0.03  # of the tumble rate, and per second
 _PROBED = 5e-4, 0.5  # s between frames: a faster film takes too much memory, and a slower one shows no runs
 _HARMLESS_JITTER = 9.0  # degrees: the r.m.s. turn that noise may give a track which is not filtered
+_MOST_BEHIND_A_WALL = 0.05  # of the spots
+_NO_WALL = 'No wall is known. Tracks in 3D take its height, like --wall-z "0 um".'
 
 
 class _Steps(NamedTuple):
@@ -52,6 +60,7 @@ class _Steps(NamedTuple):
     seconds: float  # of each step
     usual_speed: Array  # of the track
     filtered: Array
+    spot: Array  # the index of the first one
 
 
 class Reliability(NamedTuple):
@@ -116,6 +125,30 @@ class Detection(Rendered):
     defects: Defects
     real_frames: Tracks  # the tracks without their repeated frames
     steps: _Steps
+    running: Array  # for each step, whether it lies well within a run
+    surroundings: Surroundings | None = None  # None if they are not known
+
+    @functools.cached_property
+    def paths(self) -> Paths:
+        """The swimmers' spots as plain arrays."""
+        tracks = self.real_frames
+        track, frame = self.swimmers.index.get_indexer(pd.Index(tracks.spots["track"])), tracks.spots["frame"]
+        running = np.append(False, self.running)[np.searchsorted(self.steps.spot, np.arange(len(track)), side="right")]
+        swims, around = track >= 0, self.surroundings or Surroundings()
+        arrays = tracks.positions[swims], track[swims], frame.to_numpy()[swims]
+        return Paths(*arrays, tracks.frame_interval_s, running[swims], around)
+
+    @functools.cached_property
+    def transport(self) -> Transport:
+        """How the swimmers spread, drift, circle and stay at walls."""
+        notes = {} if self.surroundings else dict.fromkeys(AT_WALLS, for_caller(_NO_WALL))
+        if self.defects.smoothing != NONE:
+            notes[ROTATIONAL_DIFFUSION] = "The tracks were smoothed, which changes it."
+        return Transport([self.paths], len(self.swimmers), notes)
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        return {name: measure(self.swimmers, name) for name in MEASURES} | self.transport.readings
 
     @property
     def filtered_swimmers(self) -> int:
@@ -157,12 +190,18 @@ class Detection(Rendered):
         """A table of how the swimmers swim: each measure's `value`, and the ends `low` and `high` of its 95% interval.
 
         The rows are `speed` in runs (µm/s), `tumble_rate` (1/s), the tumbles' mean `angle` and its standard deviation
-        `angle_sd` (degrees), and the mean `tumble_time` (s). An interval comes from resampling whole tracks, and is NaN
-        with fewer than five.
+        `angle_sd` (degrees), and the mean `tumble_time` (s). Then come those of :doc:`/measures`: `diffusion` (µm²/s),
+        `drift_x`, `drift_y` and `drift_z` (µm/s), `rotational_diffusion` (rad²/s), `curvature` (1/µm), `share_at_wall`
+        and `residence_time` (s). An interval comes from resampling whole tracks, and needs five. What cannot be had is
+        NaN, and `measure_notes` says why.
         """
-        readings = [measure(self.swimmers, name) for name in MEASURES]
-        rows = [[each.value, *(each.interval or [np.nan, np.nan])] for each in readings]
-        return pd.DataFrame(rows, index=list(MEASURES), columns=["value", "low", "high"])
+        rows = {name: [each.value, *(each.interval or [np.nan, np.nan])] for name, each in self.readings.items()}
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["value", "low", "high"])
+
+    @property
+    def measure_notes(self) -> dict[str, str]:
+        """By the name of a measure, why it is missing, what may bias it, or how many cell-seconds it would take."""
+        return dict(self.transport.summary()["measure_notes"])
 
     def summary(self) -> dict[str, Any]:
         """Give all figures in plain values, as ``tumblelab tracks --json`` prints them.
@@ -170,8 +209,8 @@ class Detection(Rendered):
         Returns
         -------
         dict
-            Counts, means and medians, whose keys end in their unit, and the "defects", "warnings" and "measures". A
-            figure that cannot be had is None.
+            Counts, means and medians, whose keys end in their unit, and the "defects", "warnings", "measures" and
+            "measure_notes". A figure that cannot be had is None.
         """
         steps, tumbles = self.steps, self.tumbles
         is_noisy = steps.filtered.mean() > 0.5 if len(steps.filtered) else False  # so that single steps are too long
@@ -190,6 +229,7 @@ class Detection(Rendered):
             "median_angle_deg": tumbles["angle_deg"].median(),
             "sd_angle_deg": tumbles["angle_deg"].std(),
         }
+        of_tumbles = self.measures.loc[list(MEASURES)].astype(object).replace({np.nan: None}).to_dict("index")
         return {
             "tracks": int(self.tracks.spots["track"].nunique()),
             "swimmers": int((self.motility == SWIMMER).sum()),
@@ -207,7 +247,8 @@ class Detection(Rendered):
             "tumbles": len(tumbles),
             "stops": len(self.stops),
             **{name: None if pd.isna(value) else float(value) for name, value in figures.items()},
-            "measures": self.measures.astype(object).replace({np.nan: None}).to_dict("index"),
+            "measures": of_tumbles | self.transport.summary()["measures"],
+            "measure_notes": self.measure_notes,
         }
 
 
@@ -229,7 +270,7 @@ def _steps(tracks: Tracks, swims: Array, span: float, defects: Defects) -> _Step
     vector[(np.diff(stretch[firsts], append=-1) != 0) | ~swims[firsts]] = np.nan
     time = (tracks.spots["frame"].to_numpy()[firsts] + (size - 1) / 2) * tracks.frame_interval_s
     speed = np.linalg.norm(vector, axis=1) / seconds
-    return _Steps(vector, speed, track, time, stretch[firsts], resting(tracks)[firsts], seconds, usual, noisy)
+    return _Steps(vector, speed, track, time, stretch[firsts], resting(tracks)[firsts], seconds, usual, noisy, firsts)
 
 
 def _later(values: Array, by: int) -> Array:
@@ -308,7 +349,24 @@ def check_rule(rule: str) -> None:
         raise InputError(f'--rule = "{rule}" is not a choice. Use {" or ".join(RULES)}.')
 
 
-def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
+def _walls(tracks: Tracks, wall_z: str | Sequence[str]) -> Surroundings:
+    texts = wall_z if isinstance(wall_z, list | tuple) else [wall_z]
+    heights = [option_value("--wall-z", text, "um", "0 um", -1e6, 1e6) for text in texts]
+    if len(set(heights)) != len(heights) or len(heights) > 2:
+        raise InputError("--wall-z takes the height of one wall, or two different ones for a floor and a lid.")
+    if tracks.positions.shape[1] < 3:
+        raise InputError("--wall-z needs tracks in 3D, and these have no z. Leave it out.")
+    z = tracks.positions[:, 2]
+    walls = flat_walls(heights, float(np.median(z)))
+    if walls.distance and (behind := np.mean(walls.distance(tracks.positions) < -NEAR)) > _MOST_BEHIND_A_WALL:
+        raise InputError(
+            f"--wall-z puts {behind:.0%} of the spots over {NEAR:g} µm behind a wall. "
+            f"Their z runs from {z.min():.4g} to {z.max():.4g} µm."
+        )
+    return walls
+
+
+def detect_tumbles(tracks: Tracks, rule: str = "berg-brown", *, wall_z: str | Sequence[str] | None = None) -> Detection:
     """Tell the swimmers from the other cells, and find their runs and tumbles.
 
     Noise, whole pixels and repeated frames can pass for tumbles, so they are estimated from the tracks and allowed for.
@@ -321,6 +379,9 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
     rule : {"berg-brown", "speed-drop"}
         By "berg-brown" a run ends where the path turns by over 35° in a step of about 80 ms. By "speed-drop" it ends
         where the speed falls below half of the track's run speed.
+    wall_z : str or list of str, optional
+        For tracks in 3D, the height of a flat wall, like "0 um", or those of a floor and a lid. `share_at_wall` and
+        `residence_time` need it. `curvature` is then that at the wall, and `diffusion` that along it.
 
     Returns
     -------
@@ -330,7 +391,7 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
     Raises
     ------
     InputError
-        If `rule` is neither of the two.
+        If `rule` is neither of the two, or if `wall_z` is given for 2D tracks or lies in the midst of the spots.
 
     Examples
     --------
@@ -347,7 +408,8 @@ def detect_tumbles(tracks: Tracks, rule: str = "berg-brown") -> Detection:
     0      2.0       90.0
     """
     check_rule(rule)
-    return detect_with(tracks, rule, *estimate_defects(tracks))
+    walls = None if wall_z is None or wall_z in ([], ()) else _walls(tracks, wall_z)
+    return dataclasses.replace(detect_with(tracks, rule, *estimate_defects(tracks)), surroundings=walls)
 
 
 def detect_with(
@@ -398,6 +460,7 @@ def detect_with(
     swimmers = _by_swimmer(steps, rule, state == 1, brief, stops).reindex(motility.index[motility == SWIMMER])
     swimmers = swimmers.fillna({"running_s": 0, "watched_s": 0, "tumbles": 0})
     speeds, runs = steps.speed[state == 1], runs[~is_stop]
-    return Detection(
-        filmed, rule, brief, speeds, stops, motility, swimming, steps.seconds, runs, swimmers, defects, tracks, steps
-    )
+    steady = in_run & (state == 1)
+    steady &= _later(steady, -1) & _later(steady, 1)  # a tumble's first and last turn may be too gentle for the rule
+    tables = brief, speeds, stops, motility, swimming, steps.seconds, runs, swimmers
+    return Detection(filmed, rule, *tables, defects, tracks, steps, steady)

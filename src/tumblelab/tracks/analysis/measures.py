@@ -26,7 +26,7 @@ class Measure(NamedTuple):
 
     @property
     def heading(self) -> str:
-        return f"{self.label} ({self.unit.strip()})"
+        return f"{self.label} ({self.unit.strip()})" if self.unit else self.label
 
 
 SPEED, TUMBLE_RATE = "speed", "tumble_rate"
@@ -46,6 +46,8 @@ class Reading(NamedTuple):
     error: float  # one standard error; NaN from a single track
     tracks: int  # the number that contribute
     freedom: float  # degrees of freedom, fewer than the tracks if a few long tracks outweigh the rest
+    bounds: tuple[float, float] = (0.0, math.inf)  # of the values that the measure can take
+    note: str = ""  # why there is no value, or what limits it
 
     @property
     def margin(self) -> float:
@@ -54,8 +56,10 @@ class Reading(NamedTuple):
 
     @property
     def interval(self) -> list[float] | None:
-        """The 95% interval, cut off at 0 since no measure is negative. It is None from too few tracks."""
-        return None if math.isnan(margin := self.margin) else [max(self.value - margin, 0.0), self.value + margin]
+        """The 95% interval, cut off at the measure's bounds. It is None from too few tracks."""
+        if math.isnan(margin := self.margin):
+            return None
+        return [max(self.value - margin, self.bounds[0]), min(self.value + margin, self.bounds[1])]
 
 
 def _sums(swimmers: pd.DataFrame, name: str) -> Array:

@@ -1,0 +1,134 @@
+"""The measures of transport, by name. Each is pooled from rows of sums, so paths can be taken a few at a time."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tumblelab.simd.memory import Array
+from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, Measure, Reading
+from tumblelab.tracks.transport import spreading, turning, walls
+from tumblelab.tracks.transport.paths import Paths
+from tumblelab.tracks.transport.pooling import missing, roughly, stacked
+
+DIFFUSION, ROTATIONAL_DIFFUSION, CURVATURE = "diffusion", "rotational_diffusion", "curvature"
+DRIFTS = "drift_x", "drift_y", "drift_z"
+SHARE_AT_WALL, RESIDENCE_TIME = AT_WALLS = "share_at_wall", "residence_time"
+TRANSPORT = {
+    DIFFUSION: Measure("diffusion", " µm²/s", "spreads more slowly", "spreads faster"),
+    **{
+        name: Measure(f"drift along {axis}", " µm/s", f"drifts more towards −{axis}", f"drifts more towards +{axis}")
+        for name, axis in zip(DRIFTS, "xyz", strict=True)
+    },
+    ROTATIONAL_DIFFUSION: Measure("rotational diffusion", " rad²/s", "runs straighter", "runs less straight"),
+    CURVATURE: Measure("curvature", " /µm", "turns more clockwise", "turns more counter-clockwise"),
+    SHARE_AT_WALL: Measure("share of time at a wall", "", "is less often at the wall", "is more often at the wall"),
+    RESIDENCE_TIME: Measure("residence time", " s", "leaves the wall sooner", "stays longer at the wall"),
+}
+NO_SOLIDS = "There are no solids."
+_BLOCKS = 8
+_VAGUE = 0.2  # a margin, as a fraction of its value, beyond which a note says what would do
+
+
+class _Estimator(NamedTuple):
+    sums: Callable[[Paths], Array]
+    pool: Callable[[Array], Reading]
+
+
+_ESTIMATORS = {
+    DIFFUSION: _Estimator(spreading.diffusion_sums, lambda sums: spreading.diffusion(sums).reading),
+    **{
+        name: _Estimator(spreading.drift_sums, functools.partial(spreading.drift, axis=axis))
+        for axis, name in enumerate(DRIFTS)
+    },
+    ROTATIONAL_DIFFUSION: _Estimator(turning.rotational_diffusion_sums, turning.rotational_diffusion),
+    CURVATURE: _Estimator(turning.curvature_sums, turning.curvature),
+    SHARE_AT_WALL: _Estimator(walls.share_sums, walls.share_at_wall),
+    RESIDENCE_TIME: _Estimator(walls.residence_sums, walls.residence_time),
+}
+
+
+def sums_of(paths: Paths, names: Iterable[str] = TRANSPORT) -> dict[str, Array]:
+    """Return each measure's sums, with a row for each track. Without solids, those at walls are left out."""
+    wanted = {name: _ESTIMATORS[name].sums for name in names if name not in AT_WALLS or paths.distance is not None}
+    found = {sums: sums(paths) for sums in set(wanted.values())}
+    return {name: found[sums] for name, sums in wanted.items()}
+
+
+def pool(name: str, sums: Array) -> Reading:
+    return _ESTIMATORS[name].pool(sums)
+
+
+class Transport:
+    """The measures of some cells, with intervals from resampling whole tracks.
+
+    `batches` hold `tracks` tracks in all, at one frame interval. With fewer than five, blocks of time are resampled
+    instead, where they are long enough to be independent. `notes` adds to what is said of a measure, and for one at
+    walls it says why there are none.
+    """
+
+    def __init__(self, batches: Iterable[Paths], tracks: int, notes: Mapping[str, str] | None = None) -> None:
+        self.blocks = math.ceil(_BLOCKS / tracks) if 0 < tracks < FEWEST_TRACKS else 1
+        self._notes, self._window_s, parts = notes or {}, 0.0, []
+        for paths in batches:
+            parts.append(sums_of(dataclasses.replace(paths, blocks=self.blocks)))
+            self._window_s = turning.window_frames(paths) * paths.interval_s
+        self.sums = {name: stacked([part[name] for part in parts]) for name in (parts[0] if parts else ())}
+        self.seconds = float(self.sums[DRIFTS[0]][:, 0].sum()) if parts else 0.0
+
+    @functools.cached_property
+    def spreading(self) -> spreading.Spreading:
+        return spreading.diffusion(self.sums[DIFFUSION])
+
+    @functools.cached_property
+    def readings(self) -> dict[str, Reading]:
+        """Every measure. One that cannot be had is NaN, and its note says why."""
+        return {name: self._reading(name) for name in TRANSPORT}
+
+    def summary(self) -> dict[str, Any]:
+        """Return "measures" and "measure_notes" in plain values. A measure that cannot be had is None."""
+        measures = {
+            name: None
+            if math.isnan(each.value)
+            else dict(zip(("value", "low", "high"), [each.value, *(each.interval or [None, None])], strict=True))
+            for name, each in self.readings.items()
+        }
+        return {"measures": measures, "measure_notes": {name: r.note for name, r in self.readings.items() if r.note}}
+
+    def curvatures(self, least_length: float) -> Array:
+        """Return the curvature of each track that ran for so many µm."""
+        length, turn = self.sums[CURVATURE].reshape(-1, self.blocks, 2).sum(axis=1).T
+        return np.asarray(turn[length >= least_length] / length[length >= least_length])
+
+    def _reading(self, name: str) -> Reading:
+        if not self.seconds:
+            return missing("No swimmer was seen in two frames.")
+        if name not in self.sums:
+            return missing(self._notes.get(name, NO_SOLIDS))
+        reading = self.spreading.reading if name == DIFFUSION else pool(name, self.sums[name])
+        if math.isnan(reading.value):
+            return reading
+        if self.blocks > 1 and not self._has_independent_blocks(name):
+            reading = reading._replace(error=math.nan)
+        notes = reading.note, self._notes.get(name), self._precision(name, reading)
+        return reading._replace(note=" ".join(filter(None, notes)))
+
+    def _has_independent_blocks(self, name: str) -> bool:
+        block = self.seconds / len(self.sums[name])
+        if name in AT_WALLS:
+            return bool(self.sums[RESIDENCE_TIME][:, 1::2].sum() >= 2 * len(self.sums[name]))
+        windows = {CURVATURE: turning.CURVATURE_WINDOWS, ROTATIONAL_DIFFUSION: turning.DIFFUSION_WINDOWS}
+        return block >= (2 * windows[name] * self._window_s if name in windows else 4 * self.spreading.lag_s)
+
+    def _precision(self, name: str, reading: Reading) -> str:
+        if reading.interval is None:
+            return f"An interval takes {FEWEST_TRACKS} cells that have a part in it, or longer tracks."
+        blocks = "The interval is from blocks of time, and leaves out how cells differ." * (self.blocks > 1)
+        is_signed, size = reading.bounds[0] < 0, abs(reading.value)
+        if not 0 < _VAGUE * size < reading.margin or (is_signed and reading.margin > size):  # which may well be 0
+            return blocks
+        needed = roughly(self.seconds * (2 * reading.error / (0.1 * size)) ** 2)
+        return f"For ±10% it takes about {needed} cell-seconds, and there are {roughly(self.seconds)}. {blocks}".strip()
