@@ -21,7 +21,7 @@ TASKS = {
     "Read and show results": ("load Result plot write_report render", "outputs"),
     "Measure tracks": ("read_tracks observe Tracks detect_tumbles", "track-files tracks"),
     "Compare and fit": ("compare fit Fit", "tracks fitting"),
-    "Extend the model": ("CellView register_motor_law register_shape", "plugins"),
+    "Extend the model": ("CellView register_attractant register_motor_law register_shape", "plugins"),
     "Check the physics": ("validate reproduce redraw", "validation reproduction"),
     "Handle errors": ("InputError SimulationError Interrupted", "outputs"),
 }

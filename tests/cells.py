@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import tumblelab
 import twins
@@ -68,6 +68,7 @@ def assert_same_output(folder, other):
     assert (folder / "events.csv").read_bytes() == (other / "events.csv").read_bytes()
     for name in "time_tau0", "body_position", "body_orientation", "beads", "polymorph", "motor_torque":
         assert_array_equal(getattr(a.trajectory, name), getattr(b.trajectory, name))
+    assert_equal(a.trajectory.signal, b.trajectory.signal)
     assert {**a.summary, "timing": 0} == {**b.summary, "timing": 0}
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tumblelab.results.result import Result, load
     from tumblelab.settings.listing import settings_to_toml
     from tumblelab.settings.loading import change_settings, load_settings
-    from tumblelab.settings.registry import register_motor_law, register_shape
+    from tumblelab.settings.registry import register_attractant, register_motor_law, register_shape
     from tumblelab.settings.schema import Settings
     from tumblelab.simulation.simulation import Simulation
     from tumblelab.studies.redrawing import redraw
@@ -45,6 +45,7 @@ __all__ = [
     "plot",
     "read_tracks",
     "redraw",
+    "register_attractant",
     "register_motor_law",
     "register_shape",
     "render",
@@ -62,7 +63,7 @@ __all__ = [
 _HOMES = {
     "settings.listing": ["settings_to_toml"],
     "settings.loading": ["change_settings", "load_settings"],
-    "settings.registry": ["register_motor_law", "register_shape"],
+    "settings.registry": ["register_attractant", "register_motor_law", "register_shape"],
     "settings.schema": ["Settings"],
     "errors": ["InputError", "Interrupted", "SimulationError"],
     "comparing": ["compare"],

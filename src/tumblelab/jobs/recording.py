@@ -102,7 +102,8 @@ class Recorder:
 
     def _write_frame(self) -> None:
         simulation, writer = self._simulation, self._writer or self._open_trajectory()
-        writer.append(simulation.time, simulation.step, simulation.probes.totals if simulation.probes else {})
+        totals = simulation.probes.totals if simulation.probes else {}
+        writer.append(simulation.time, simulation.step, totals, simulation.signal)
         self._notes.frames, self._notes.last_frame_time = writer.frames, simulation.time
 
     def _save(self, status: str) -> None:

@@ -333,6 +333,8 @@ class Result(Rendered):
             The fraction of each polymorph in the flagellum that began the latest tumble.
         ``height_um``
             If there are solids, the distance from the nearest to the body's centre.
+        ``attractant_uM``, ``activity``, ``methylation``, ``chey_p``
+            The signal, if the cell has a chemotaxis pathway.
         """
         if (self.folder / files.TIMESERIES).exists() and not (self.folder / files.TRAJECTORY).exists():
             return self._with_laboratory_units(pd.read_csv(self.folder / files.TIMESERIES))
@@ -413,7 +415,7 @@ class Result(Rendered):
         if "dipole" in frames.totals:
             table |= {"dipole_kT": frames.totals["dipole"], "probed_tau0": frames.totals["time"]}  # still integrals
         table |= {f"{part}_a0": frames.totals[part] for part in PARTS if part in frames.totals}
-        return pd.DataFrame(table, dtype=float)
+        return pd.DataFrame(table | frames.signal, dtype=float)
 
     def _polymorph_fractions(self, frames: Trajectory) -> Array:
         """Find each polymorph's fraction of the flagellum that began the latest tumble, as (frames, polymorphs).

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from tumblelab.settings.listing import flatten, label, toml_value
+from tumblelab.settings.listing import abridged, flatten, label, toml_value
 from tumblelab.settings.schema import FIELDS, Settings
+from tumblelab.settings.signalling import attractant_keys
 from tumblelab.settings.units import BundlePeriods, Quantity, convert
 
 _SIMULATION_UNIT = re.compile(r"a0|k_?B?T|tau|τ")
@@ -27,6 +28,7 @@ def main_keys(settings: Settings) -> list[str]:
     kind, population = settings.protocol.kind, settings.population
     keys = _OF_EVERY_CELL.split() + [f"protocol.{name}" for name in _BY_PROTOCOL[kind].split()]
     keys += ["switching.reverse_rate", "switching.return_rate"] * (kind == "switching")
+    keys += settings.pathway_keys + attractant_keys(settings.attractant.kind)
     keys += ["flow.kind", "flow.shear_rate"] * (settings.flow.kind != "none")
     keys += [key for key in FIELDS if key.startswith("population.") and population.varies]
     return [key for key in keys if key != "flagella.count" or population.count_mean == "none"]
@@ -49,7 +51,7 @@ def for_reader(value: Any, settings: Settings) -> Any:
 
 def settings_as_html(settings: Settings) -> str:
     """The table that a notebook shows: the main settings, and all of them on a click."""
-    values = flatten(settings)
+    values = {key: abridged(key, value) for key, value in flatten(settings).items()}
     main = _table((key, label(for_reader(values[key], settings))) for key in main_keys(settings))
     everything = _table((key, toml_value(value)) for key, value in values.items())
     return f"{main}<details><summary>All settings</summary>{everything}</details>"

@@ -14,6 +14,7 @@ from pydantic_core import CoreSchema, core_schema
 
 from tumblelab.errors import BadValue
 from tumblelab.settings.units import PerSecond, Quantity, parse_quantity, parse_temperature, written_unit
+from tumblelab.signalling.sampled import from_text
 
 
 class Section(BaseModel):
@@ -248,6 +249,22 @@ class FileName(Rule):
         return '"none", or a path'
 
 
+class Samples(Rule):
+    """A registered attractant as text, which nobody writes by hand."""
+
+    def convert(self, written: Any) -> str:
+        if _as_word(written) == "none":
+            return "none"
+        try:
+            from_text(str(written))
+        except ValueError as error:
+            raise BadValue(str(error), "Remove it, and call tumblelab.register_attractant.") from None
+        return str(written)
+
+    def describe(self) -> str:
+        return '"none", or as written by tumblelab'
+
+
 @dataclass(frozen=True)
 class Whole(Rule):
     """A whole number from `low` to `high`. `word` is a name that may stand in its place."""
@@ -321,6 +338,10 @@ class Switch(Rule):
 
 def distance(low: float, high: float, word: str | None = None) -> Measure:
     return Measure("a0", low, high, '"80 a0" or "8 um"', word)
+
+
+def molarity(low: float = 0) -> Measure:
+    return Measure("uM", low, 1e6, '"100 uM" or "1 mM"')
 
 
 def angle(low: float, high: float) -> Measure:

@@ -8,7 +8,7 @@ from tumblelab.settings.units import Quantity, Scales, convert
 
 # The usual laboratory unit, by the unit in which a setting is held.
 LABORATORY_UNITS = {
-    **{"a0": "um", "/a0": "/um", "tau0": "s", "/tau0": "/s", "deg": "deg", "K": "degC"},
+    **{"a0": "um", "/a0": "/um", "tau0": "s", "/tau0": "/s", "deg": "deg", "K": "degC", "uM": "uM"},
     **{"kT": "pN*nm", "kT*a0": "pN*um^2", "kT/a0": "pN", "m0": "pg", "m0*a0^2": "pg*um^2"},
     **{"mPa*s": "mPa*s", "eta0": "mPa*s", "m0/tau0": "pN*s/um", "kT*tau0": "pN*nm*s", "kT*tau0/a0": "pN*s"},
 }

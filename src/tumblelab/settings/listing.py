@@ -3,6 +3,7 @@
 import functools
 import json
 import textwrap
+import zlib
 from typing import Any
 
 from tumblelab.settings.kinds import as_written
@@ -27,7 +28,7 @@ def differences(old: Settings, new: Settings) -> dict[str, tuple[str, str]]:
     """The keys whose meaning differs, each with both values as written. "8 um" means the same as "80 a0"."""
     before, after = flatten(old), flatten(new)
     changes = {
-        key: (toml_value(before[key]), toml_value(after[key]))
+        key: (toml_value(abridged(key, before[key])), toml_value(abridged(key, after[key])))
         for key in FIELDS
         if key != "format_version" and (before[key] != after[key] or type(before[key]) is not type(after[key]))
     }
@@ -38,6 +39,13 @@ def differences(old: Settings, new: Settings) -> dict[str, tuple[str, str]]:
     elif old.own_shape and new.own_shape and old.own_shape != new.own_shape:
         changes.setdefault("geometry.kind", (toml_value(old.geometry.kind), "another shape of that name"))
     return changes
+
+
+def abridged(key: str, value: Any) -> Any:
+    """The value, with a checksum in place of a registered attractant's long text."""
+    if key != "attractant.samples" or value == "none":
+        return value
+    return f"{value.split()[2]} samples, checksum {zlib.crc32(value.encode()):08x}"
 
 
 def toml_value(value: Any) -> str:

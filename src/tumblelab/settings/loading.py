@@ -22,8 +22,9 @@ from tumblelab.settings.files.shape_file import SOLIDS, read_shape
 from tumblelab.settings.files.textfile import read_toml
 from tumblelab.settings.kinds import without_numpy
 from tumblelab.settings.listing import excerpt, settings_as_table
-from tumblelab.settings.registry import law_curves, sample_shape
+from tumblelab.settings.registry import attractant_samples, law_curves, sample_shape
 from tumblelab.settings.schema import FIELDS, FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings, rule_of
+from tumblelab.settings.signalling import attractant_keys
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.suggestion import keys_under, suggestion
 from tumblelab.settings.units import MATCHED_VISCOSITY, Scales, in_medium
@@ -229,6 +230,11 @@ def _assemble(
             settings._own_shape = shape if is_right else sample_shape(name, box)
         with explaining_chip(settings):
             check_consistency(settings)
+        is_new = "attractant.kind" in asked and "attractant.samples" not in asked
+        if (samples := attractant_samples(settings, is_new)) != settings.attractant.samples:
+            settings = settings.model_copy(
+                update={"attractant": settings.attractant.model_copy(update={"samples": samples})}
+            )
     return settings
 
 
@@ -271,7 +277,23 @@ def _with_warnings(settings: Settings, given: Mapping[str, _Entry]) -> Settings:
     for key, by in replaced.items():
         if key in given and by not in given:
             warn('%s takes the place of %s. Set it to "none" to use that.', by, key)
+    for key, reason in _unused_by_signalling(settings).items():
+        if key in given and given[key].value != _preset(BASE_PRESET, False)[key].value:
+            warn("%s is not used, since %s.", key, reason)
     return settings
+
+
+def _unused_by_signalling(settings: Settings) -> dict[str, str]:
+    """The keys of the attractant and the pathway that have no effect, each with the reason."""
+    kind = settings.attractant.kind
+    used = {"attractant.kind", "attractant.samples", *attractant_keys(kind)}
+    unused = {
+        key: f'attractant.kind is "{kind}"' for key in FIELDS if key.startswith("attractant.") and key not in used
+    }
+    if not settings.has_pathway:
+        idle = [key for key in FIELDS if key.startswith("signalling.") and not key.startswith("signalling.che_")]
+        unused |= dict.fromkeys(idle, 'there is no attractant, and signalling.pathway is not "on"')
+    return unused
 
 
 def _curves_of_law(layer: _Layer, below: _Layer) -> _Layer:

@@ -1,6 +1,8 @@
-"""Motor laws and shapes from a script. Each is turned into data, so that no worker or stored folder needs its code."""
+"""Motor laws, shapes and attractants from a script. Each becomes data, so that no worker or folder needs its code."""
 
 import hashlib
+import inspect
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +12,11 @@ from numpy.typing import NDArray
 
 from tumblelab.errors import BadValue, Conflict, InputError
 from tumblelab.settings.kinds import Choice
-from tumblelab.settings.schema import LAWS, MASK, MOST_CURVE_POINTS, SHAPES, OwnShape
+from tumblelab.settings.schema import ATTRACTANTS, LAWS, MASK, MOST_CURVE_POINTS, SHAPES, OwnShape, Settings
+from tumblelab.settings.signalling import reach
 from tumblelab.settings.units import A0_IN_UM
+from tumblelab.signalling import sampled
+from tumblelab.signalling.fields import LARGEST_EXPONENT
 
 MOST_NODES = 30_000_000
 _SPEEDS = np.concatenate([np.arange(1000.0), np.arange(1000.0, 30001, 10)])  # Hz
@@ -20,6 +25,7 @@ _SLOPES = (0.7, 1.3)  # of a signed distance near its surface
 
 _laws: dict[str, dict[str, list[list[Any]]]] = {}
 _shapes: dict[str, Callable[..., Any]] = {}
+_attractants: dict[str, Callable[..., Any]] = {}
 _history: list[str] = []
 
 
@@ -90,8 +96,41 @@ def register_shape(name: str, distance_um: Callable[..., Any]) -> None:
     _shapes[_new_name(name, SHAPES, "shape")] = distance_um
 
 
+def register_attractant(name: str, function: Callable[..., Any]) -> None:
+    """Add an attractant field of your own, which attractant.kind can then name.
+
+    When settings that name it are loaded, the function is sampled as far as the cell could swim, on a grid that is
+    refined until it follows the function within about 0.03%. Settings store the samples, so that neither workers nor
+    stored results need your code. See :doc:`/chemotaxis`.
+
+    Parameters
+    ----------
+    name : str
+        Up to 40 letters, digits and dashes, starting with a letter. Registering it again replaces the field.
+    function : callable
+        It takes three arrays x, y and z, in µm from the centre of the box or the picture, and returns the
+        concentration in µM. If it needs a fourth argument, that is the recorded time in s.
+
+    Raises
+    ------
+    InputError
+        If the name is built in or not allowed, or `function` is not callable. A function that raises, gives a
+        concentration that is negative or overflows, or is too rough to be sampled, is refused by `load_settings`.
+
+    Examples
+    --------
+    >>> import numpy as np, tumblelab
+    >>> tumblelab.register_attractant("band", lambda x, y, z: 100 * np.exp(-((y / 200) ** 2)))
+    >>> tumblelab.load_settings(preset="e-coli", overrides={"attractant.kind": "band"}).get("attractant.kind")
+    'band'
+    """
+    if not callable(function):
+        raise InputError(f"the attractant {name!r} needs a function of x, y and z, not {type(function).__name__}.")
+    _attractants[_new_name(name, ATTRACTANTS, "attractant")] = function
+
+
 def registrations() -> int:
-    """The number of laws and shapes that have been registered so far, repeats included."""
+    """The number of laws, shapes and attractants that have been registered so far, repeats included."""
     return len(_history)
 
 
@@ -99,7 +138,8 @@ def _new_name(name: str, built_in: tuple[str, ...], what: str) -> str:
     try:
         word = Choice(is_open=True).convert(name)
     except BadValue:
-        raise InputError(f"{name!r} cannot name a {what}. Use up to 40 letters, digits and dashes.") from None
+        article = "an" if what[0] in "aeiou" else "a"
+        raise InputError(f"{name!r} cannot name {article} {what}. Use up to 40 letters, digits and dashes.") from None
     if word in built_in:
         raise InputError(f'the {what} "{word}" is built in. Choose another name.')
     _history.append(word)
@@ -150,6 +190,52 @@ def sample_shape(name: str, box: tuple[float, ...]) -> OwnShape:
         nodes = nodes if np.ptp(nodes, axis).any() else nodes.take([0], axis)
     _require_distance(nodes)
     return own_shape(name, box, nodes)
+
+
+def attractant_samples(settings: Settings, is_chosen_now: bool) -> str:
+    """The value of attractant.samples. Those at hand are kept if they reach far enough, unless the name is new."""
+    name, text = settings.attractant.kind, settings.attractant.samples
+    if name in ATTRACTANTS:
+        return "none"
+    stored = None if text == "none" else sampled.from_text(text)
+    is_stored = stored is not None and stored.name == name
+    # A quarter of the reach will do, so that every cell of a population keeps the same samples.
+    if stored and is_stored and stored.covers(reach(settings, 0.25)) and not (is_chosen_now and name in _attractants):
+        return text
+    if is_stored and name not in _attractants:
+        advice = "Call tumblelab.register_attractant first, so that it can be sampled again."
+        raise Conflict("attractant.kind", "was sampled for a cell that swims less far or less long", advice)
+    if name not in _attractants:
+        raise _unknown("attractant.kind", [*ATTRACTANTS, *_attractants], "register_attractant")
+    units = np.array([[A0_IN_UM]] * 3 + [[1.0]])
+    found = sampled.Sampled.of(name, lambda points: _concentration(_attractants[name], points * units), reach(settings))
+    if found is None:
+        problem = f"is too rough to be followed within {sampled.TOLERANCES[-1]:.0%} by {sampled.MOST_NODES} samples"
+        raise Conflict("attractant.kind", problem, "Smooth it, or let it depend on fewer coordinates.")
+    if found[1] > sampled.TOLERANCES[1]:
+        logging.getLogger(__name__).warning('The samples follow the attractant "%s" within %g%%.', name, 100 * found[1])
+    return found[0].as_text()
+
+
+def _concentration(function: Callable[..., Any], points: NDArray[Any]) -> NDArray[Any]:
+    """Call a registered attractant at points of shape (4, n), in µm and s, and check what it gives."""
+    try:
+        inspect.signature(function).bind(*points[:3])
+        arguments = points[:3]
+    except (TypeError, ValueError) as error:  # the second if it has no signature
+        arguments = points if isinstance(error, TypeError) else points[:3]
+    try:
+        with np.errstate(all="ignore"):
+            values = np.broadcast_to(np.asarray(function(*arguments.copy()), float), points.shape[1:])
+    except Exception as error:
+        problem = f"raised {type(error).__name__}: {error}"
+        raise Conflict("attractant.kind", problem, "Its function takes three or four arrays, and gives one.") from error
+    if (is_bad := ~((values >= 0) & (values < math.exp(LARGEST_EXPONENT)))).any():
+        worst = np.where(is_bad, np.linalg.norm(points[:3], axis=0), np.inf).argmin()
+        x, y, z, _ = points[:, worst]
+        problem = f"gives {values[worst]:.3g} µM at ({x:.4g}, {y:.4g}, {z:.4g}) µm, where the cell might swim"
+        raise Conflict("attractant.kind", problem, "Keep it from 0 to 1e30, for example with numpy.clip.")
+    return values
 
 
 def own_shape(name: str, box: tuple[float, ...], nodes: NDArray[Any]) -> OwnShape:

@@ -26,6 +26,7 @@ from tumblelab.settings.kinds import (
     Pair,
     Rate,
     Rule,
+    Samples,
     Section,
     Several,
     Switch,
@@ -36,6 +37,7 @@ from tumblelab.settings.kinds import (
     distance,
     dotted_fields,
     fixed_time,
+    molarity,
     rigidity,
     time_span,
 )
@@ -47,6 +49,7 @@ FORMAT_VERSION = 2
 SHAPES = ("bulk", "wall", "slit", "channel", "corrugated", "pillars", "spheres")
 MASK = "mask"  # without a geometry.mask_file it is a name like any other, which a script may register
 LAWS = ("constant", "knee", "table")
+ATTRACTANTS = ("none", "linear", "exponential", "step", "diffusion")
 MOST_CURVE_POINTS = 64
 MOST_FLAGELLA = _MOST_POLYMORPHS = 12
 LARGEST_BOX, _LARGEST_SOLID = 500, 10_000  # a0
@@ -224,7 +227,7 @@ class SwitchingSettings(Section):
     """Motors that switch at random, all under one fluctuating signal, if protocol.kind is "switching"."""
 
     reverse_rate: _SwitchingRate
-    """Mean rate at which a running motor reverses."""
+    """Mean rate at which a running motor of an adapted cell reverses."""
     return_rate: _SwitchingRate
     """Mean rate at which a reversed motor returns."""
     signal_spread: Annotated[float, Number(0, 1)]
@@ -233,6 +236,52 @@ class SwitchingSettings(Section):
     """Correlation time of the signal."""
     hill: Annotated[float, Number(1, 30)]
     """Hill coefficient of a motor's response to the signal."""
+
+
+class AttractantSettings(Section):
+    """What the cell senses. Positions count from the centre of the box or the picture, and are not wrapped."""
+
+    kind: Annotated[str, Choice(*ATTRACTANTS, is_open=True)]
+    """The field: c (1 + x/ℓ) but never below 0, c exp(x/ℓ), a step in time, or steady between a chip's edges."""
+    concentration: Annotated[float, molarity()]
+    """c: at x = 0, before the step, or at the chip's right edge."""
+    length: Annotated[float, Measure("a0", -1e9, 1e9, '"2.5 mm"')]
+    """ℓ. If it is negative, the concentration rises towards −x."""
+    step_time: Annotated[float, Measure("tau0", 0, 1e9, '"2 s"')]
+    """Recorded time at which the whole medium changes."""
+    step_to: Annotated[float, molarity()]
+    """The concentration after that."""
+    left_concentration: Annotated[float, molarity()]
+    """The concentration at the chip's left edge."""
+    samples: Annotated[str, Samples()]
+    """A registered field as data. It is filled in for you."""
+
+
+class SignallingSettings(Section):
+    """The pathway from the receptors to the motors. The defaults are those of E. coli in methyl-aspartate."""
+
+    pathway: Annotated[str, Choice("auto", "on")]
+    """With "auto" it is simulated only in an attractant or a mutant. "on" gives any cell its noise, as a control."""
+    receptors: Annotated[float, Number(1, 30)]
+    """Number N of receptors that switch together, which sets the gain."""
+    inactive_constant: Annotated[float, molarity(0.001)]
+    """Dissociation constant Ki of an inactive receptor."""
+    active_constant: Annotated[float, molarity(0.001)]
+    """Dissociation constant Ka of an active one."""
+    adapted_activity: Annotated[float, Number(0.05, 0.95)]
+    """Mean activity to which the wild type adapts."""
+    adaptation_time: Annotated[float, Measure("tau0", 1, 1e9, '"9.9 s"')]
+    """Time in which it recovers from a small step. It is also the correlation time of the noise."""
+    noise: Annotated[float, Number(0, 0.25)]
+    """S.d. of its activity. The motors keep their mean rates."""
+    motor_gain: Annotated[float, Number(0.1, 20)]
+    """Slope of ln(a motor's rate of reversal) against ln(activity), at the adapted activity."""
+    che_r: Annotated[float, Number(0, 100)]
+    """CheR, which methylates, over that of the wild type. Without it the cell swims smoothly."""
+    che_b: Annotated[float, Number(0, 100)]
+    """CheB, which demethylates. With less the cell is tumbly, and without both enzymes it cannot adapt."""
+    che_y: Annotated[float, Number(0, 100)]
+    """CheY, which carries the signal to the motors. Without it they never reverse."""
 
 
 class PopulationSettings(Section):
@@ -471,6 +520,8 @@ class Settings(Section, Rendered):
         The energy barriers between the polymorphs of a flagellum.
     switching : section
         The rates at which motors reverse and return.
+    attractant, signalling : section
+        What the cell senses, and the pathway that takes it to the motors.
     population : section
         What is drawn anew for each cell.
     contact : section
@@ -509,6 +560,8 @@ class Settings(Section, Rendered):
     hook: HookSettings
     motor: MotorSettings
     switching: SwitchingSettings
+    attractant: AttractantSettings
+    signalling: SignallingSettings
     population: PopulationSettings
     contact: ContactSettings
     fluid: FluidSettings
@@ -538,6 +591,7 @@ class Settings(Section, Rendered):
             bending, twist rigidity   pN µm²
             force, energy per length  pN
             viscosity                 mPa s
+            concentration             µM
             friction                  pN s/µm, pN nm s or pN s
             mass; moment of inertia   pg; pg µm²
             ========================  ===================================
@@ -580,6 +634,19 @@ class Settings(Section, Rendered):
     def own_shape(self) -> OwnShape | OwnPicture | None:
         """What a registered geometry.kind stands for, or a mask's picture."""
         return self._own_shape
+
+    @property
+    def pathway_keys(self) -> list[str]:
+        """The keys whose values call for the chemotaxis pathway."""
+        own = self.signalling
+        calls = {"attractant.kind": self.attractant.kind != "none", "signalling.pathway": own.pathway == "on"}
+        calls |= {f"signalling.{name}": getattr(own, name) != 1 for name in ("che_r", "che_b", "che_y")}
+        return [key for key, does in calls.items() if does]
+
+    @property
+    def has_pathway(self) -> bool:
+        """Whether the chemotaxis pathway is simulated."""
+        return bool(self.pathway_keys)
 
     @property
     def scales(self) -> Scales:

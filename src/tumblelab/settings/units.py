@@ -46,6 +46,10 @@ mPa = 1e-3 * Pa
 cP = mPa * s = cp = mPas = centipoise
 m0 = kT * tau0 ** 2 / a0 ** 2
 eta0 = m0 / a0 / tau0 = η0
+uM = [concentration] = μM = micromolar
+nM = 1e-3 * uM = nanomolar
+mM = 1e3 * uM = millimolar
+M = 1e6 * uM = molar
 deg = {math.pi / 180!r} * rad = degree = degrees
 """
 

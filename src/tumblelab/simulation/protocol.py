@@ -1,4 +1,4 @@
-"""The recorded phase: it drives the motors as the schedule and the plug-ins ask, and decides when to end.
+"""The recorded phase: it drives the motors as the schedule, the pathway and plug-ins ask, and decides when to end.
 
 Target torques are all that is scripted in the cell. The state is plain numbers, so that a checkpoint can hold it.
 """
@@ -10,6 +10,8 @@ from typing import Any
 
 from tumblelab.cell.state import Motors
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.signalling import kinetics_of
+from tumblelab.signalling.switching import Switching, SwitchState
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.clock import BundleClock
 from tumblelab.simulation.measure.detector import HOLD_IN_PERIODS, DetectorState, EventDetector
@@ -18,7 +20,7 @@ from tumblelab.simulation.measure.events import Event
 from tumblelab.simulation.measure.sampling import RunAverages, Sample
 from tumblelab.simulation.measure.stalls import STALLED_FRACTION, StallDetector, StallState, can_stall
 from tumblelab.simulation.motors.reversal_schedule import ReversalScheduler, Schedule
-from tumblelab.simulation.motors.switching import Kinetics, Switching, SwitchState
+from tumblelab.simulation.motors.sensing import Sensing
 from tumblelab.simulation.preparation import PreparationState, stored_keys
 
 _TYPICAL_REBUNDLING_IN_PERIODS = 40.0  # for the progress bar only
@@ -33,7 +35,8 @@ class Protocol:
         key = RandomKey(settings.seed, settings.event)
         self.scheduler = ReversalScheduler(self._protocol, len(motors.slot), self.clock, key)
         switches = self._protocol.kind == "switching"
-        self._switching = Switching(Kinetics.of(settings), len(motors.slot), key) if switches else None
+        self._switching = Switching(kinetics_of(settings), len(motors.slot), key) if switches else None
+        self.sensing: Sensing | None = None
         self.detector = EventDetector(settings, motors, self.clock, ready.bundled, at_end)
         self.stalls = StallDetector(settings) if can_stall(settings) else None
         # A wall run is about one wall, so its height leaves out the time after an escape.
@@ -82,10 +85,13 @@ class Protocol:
         elif now + self._step / 2 >= self.clock.in_tau0(protocol.duration):
             self._end(sample, now, "the recording ended")
         if self._switching and not self.finished:
-            motors = self._switching.reversed_at(now - schedule.switching_from)
+            chey_p = self.sensing.signal.chey_p if self.sensing else 1.0
+            motors = self._switching.reversed_at(now - schedule.switching_from, chey_p)
             if motors != schedule.reversed:
                 schedule.reversed = motors
                 self._drive(sample, now)
+        if self.sensing:
+            self.sensing.follow(sample.centre, now)
         self._release_if_due(sample, now)
         if now >= schedule.next_reversal and not self.finished:
             self._drive(sample, now, self.scheduler.reverse(now, self._step))
@@ -127,6 +133,7 @@ class Protocol:
             "schedule": dataclasses.asdict(self.scheduler.schedule),
             **dataclasses.asdict(self.detector.state, dict_factory=stored_keys),
             "switching": self._switching and dataclasses.asdict(self._switching.state),
+            "sensing": self.sensing and self.sensing.state(),
             "stalls": self.stalls and dataclasses.asdict(self.stalls.state),
             "ordered": self._ordered,
             "finished": self.finished,
@@ -137,7 +144,9 @@ class Protocol:
         self.scheduler.schedule = Schedule(**saved["schedule"])
         self.detector.state = DetectorState.restored(saved)
         if self._switching:
-            self._switching.state = SwitchState(**saved["switching"])
+            self._switching.restore(SwitchState(**saved["switching"]))
+        if self.sensing:
+            self.sensing.restore(saved["sensing"])
         if self.stalls:  # which start afresh from a checkpoint before version 4
             self.stalls.state = StallState(**saved.get("stalls", {}))
         self._ordered, self.finished = list(saved["ordered"]), saved["finished"]

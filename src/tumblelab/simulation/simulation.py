@@ -17,12 +17,14 @@ from tumblelab.settings.checks.memory_needed import check_memory
 from tumblelab.settings.population import draw_cell
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import TYPICAL_BUNDLE_PERIOD, in_tau0
+from tumblelab.signalling.pathway import Signal
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import Purpose, RandomKey
 from tumblelab.simulation.assembly import new_cell, new_mpcd, new_stokes
 from tumblelab.simulation.measure.columns import details, is_detailed
 from tumblelab.simulation.measure.events import FAILED, Event
 from tumblelab.simulation.measure.sampling import RunAverages, Sample, Sampler, sample_interval
+from tumblelab.simulation.motors.sensing import Sensing
 from tumblelab.simulation.plugins.host import PluginHost
 from tumblelab.simulation.plugins.view import CellView
 from tumblelab.simulation.preparation import STORED_KEYS, Phase, Preparation, PreparationState, stored_keys
@@ -136,6 +138,11 @@ class Simulation:
     def tumbling(self) -> bool:
         """Whether a tumble is under way."""
         return self.protocol is not None and self.protocol.detector.state.tumble is not None
+
+    @property
+    def signal(self) -> Signal | None:
+        """The pathway's state, which `cell` also has. It is None without a pathway, and before the recording."""
+        return self.protocol.sensing.signal if self.protocol and self.protocol.sensing else None
 
     @property
     def bundling_time(self) -> float | None:
@@ -284,6 +291,8 @@ class Simulation:
     def _begin_recording(self) -> Protocol:
         motors, ready = self.parts.motors, self._preparation.state
         self.protocol = Protocol(self.settings, motors, ready, self.fluid.time_step, self.plugins.measure)
+        if self.settings.has_pathway:
+            self.protocol.sensing = Sensing(self.settings, self.sample.centre)
         self.probes = Probes.wanted(self.settings, self.fluid, self.sample)
         return self.protocol
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from tumblelab.settings.loading import change_settings, load_settings
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.signalling import kinetics_of
+from tumblelab.signalling.switching import Switching
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
-from tumblelab.simulation.motors.switching import Kinetics, Switching
 from tumblelab.simulation.simulation import Simulation
 from tumblelab.validation.long_steps import bundled_cell, continued
 from tumblelab.validation.measurement import Check, block_mean
@@ -77,7 +78,7 @@ def real_cell_viscosity(effort: int) -> list[Check]:
 def switching_record(settings: Settings, seconds: float) -> tuple[Array, float]:
     """Whether each motor is reversed, as (ticks, motors), and a tick in seconds."""
     count = settings.flagella.count
-    switching = Switching(Kinetics.of(settings), count, RandomKey(settings.seed))
+    switching = Switching(kinetics_of(settings), count, RandomKey(settings.seed))
     tick = 4 * switching.tick
     states = np.zeros((round(seconds / settings.scales.tau0_s / tick), count), bool)
     for number, state in enumerate(states):

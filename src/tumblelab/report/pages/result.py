@@ -24,7 +24,7 @@ from tumblelab.results.io import folder as files
 from tumblelab.results.result import Result
 from tumblelab.settings.checks.chip_notes import chip_warnings, describe_chip
 from tumblelab.settings.display import for_reader, main_keys
-from tumblelab.settings.listing import differences, flatten, label, toml_value
+from tumblelab.settings.listing import abridged, differences, flatten, label, toml_value
 from tumblelab.settings.loading import load_settings, preset_names
 from tumblelab.settings.schema import FIELDS, Settings
 from tumblelab.settings.solids import solids_of
@@ -112,6 +112,7 @@ def _run_parts(result: Result) -> dict[str, Any]:
     return tables | {
         "snapshots": [png(partial(each.save, format="PNG")) for each in snapshots(result, "follow", (600, 420))],
         "time_plot": time_plot,
+        "has_pathway": result.settings.has_pathway,
         "shows_motors": shows_motors(result),
         "smoothing_s": f"{span * result.settings.scales.tau0_s:.2g}",
         "smoothing_periods": round(span / result.tau_b) if math.isfinite(result.tau_b) else None,
@@ -166,7 +167,7 @@ def _written_otherwise(preset: Settings, settings: Settings) -> list[str]:
 
 
 def _settings_parts(result: Result, in_laboratory: bool) -> dict[str, Any]:
-    settings, values = result.settings, flatten(result.settings)
+    settings, values = result.settings, {key: abridged(key, value) for key, value in flatten(result.settings).items()}
     changes = {name: _written_otherwise(load_settings(preset=name), settings) for name in preset_names()}
     preset = min(changes, key=lambda name: len(changes[name]))
     changed = [key for key in changes[preset] if key not in result.swept]

@@ -1,4 +1,4 @@
-"""A run against time: speed, dispersion, height, the probes, the motors and the polymorphs of each flagellum."""
+"""A run against time: speed, dispersion, height, the probes, the signal, the motors and each flagellum's polymorphs."""
 
 import math
 from typing import Any
@@ -23,6 +23,7 @@ from tumblelab.simulation.measure.events import REBUNDLED
 MOST_NUMBERED_TUMBLES = 40
 _KYMOGRAPH_COLUMNS = 1200
 _SMOOTHING_IN_PERIODS = {"bundle": 2, "swimming": 10}  # an uneven cell wobbles with each turn of its body
+_SIGNAL_LABELS = {"attractant_uM": "attractant (µM)", "methylation": "methylation", "activity": "activity"}
 
 
 def time_axis(result: Result) -> tuple[Any, str]:
@@ -84,11 +85,16 @@ def time_figure(result: Result, width: float = WIDE) -> Figure:
     times, flagella = plotted(series["time_tau0"].to_numpy()), result.settings.flagella
     columns = ["speed_a0_per_tau0", *["curly_fraction"] * (not shows_motors(result)), "dispersion", "height_a0"]
     columns = [column for column in [*columns, "dipole_kT", "rise_a0"] if column in series]
+    columns += [column for column in _SIGNAL_LABELS if column in series]
+    columns = [column for column in columns if column != "attractant_uM" or result.settings.attractant.kind != "none"]
     ratios = [1.8 if column == "rise_a0" else 1.0 for column in columns]
     ratios += [max(1.0, flagella.count / 7)] * shows_motors(result) + [1.5] * bool(flagella.count)
     figure, axes = panels(width, 0.6 + 1.35 * sum(ratios), len(ratios), sharex=True, height_ratios=ratios)
     for each, column in zip(axes, columns, strict=False):
-        _draw_curve(each, times, column, result, units)
+        if column in _SIGNAL_LABELS:
+            _draw_signal(each, times, column, result)
+        else:
+            _draw_curve(each, times, column, result, units)
         mark_tumbles(each, result, numbered=each is axes[0])
     span = (times[0], max(times[-1], times[0] + 1e-6))
     if shows_motors(result):
@@ -117,6 +123,20 @@ def _draw_curve(axes: Any, times: Array, column: str, result: Result, units: Uni
         axes.axhline(0, color=palette.MUTED, linewidth=0.5)
     elif column == "rise_a0":
         _draw_causes(axes, times, result.timeseries, units)
+
+
+def _draw_signal(axes: Any, times: Array, column: str, result: Result) -> None:
+    """CheY-P is in proportion to the activity, so it gets a second scale and no curve of its own."""
+    axes.plot(times, result.timeseries[column].to_numpy(), color=palette.INK, linewidth=1.1)
+    axes.set_ylabel(_SIGNAL_LABELS[column])
+    axes.ticklabel_format(axis="y", useOffset=False)
+    if column == "activity":
+        own = result.settings.signalling
+        axes.axhline(own.adapted_activity, color=palette.MUTED, linestyle="--", linewidth=0.8)
+        axes.set_ylim(bottom=0)
+        if factor := own.che_y / own.adapted_activity:
+            scale = axes.secondary_yaxis("right", functions=(lambda a: a * factor, lambda chey_p: chey_p / factor))
+            scale.set_ylabel("CheY-P, relative")
 
 
 def _draw_causes(axes: Any, times: Array, series: pd.DataFrame, units: Units) -> None:

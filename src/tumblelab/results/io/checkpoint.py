@@ -19,7 +19,7 @@ from tumblelab.settings.loading import restore_settings
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.simulation import Simulation
 
-CHECKPOINT_VERSION = 4  # which added a tumble's three times. The fluid converts the MPCD particles of 1 and 2 itself.
+CHECKPOINT_VERSION = 4  # which added a tumble's three times and the signal. The fluid converts those of 1 and 2.
 _LEAST_WORK_PER_SAVING = 50  # seconds of simulation per second spent on checkpoints
 
 

@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +18,12 @@ from tumblelab.errors import InputError
 from tumblelab.results.io.folder import check_version, replacing
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
+from tumblelab.signalling.pathway import Signal
 from tumblelab.simd.memory import Array
 from tumblelab.version import code_version
 
-TRAJECTORY_VERSION = 1
-_TOTALS = "log/totals/"
+TRAJECTORY_VERSION = 2  # which added the signal. A cell without a pathway is still written as 1.
+_TOTALS, _SIGNAL = "log/totals/", "log/signal/"
 _SECONDS_BETWEEN_FLUSHES = 0.2
 
 
@@ -62,8 +63,8 @@ class TrajectoryWriter:
         self._flushing = self._flusher.submit(self._file.flush)
         self._flushing.result()
 
-    def append(self, time_tau0: float, step: int, totals: Mapping[str, float]) -> None:
-        """Write the cell as it is now, unless it is no longer finite, and the probes' totals."""
+    def append(self, time_tau0: float, step: int, totals: Mapping[str, float], signal: Signal | None = None) -> None:
+        """Write the cell as it is now, unless it is no longer finite, with the probes' totals and its signal."""
         cell, points = self._cell, self._points
         points[:, 0], points[:, 1:] = cell.body.position, cell.filaments.position.take(self._beads, axis=1)
         points += cell.origin[:, None]
@@ -86,6 +87,8 @@ class TrajectoryWriter:
             "log/particles/polymorph": polymorph,
             "log/motor_torque": cell.motors.torque * cell.motors.torque_fraction,
         }
+        if signal is not None:
+            chunks |= {_SIGNAL + name: np.array([value]) for name, value in signal._asdict().items()}
         self._unwritten.append(chunks | {_TOTALS + name: np.array([total]) for name, total in totals.items()})
         self.frames += 1
         if self._flushing.done():
@@ -129,7 +132,7 @@ class TrajectoryWriter:
         heads = 1 + np.flatnonzero(self._cell.filaments.is_free[self._beads])
         frame.bonds.N, frame.bonds.types = len(heads), ["filament"]
         frame.bonds.group = np.column_stack([heads - 1, heads])
-        frame.log["format_version"] = np.array([TRAJECTORY_VERSION], np.uint32)
+        frame.log["format_version"] = np.array([TRAJECTORY_VERSION if self._settings.has_pathway else 1], np.uint32)
         return frame
 
 
@@ -181,6 +184,8 @@ class Trajectory:
         The torque that each motor delivers, in kT. It is positive in a run, and negative while the motor is reversed.
     flagella : list of slice
         The beads of each flagellum, as in ``beads[:, flagella[0]]``.
+    signal : dict of ndarray of shape (frames,)
+        "attractant_uM", "activity", "methylation" and "chey_p". It is empty for a cell without a pathway.
 
     Examples
     --------
@@ -201,6 +206,7 @@ class Trajectory:
     motor_torque: Array
     flagella: list[slice]
     totals: dict[str, Array]  # the running integrals of output.dipole and output.height_budget, in MPCD units
+    signal: dict[str, Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.time_tau0)
@@ -248,4 +254,5 @@ def read_trajectory(path: Path, frames: Iterable[int]) -> Trajectory:
             motor_torque=stack("log/motor_torque") if beads else np.zeros((len(chosen), 0)),
             flagella=[slice(*ends) for ends in zip(starts, [*starts[1:], beads], strict=False)],
             totals={name.removeprefix(_TOTALS): stack(name, 0) for name in file.find_matching_chunk_names(_TOTALS)},
+            signal={name: stack(_SIGNAL + name, 0) for name in Signal._fields if file.chunk_exists(0, _SIGNAL + name)},
         )

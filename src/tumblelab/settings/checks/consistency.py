@@ -6,6 +6,7 @@ from typing import Any
 from tumblelab.errors import Conflict
 from tumblelab.settings import derived
 from tumblelab.settings.checks.cell import check_cell, fewest_spheres, shortest_response_time
+from tumblelab.settings.checks.signalling import check_signalling
 from tumblelab.settings.checks.surroundings import check_surroundings
 from tumblelab.settings.listing import flatten
 from tumblelab.settings.schema import Settings
@@ -36,6 +37,7 @@ def numerical_defaults(settings: Settings) -> dict[str, Any]:
 def check_consistency(settings: Settings) -> None:
     for check in check_cell, check_surroundings, _check_substeps, _check_stokes, _check_protocol, _check_frames:
         check(settings)
+    check_signalling(settings)
 
 
 def _check_substeps(settings: Settings) -> None:

@@ -1,5 +1,6 @@
 """The cell as a plug-in sees it: in laboratory units, with a row for each bead."""
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from tumblelab.cell.state import FIRST_SLOT, Cell, flagellum_slots
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM
+from tumblelab.signalling.pathway import Signal
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.sampling import Sample
 
@@ -25,6 +27,9 @@ class SimulationLike(Protocol):
     @property
     def tumbling(self) -> bool: ...
 
+    @property
+    def signal(self) -> Signal | None: ...
+
     def look(self) -> Sample: ...
 
 
@@ -42,6 +47,11 @@ def _settable(name: str, rows: int | slice, doc: str) -> Any:
         getattr(view, name)[rows] = value
 
     return property(lambda view: getattr(view, name)[rows], write, doc=doc)
+
+
+def _of_signal(name: str, doc: str) -> Any:
+    """Make a property that reads one part of the signal."""
+    return property(lambda view: getattr(view._simulation.signal, name, math.nan), doc=f"{doc} NaN without a pathway.")
 
 
 class CellView:
@@ -84,6 +94,10 @@ class CellView:
     body_torque_pN_um = _settable("_loads", TORQUE, "Set this to turn the body: shape (3,), in pN µm.")
     bead_forces_pN = _settable("_loads", BEADS, "Set this to push the beads: shaped like `beads_um`, in pN.")
     motor_reversed = _settable("_reversed", slice(None), "Set these flags, one per flagellum, to reverse motors.")
+    attractant_uM = _of_signal("attractant_uM", "The attractant that the cell last sensed, in µM.")
+    activity = _of_signal("activity", "The receptors' activity, from 0 to 1.")
+    methylation = _of_signal("methylation", "Their methylation, from 0 to 4.")
+    chey_p = _of_signal("chey_p", "CheY-P over that of an adapted wild type.")
 
     def __init__(self, simulation: SimulationLike, random: np.random.Generator) -> None:
         flagella = simulation.settings.flagella
