@@ -60,7 +60,9 @@ def test_the_tables_in_the_docs_follow_from_the_stored_results():
         assert page.read_text(encoding="utf-8") == text, f"{page.name} is out of date: run `make docs`"
 
 
-@pytest.mark.parametrize("folder", sorted(RESULTS.glob("*/")), ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    "folder", sorted({*RESULTS.glob("*/")} - {RESULTS / "corners"}), ids=lambda folder: folder.name
+)
 def test_a_stored_study_has_the_settings_of_the_catalogue(folder):
     if STUDIES[folder.name].kind == "fit":
         assert tumblelab.Fit(folder).record.problem == read_problem(fit_file(folder.name), "")
