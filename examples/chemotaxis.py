@@ -1,47 +1,63 @@
-"""A cell that climbs a gradient. It cannot steer: it only puts off its next tumble while things get better."""
+"""The wild type and three mutants meet a step up in attractant, and then the step back down.
 
-import math
+So that it takes half a minute, the cells adapt in 1 s. With --measured they take the real 9.9 s, and ten times as long.
+"""
+
+import sys
+from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import tumblelab
 
+ADAPTATION_S = 9.9 if "--measured" in sys.argv else 1.0
+UP_S, DOWN_S, END_S = 2 * ADAPTATION_S, 6.5 * ADAPTATION_S, 10 * ADAPTATION_S
+MUTANTS = {"smooth swimmer": "smooth-swimmer.toml", "tumbly": "tumbly.toml", "cannot adapt": "no-adaptation.toml"}
+# The start and the end of each, in adaptation times.
+PERIODS = {"before": (0, 2), "after the step up": (2, 3), "recovered": (4.5, 6.5), "after the step down": (6.5, 7.5)}
+PERIODS["at the end"] = (8.5, 10)
 
-class Chemotaxis:
-    """It compares the attractant with its memory of it, and tumbles less often the more that has risen."""
+tumblelab.register_attractant("up-and-down", lambda x, y, z, t: np.where((t > UP_S) & (t < DOWN_S), 115, 100))
 
-    def __init__(self, uphill=(0.0, 1.0, 0.0), run_s=0.003, tumble_s=0.006, memory_s=0.005, gain_per_um=40.0):
-        self.uphill, self.gain = np.array(uphill), gain_per_um
-        self.run_s, self.tumble_s, self.memory_s = run_s, tumble_s, memory_s
-        self.remembered, self.last_s, self.reversed_until_s = None, 0.0, 0.0
 
-    def act(self, cell):
-        level, elapsed = cell.body_position_um @ self.uphill, cell.time_s - self.last_s
-        if self.remembered is None:
-            self.remembered = level
-        self.remembered += (level - self.remembered) * elapsed / self.memory_s
-        self.last_s = cell.time_s
+def swim(name, file):
+    overrides = {
+        "attractant.kind": "up-and-down",
+        "signalling": {"pathway": "on", "adaptation_time": f"{ADAPTATION_S} s", "noise": 0},
+        "protocol.duration": f"{END_S} s",
+        "output": {"frame_interval": "10 ms", "report": False},
+    }
+    return tumblelab.run(tumblelab.load_settings(file, "e-coli", overrides), f"chemotaxis/{name.replace(' ', '-')}")
 
-        tumbles_per_s = math.exp(-self.gain * max(level - self.remembered, 0)) / self.run_s
-        if not cell.tumbling and cell.random.random() < tumbles_per_s * elapsed:
-            cell.motor_reversed[cell.random.integers(len(cell.motor_reversed))] = True
-            self.reversed_until_s = cell.time_s + self.tumble_s
-        elif cell.time_s >= self.reversed_until_s:
-            cell.motor_reversed[:] = False
 
-    def measure(self, cell):
-        return {"heading_uphill": cell.orientation @ self.uphill}
+def describe(result):
+    time, is_reversed = result.timeseries["time_s"] / ADAPTATION_S, (result.motor_torques < 0).any(axis=1)
+    starts = result.events["start_s"] / ADAPTATION_S
+    for period, ends in PERIODS.items():
+        rate = starts.between(*ends).sum() / np.ptp(ends) / ADAPTATION_S
+        print(f"  {period}: {rate:.2f} tumbles/s, a motor reversed for {is_reversed[time.between(*ends)].mean():.0%}")
+
+
+def draw(results):
+    figure = Figure((8, 6.5), layout="constrained")
+    top, *rows = figure.subplots(1 + len(results), sharex=True, height_ratios=[1] + [2] * len(results))
+    top.plot("time_s", "attractant_uM", "k", data=results["wild type"].timeseries)
+    top.set(ylabel="attractant\n(µM)", xlim=(0, END_S))
+    for axes, (name, result) in zip(rows, results.items(), strict=True):
+        time, fraction = result.timeseries["time_s"], (result.motor_torques < 0).mean(axis=1)
+        axes.fill_between(time, fraction, step="mid", color="#e69f00", linewidth=0.3, label="motors reversed")
+        axes.plot(time, result.timeseries["activity"], "k", label="activity")
+        axes.set(ylabel=name, ylim=(-0.03, 1.03))
+    rows[1].legend(ncols=2, frameon=False)
+    rows[-1].set_xlabel("time (s)")
+    figure.savefig("chemotaxis.png", dpi=100)
 
 
 if __name__ == "__main__":
-    # A tiny, fast cell, which tumbles a dozen times while you wait.
-    body = {"length": "0.8 um", "width": "0.6 um"}
-    flagella = {"count": 2, "length": "1.6 um", "anchor_angle": "90 deg"}
-    protocol = {"kind": "run", "duration": "3000 tau_b", "bundle_period": "10 tau0", "bundling_limit": "100 tau0"}
-    overrides = {"body": body, "flagella": flagella, "protocol": protocol, "motor.torque": "400 kT"}
-    settings = tumblelab.load_settings(None, "rear-anchors", overrides | {"output.frame_interval": "50 tau0"})
-    result = tumblelab.run(settings, "chemotaxis", plugins=[Chemotaxis()])
-
-    path = result.timeseries[["x_um", "y_um", "z_um"]]
-    aside, uphill, up = path.iloc[-1] - path.iloc[0]
-    print(f"In {len(result.events)} tumbles it climbed {uphill:.0f} µm, and strayed {np.hypot(aside, up):.0f} µm.")
+    files = {"wild type": None} | {name: Path(__file__).with_name(file) for name, file in MUTANTS.items()}
+    results = {name: swim(name, file) for name, file in files.items()}
+    for name, result in results.items():
+        print(f"{name}: {len(result.events)} tumbles")
+        describe(result)
+    draw(results)

@@ -70,7 +70,7 @@ def test_an_example_of_settings_loads_and_is_in_the_docs(path):
         ("virtual_microscope", "found by speed-drop"),
         ("optical_trap", r"thrust is [012]\.\d+ pN"),
         ("magnetic_torque", r"ends at [12]?\d°"),
-        ("chemotaxis", r"climbed \d\d+ µm"),
+        ("chemotaxis", r"wild type: [1-9](?s:.*)smooth swimmer: 0 tumbles"),
     ],
 )
 def test_the_examples_run(name, words, tmp_path, monkeypatch, capsys):

@@ -71,7 +71,7 @@ def test_text_from_a_file_stays_as_it_is(tmp_path, line):
         ("motor_torque", "Did you mean motor.torque?"),
         ("temprature", "Did you mean medium.temperature?"),
         ("geometry.pixel", "Did you mean geometry.mask_pixel?"),
-        ("length", "Did you mean body.length or flagella.length?"),
+        ("length", "Did you mean body.length or flagella.length or attractant.length?"),
     ],
 )
 def test_a_key_is_suggested_only_if_it_is_close(key, advice):

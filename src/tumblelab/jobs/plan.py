@@ -11,6 +11,7 @@ from tumblelab.settings.kinds import as_written, without_numpy
 from tumblelab.settings.listing import flatten, label
 from tumblelab.settings.loading import MASK_FILE, change_settings
 from tumblelab.settings.schema import Settings
+from tumblelab.settings.signalling import WITHOUT_PATHWAY
 from tumblelab.simulation.plugins.identity import Identity, identify
 from tumblelab.simulation.plugins.transport import pack
 from tumblelab.simulation.simulation import Simulation
@@ -94,7 +95,8 @@ class Plan:
 def measure_reference_period(base: Settings) -> float:
     """Measure the base cell's τ_b in τ0, from a run. In MPCD the run is shorter, since it costs far more."""
     duration = _REFERENCE_RUN if base.fluid.kind == "stokes" else "200 tau0"
-    simulation = Simulation(change_settings(base, {"protocol.kind": "run", "protocol.duration": duration}))
+    plain_run = {"protocol.kind": "run", "protocol.duration": duration, **WITHOUT_PATHWAY}
+    simulation = Simulation(change_settings(base, plain_run))
     simulation.run()
     period = simulation.run_averages.bundle_period
     if simulation.failure or not math.isfinite(period):

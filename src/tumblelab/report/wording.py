@@ -31,6 +31,7 @@ _BY_SWIMMING = {REBUNDLED: "ended in steady swimming", NOT_REBUNDLED: "did not e
 def headline(result: Result) -> list[str]:
     """Return the sentences that sum up a result, followed by its caveats."""
     sentences = _ensemble(result) if result.is_ensemble else [*_tumbles(result), *_run(result), *_stalls(result)]
+    sentences += _signal(result)
     return sentences + [_STALL] * bool(result.summary.get(STALLED_FRACTION)) + _caveats(result)
 
 
@@ -67,6 +68,20 @@ def _tumbles(result: Result) -> list[str]:
     if events.empty and recorded and settings.protocol.kind == "switching":
         return [f"{cell} did not tumble."]
     return [sentence for event in events.to_dict("records") for sentence in _one_tumble(event, result)]
+
+
+def _signal(result: Result) -> list[str]:
+    """Return what the cell of a finished run sensed, if it has a pathway."""
+    settings, summary = result.settings, result.summary
+    if result.is_ensemble or not settings.has_pathway or summary["status"] != "finished" or not summary.get("frames"):
+        return []
+    signal = result.frames([0, result.frame_count - 1]).signal
+    attractant, activity = (" to ".join(f"{end:.3g}" for end in signal[name]) for name in ("attractant_uM", "activity"))
+    if settings.attractant.kind == "none":
+        return [f"From start to end, the activity of its receptors went from {activity}."]
+    return [
+        f"From start to end, the attractant went from {attractant} µM, and the receptors' activity from {activity}."
+    ]
 
 
 def _typical_tumble(ended: pd.DataFrame, settings: Settings) -> list[str]:

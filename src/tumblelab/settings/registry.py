@@ -199,8 +199,8 @@ def attractant_samples(settings: Settings, is_chosen_now: bool) -> str:
         return "none"
     stored = None if text == "none" else sampled.from_text(text)
     is_stored = stored is not None and stored.name == name
-    # A quarter of the reach will do, so that every cell of a population keeps the same samples.
-    if stored and is_stored and stored.covers(reach(settings, 0.25)) and not (is_chosen_now and name in _attractants):
+    # Half of the reach will do, so that the cells of a population, whose boxes differ, keep the same samples.
+    if stored and is_stored and stored.covers(reach(settings, 0.5)) and not (is_chosen_now and name in _attractants):
         return text
     if is_stored and name not in _attractants:
         advice = "Call tumblelab.register_attractant first, so that it can be sampled again."

@@ -12,6 +12,9 @@ from tumblelab.signalling.pathway import Pathway
 from tumblelab.signalling.sampled import Region, from_text
 from tumblelab.signalling.switching import Kinetics, match
 
+# The overrides that turn any cell into one without a pathway.
+WITHOUT_PATHWAY = {"attractant.kind": "none", "signalling": {"pathway": "auto", "che_r": 1, "che_b": 1, "che_y": 1}}
+
 
 def attractant_keys(kind: str) -> list[str]:
     """The keys that describe this kind of field."""
@@ -65,10 +68,11 @@ def recorded_time(settings: Settings) -> float:
 def reach(settings: Settings, effort: float = 1.0) -> Region:
     """The ranges of x, y and z in a0 that a cell stays within, and that of the recorded time in s.
 
-    It is taken to swim straight, at `effort` times T / (4 η width length). For e-coli that is twice its speed.
+    It is taken to swim straight, at `effort` times the speed T / (40 η width²), which for e-coli is 47 µm/s. Nothing
+    that a population draws enters that.
     """
     protocol, position, plan = settings.protocol, settings.geometry.start_place, plan_of(settings)
-    drag = 4 * settings.stokes.viscosity * settings.body.width * derived.cell_length(settings)
+    drag = 40 * settings.stokes.viscosity * settings.body.width**2
     time = recorded_time(settings) + protocol.bundling_limit + protocol.approach_time + 2 * protocol.settling_time
     swum = effort * settings.motor.torque / drag * time
     sides = settings.fluid.box[:2] if plan is None else plan.size.tolist()

@@ -56,7 +56,8 @@ class Sampled(NamedTuple):
         return bool((self.region[:, 0] <= low).all() and (high <= self.region[:, 1]).all())
 
     def __call__(self, position: Any, time: float) -> Any:
-        corners, stride = [(0, 1.0 + 0 * position[0])], self.quanta.size
+        corners: list[tuple[Any, Any]] = [(0, 1.0 + 0 * position[0])]  # each node and its weight
+        stride = self.quanta.size
         for knots, coordinate in zip(self.knots, (*position, time * self.time_unit), strict=True):
             stride //= len(knots)
             if len(knots) > 1:

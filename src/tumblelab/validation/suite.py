@@ -14,6 +14,7 @@ from tumblelab.progress import Progress, ProgressCallback, ProgressOption, repor
 from tumblelab.results.io.folder import replacing
 from tumblelab.validation import (
     both_fluids,
+    chemotaxis,
     corners,
     curved_solids,
     flows,
@@ -65,6 +66,8 @@ _QUICK: list[Experiment] = [
     thin_filaments.whole_cell,
     transitions.transition_loads,
     real_cell.motor_switching,
+    chemotaxis.receptors,
+    chemotaxis.motor_bias,
     real_cell.real_cell_viscosity,
     real_cell.real_cell_steps,
     long_steps.varied_cells,

@@ -25,9 +25,9 @@ def _check_motors_respond(settings: Settings) -> None:
 
 def _check_attractant(settings: Settings) -> None:
     own, protocol = settings.attractant, settings.protocol
-    if own.kind in ("linear", "exponential") and abs(own.length) < settings.body.length:
-        advice = "A cell senses the concentration at one point. Use at least body.length, of either sign."
-        raise Conflict("attractant.length", "is shorter than the cell's body", advice)
+    if own.kind in ("linear", "exponential") and abs(own.length) < settings.body.width:
+        advice = "A cell senses the concentration at one point. Use at least body.width, of either sign."
+        raise Conflict("attractant.length", "is shorter than the cell is wide", advice)
     if own.kind == "exponential" and (far := reach(settings)[0][1]) > LARGEST_EXPONENT * abs(own.length):
         problem = f"makes the concentration overflow within the {far * A0_IN_UM:.0f} µm that the cell might swim"
         least = 1.01 * far * A0_IN_UM / LARGEST_EXPONENT
