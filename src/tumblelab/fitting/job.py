@@ -148,6 +148,7 @@ def _continued(folder: Path, problem: Problem) -> Record:
         raise InputError(f"{folder} holds a fit with another picture. Add --overwrite, or start in a new folder.")
     if problem.camera and problem.camera.without_defects() == record.problem.camera:
         problem = dataclasses.replace(problem, camera=record.problem.camera)  # it goes on as it began
+    problem = dataclasses.replace(problem, former_preset=record.problem.former_preset)
     extends = problem.candidates > record.problem.candidates
     stored, given = record.problem.as_table(), problem.as_table()
     for table in stored, given:

@@ -55,6 +55,7 @@ class Problem:
     seed: int
     camera: Camera | None = None
     picture: OwnPicture | None = None  # of a mask, which is read once
+    former_preset: dict[str, Any] = dataclasses.field(default_factory=dict, compare=False)  # when the fit began
 
     @property
     def fitted(self) -> list[Target]:
@@ -85,7 +86,7 @@ class Problem:
         """A candidate's full settings. Raises InputError if it cannot be simulated."""
         # Else a candidate that happens to have the default medium would be on another clock than the rest.
         units = {"output.units": "laboratory"} if any(key.startswith("medium.") for key in values) else {}
-        overrides = {**units, **self.settings, **values, **(condition or {}), "seed": self.seed}
+        overrides = {**self.former_preset, **units, **self.settings, **values, **(condition or {}), "seed": self.seed}
         return load_with_picture(self.preset, overrides, self.picture)
 
     def check_targets(self, values: Mapping[str, Any]) -> None:

@@ -28,6 +28,7 @@ from tumblelab.results.io.tables import as_csv, read_events
 from tumblelab.settings.files.shape_file import SOLIDS, read_shape
 from tumblelab.settings.listing import label
 from tumblelab.settings.loading import MASK_FILE
+from tumblelab.settings.measured import TRAPPED_SWITCHING
 from tumblelab.settings.schema import OwnPicture
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.events import FAILED
@@ -46,6 +47,13 @@ class Trial:
     refusal: str = ""
 
 
+def _former_preset(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """What a stored fit's preset had when the fit began, and has no longer. A fit stores only the preset's name."""
+    if summary["format_version"] < 3 and summary["problem"]["preset"] in ("e-coli", "e-coli-population"):
+        return dict(TRAPPED_SWITCHING)
+    return dict(summary.get("former_preset", {}))
+
+
 class Record:
     """A fit's problem, trials and events, as its folder holds them."""
 
@@ -61,6 +69,7 @@ class Record:
         try:
             record = cls(folder, read_problem(summary["problem"], str(folder / FIT)))
             record.summary, record.trials = summary, [Trial(**trial) for trial in summary["trials"]]
+            record.problem = dataclasses.replace(record.problem, former_preset=_former_preset(summary))
             record.points()
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"{folder / FIT} is damaged: {error}.") from None
@@ -75,6 +84,7 @@ class Record:
         self.summary = {"format_version": FIT_VERSION, "kind": "fit", "status": status, **findings}
         self.summary |= provenance(self.folder / FIT)
         self.summary |= {"problem": self.problem.as_table(), "trials": list(map(dataclasses.asdict, self.trials))}
+        self.summary |= {"former_preset": self.problem.former_preset} if self.problem.former_preset else {}
         self.summary |= picture_checksum(self.problem.picture)
         if not (self.folder / SOLIDS).exists():
             write_shape(self.folder, self.problem.picture)

@@ -14,6 +14,12 @@ from tumblelab.settings.schema import Settings, rule_of
 from tumblelab.settings.units import in_medium
 
 SPREAD = 1.5  # the factor allowed either way where a source gives only a typical value; it is our choice
+# The motors of cells in an optical trap (Mears et al. 2014), which tumble for far longer than free ones.
+TRAPPED_SWITCHING = {
+    "switching.reverse_rate": "0.26 /s",
+    "switching.return_rate": "1.7 /s",
+    "switching.signal_time": "0.8 s",
+}
 
 
 class Measured(NamedTuple):
@@ -46,8 +52,21 @@ MEASURED = {
     "motor.torque": Measured(0, 1300, "pN*nm", "a motor stalls at 1300 pN nm", _MOTOR),
     "motor.zero_torque_speed": Measured(0, 330, "Hz", "a motor without load turns at 330 Hz", _MOTOR),
     "motor.knee_speed": _typical(175, "Hz", "a motor's knee lies at 175 Hz", "Chen and Berg 2000"),
-    "switching.reverse_rate": _typical(0.26, "/s", "motors reverse at 0.26 /s", _MEARS),
-    "switching.return_rate": _typical(1.7, "/s", "motors return at 1.7 /s", _MEARS),
+    # From the motors of trapped cells to the tumbles of free ones.
+    "switching.reverse_rate": Measured(
+        0.26 / SPREAD,
+        1.0 * SPREAD,
+        "/s",
+        "a trapped cell's motors reverse at 0.26 /s, and free cells tumble at up to 1 /s",
+        f"{_MEARS}; Berg and Brown 1972",
+    ),
+    "switching.return_rate": Measured(
+        1.7 / SPREAD,
+        SPREAD / 0.08,
+        "/s",
+        "a trapped cell's motors return at 1.7 /s, and free cells tumble for as little as 0.08 s",
+        f"{_MEARS}; the tracks of Grognot and Taute 2021",
+    ),
 }
 
 
