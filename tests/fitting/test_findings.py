@@ -2,14 +2,16 @@
 
 import json
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 import tumblelab
 from tumblelab.fitting.findings import judge_target
-from tumblelab.fitting.job import resume_fit
-from tumblelab.fitting.record import FIT_VERSION
+from tumblelab.fitting.job import _continued, resume_fit
+from tumblelab.fitting.problem import read_problem
+from tumblelab.fitting.record import FIT_VERSION, Record
 from tumblelab.fitting.targets import Estimate, Target
 from tumblelab.fitting.wording import headline, targets_table
 from tumblelab.settings.measured import MEASURED, beyond_measured
@@ -102,3 +104,18 @@ def test_a_stored_fit_resumes_with_its_events_and_its_best(folder):
     assert (new.best, new.summary["trials"]) == (stored["best"], stored["trials"])
     assert new.events[events.columns].equals(events) and new.summary["format_version"] == FIT_VERSION
     assert new.record.problem.targets == old.record.problem.targets and "earlier method" not in " ".join(headline(new))
+
+
+@pytest.mark.parametrize(("version", "rate"), [(2, 0.26), (3, 1.2)])
+def test_a_stored_fit_of_e_coli_keeps_the_switching_that_it_began_with(tmp_path, version, rate):
+    folder = shutil.copytree(Path(__file__).parents[2] / "results/e-coli-motor", tmp_path / "fit")
+    summary = json.loads((folder / "fit.json").read_text("utf-8"))
+    (folder / "fit.json").write_text(json.dumps(summary | {"format_version": version}), "utf-8")
+    record = Record.open(folder)
+    record.save("running", {})  # in today's format
+    for each in (
+        record,
+        Record.open(folder),
+        _continued(folder, read_problem(summary["problem"], "", {"candidates": 20})),
+    ):
+        assert each.problem.settings_of({}).get("switching.reverse_rate") == pytest.approx(rate)

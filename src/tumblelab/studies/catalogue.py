@@ -3,10 +3,11 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from tumblelab.settings.derived import is_coarse
+from tumblelab.settings.measured import TRAPPED_SWITCHING
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.units import FLUID_DENSITY, TYPICAL_BUNDLE_PERIOD, in_tau0
@@ -55,6 +56,8 @@ _LONG_LEAD = {"protocol.lead_time": "16 tau_b"}
 _PAPER_BOX = {"fluid.box": "150 a0"}
 _FLAT_BOX = {"fluid.box": ["91 a0", "91 a0", "28 a0"]}
 _MEASURED_KNEE = {"motor.knee_speed": "175 Hz", "geometry.start_heading": "x"}
+# FITTED to the tracks' speed. The knee goes first, since a reversed motor has none, and the stall torque stays.
+_SPEED_OF_THE_TRACKS = {"motor.knee_speed": "0 Hz", "motor.zero_torque_speed": "290 Hz"}
 _TWO_REVERSE = {"protocol.kind": "tumble", "protocol.reversing_motors": 2}
 _FINE = {
     "flagella.bead_spacing": "1 a0",
@@ -102,9 +105,18 @@ def _film(duration: str) -> dict[str, str]:
 
 
 _ALONG_A_WALL = _WALL | _run("60 tau_b") | {"output.frame_interval": "0.25 tau_b"}
-_rear, _rim, _real, _culture = (
-    functools.partial(Study, preset=name) for name in ("rear-anchors", "rim-anchors", "e-coli", "e-coli-population")
+_rear, _rim, _culture = (
+    functools.partial(Study, preset=name) for name in ("rear-anchors", "rim-anchors", "e-coli-population")
 )
+
+
+def _trapped(*arguments: Any, preset: str = "e-coli-population", **more: Any) -> Study:
+    """A study of real cells whose motors switch as those of trapped cells do, if they switch at all."""
+    study = Study(*arguments, preset=preset, **more)
+    return replace(study, overrides=TRAPPED_SWITCHING | dict(study.overrides))
+
+
+_real = functools.partial(_trapped, preset="e-coli")
 
 # What `reproduce` runs if no study is named.
 OF_THE_PAPER = {
@@ -120,13 +132,16 @@ OF_THE_PAPER = {
 
 # Filmed at four times the rate of the tracks that they are held against.
 OF_REAL_CELLS = {
-    "e-coli": _culture("real cells that run and tumble, in bulk", "ensemble", 153, _film("15 s"), events=70),
-    "e-coli-wall": _culture("the same between two walls", "ensemble", 152, _film("10 s") | _CHAMBER, events=40),
-    "e-coli-unfitted": _culture(
-        "in bulk, with every input as measured", "ensemble", 151, _film("15 s") | _MEASURED_KNEE, events=10
+    "e-coli": _trapped("real cells that run and tumble, in bulk", "ensemble", 153, _film("15 s"), events=70),
+    "e-coli-wall": _trapped("the same between two walls", "ensemble", 152, _film("10 s") | _CHAMBER, events=40),
+    "e-coli-slowed": _culture(
+        "in bulk, at the speed of 550 real tracks", "ensemble", 163, _film("10 s") | _SPEED_OF_THE_TRACKS, events=80
+    ),
+    "e-coli-unfitted": _trapped(
+        "the same with every input as measured", "ensemble", 151, _film("15 s") | _MEASURED_KNEE, events=10
     ),
     "e-coli-motor": Study("the motor's knee, fitted to real cells' runs", "fit"),
-    "e-coli-hooks": _culture(
+    "e-coli-hooks": _trapped(
         "whether the hook could slow the unfitted cell",
         "ensemble",
         156,
@@ -134,14 +149,14 @@ OF_REAL_CELLS = {
         {HOOK: ["1030 pN*nm^2", "10300 pN*nm^2", "103000 pN*nm^2"]},
         events=12,
     ),
-    "e-coli-brief": _culture(
-        "with reversals as brief as trackers find tumbles",
+    "e-coli-brief": _trapped(
+        "a trapped cell's switching, but with brief reversals",
         "ensemble",
         157,
         _film("12 s") | {"switching.return_rate": "7 /s"},
         events=16,
     ),
-    "e-coli-firm-coils": _culture(
+    "e-coli-firm-coils": _trapped(
         "with a barrier to curly-I that takes a pull of 5 pN",
         "ensemble",
         158,

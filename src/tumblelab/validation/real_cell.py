@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tumblelab.settings.loading import change_settings, load_settings
+from tumblelab.settings.loading import load_settings
+from tumblelab.settings.measured import TRAPPED_SWITCHING
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.signalling import kinetics_of
 from tumblelab.signalling.switching import Switching
@@ -87,7 +88,7 @@ def switching_record(settings: Settings, seconds: float) -> tuple[Array, float]:
 
 
 def switching_figures(states: Array, tick: float) -> list[float]:
-    """The two rates, the number of independent motors that would run as much, and the share of several at once."""
+    """The two rates, the number of independent motors that would run as much, and the fraction of several at once."""
     bias, count = states.mean(), states.sum(axis=1)
     switches = (states[1:] & ~states[:-1]).mean() / tick
     edges = np.flatnonzero(np.diff(count > 0)) + 1
@@ -97,13 +98,19 @@ def switching_figures(states: Array, tick: float) -> list[float]:
 
 
 def motor_switching(effort: int) -> list[Check]:
-    settings = load_settings(preset="e-coli")
-    records = (switching_record(change_settings(settings, {"seed": seed}), 600) for seed in range(10 * effort))
-    reverse, back, effective, several = map(block_mean, np.transpose([switching_figures(*each) for each in records]))
+    """The motors with the rates of trapped cells, and then the coupling that the preset's own rates leave."""
+
+    def figures(overrides: Mapping[str, str], seconds: float) -> list[Any]:
+        cells = (load_settings(preset="e-coli", overrides={**overrides, "seed": seed}) for seed in range(10 * effort))
+        found = [switching_figures(*switching_record(each, seconds)) for each in cells]
+        return list(map(block_mean, np.transpose(found)))
+
+    (reverse, back, effective, several), free = figures(TRAPPED_SWITCHING, 600), figures({}, 60)
     calibrated = f"{_MEARS}; calibrated"
     return [
-        Check("rate of reversal (1/s)", reverse, 0.26, 0.026, calibrated),
-        Check("rate of return (1/s)", back, 1.7, 0.17, calibrated),
+        Check("trapped cell: rate of reversal (1/s)", reverse, 0.26, 0.026, calibrated),
+        Check("trapped cell: rate of return (1/s)", back, 1.7, 0.17, calibrated),
         Check("four motors act like so many independent ones", effective, 1.27 * 2, 0.25, calibrated),
-        Check("share of tumbles with several motors at once", several, 0.56, 0.1, _MEARS),
+        Check("fraction of tumbles with several motors at once", several, 0.56, 0.1, _MEARS),
+        Check("a free cell's four motors act like so many independent ones", free[2], 1.27 * 2, 0.25, _MEARS),
     ]
