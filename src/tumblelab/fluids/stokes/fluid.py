@@ -198,6 +198,6 @@ class StokesFluid:
             arrays[name][...] = saved(name)
         with contextlib.suppress(KeyError):  # what an older checkpoint lacks starts afresh
             self._factorise(Discretisation(*(saved(f"pins_{name}") for name in Discretisation._fields)))
-            for name, array in self._held().items():
+            for name, array in self._held().items() if has_same_blobs else ():
                 array[...] = saved(name)
             self._visited = np.array(saved("visited"))
