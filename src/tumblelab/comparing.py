@@ -1,5 +1,6 @@
 """Comparing a simulation with tracks, and the folder that leads from there to a fit."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from tumblelab.fitting.proposal import proposed_fit
@@ -23,6 +24,7 @@ def compare(
     rule: str = "berg-brown",
     noise: str | None = None,
     point: int | None = None,
+    wall_z: str | Sequence[str] | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Comparison:
@@ -31,7 +33,8 @@ def compare(
     A camera and a tracker change what is measured, so the simulation is first filmed as your cells were: at their frame
     rate, in 2D or 3D, and with the noise, pixel grid, repeated frames and smoothing that their tracks show. One rule
     then finds runs and tumbles on both sides. Five measures each get a verdict: the speed in runs, the tumble rate, the
-    mean and the standard deviation of the tumble angle, and the mean tumble time.
+    mean and the standard deviation of the tumble angle, and the mean tumble time. So do those of :doc:`/measures`:
+    diffusion, drift, rotational diffusion, curvature, the share of time at a wall and the residence time.
 
     Parameters
     ----------
@@ -47,6 +50,9 @@ def compare(
         is made as noisy as your tracks.
     point : int, optional
         If `result` is a sweep, which of its points to compare, counted from 0.
+    wall_z : str or list of str, optional
+        For tracks in 3D, the height of their wall, like "0 um", or those of a floor and a lid. The simulated cells are
+        then measured against their own solids.
     out : str or Path, optional
         A folder for ``report.html``, with plots of both sides. If a setting can be suggested for the speed or for a
         difference, it also gets ``fit.toml``, with which `fit` searches for the value. By default nothing is written.
@@ -64,7 +70,8 @@ def compare(
     ------
     InputError
         If `result` has no paths, stores its frames less often than your camera took them, or is a sweep and `point` is
-        missing; if `rule` or `noise` is not valid; or if `out` holds a result, or a report that may not be replaced.
+        missing; if `rule`, `noise` or `wall_z` is not valid; or if `out` holds a result, or a report that may not be
+        replaced.
 
     See Also
     --------
@@ -103,7 +110,8 @@ def compare(
     """
     if out is not None:
         require_room(Path(out), [files.REPORT, FIT_FILE], "--out", overwrite)
-    comparison = Comparison(select_cells(result, point), tracks, rule, None if noise is None else noise_in_um(noise))
+    selected, noise_um = select_cells(result, point), None if noise is None else noise_in_um(noise)
+    comparison = Comparison(selected, tracks, rule, noise_um, wall_z)
     if out is not None:
         with writing_to(folder := Path(out)):
             if found := suggested_parameters(comparison):

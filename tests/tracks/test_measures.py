@@ -5,8 +5,9 @@ from numpy.testing import assert_allclose
 
 from tumblelab import Tracks, detect_tumbles
 from tumblelab.tracks.analysis.comparison import judge
-from tumblelab.tracks.analysis.curves import direction_correlation, mean_squared_displacement, run_survival
+from tumblelab.tracks.analysis.curves import direction_correlation, run_survival
 from tumblelab.tracks.analysis.measures import SWIMMER_COLUMNS, measure
+from tumblelab.tracks.transport.spreading import squared_displacement
 from walks import INTERVAL, walks
 
 
@@ -54,11 +55,13 @@ def test_the_curves_of_a_walk_that_forgets_its_direction_at_each_tumble():
     walked = walks(300, 16, rate=1)
     found = detect_tumbles(Tracks(walked.spots[walked.spots["frame"] != 120], INTERVAL))  # a gap is no step
     keeps = 1 - INTERVAL  # the chance that one step has the direction of the last
-    direction, spread = direction_correlation(found), mean_squared_displacement(found)
+    direction, spread = direction_correlation(found), squared_displacement(found.transport.sums["diffusion"])
     assert_allclose(direction["value"], keeps ** (direction["lag_s"] / INTERVAL), atol=0.04)
     steps = spread["lag_s"] / INTERVAL
-    exact = (20 * INTERVAL) ** 2 * (
-        steps * (1 + keeps) / (1 - keeps) - 2 * keeps * (1 - keeps**steps) / (1 - keeps) ** 2
+    exact = (
+        (20 * INTERVAL) ** 2
+        / 2
+        * (steps * (1 + keeps) / (1 - keeps) - 2 * keeps * (1 - keeps**steps) / (1 - keeps) ** 2)
     )
     assert_allclose(spread["value"], exact, rtol=0.1)
     assert spread["lag_s"].max() > 6 and ((spread["low"] < exact) & (exact < spread["high"])).mean() > 0.8

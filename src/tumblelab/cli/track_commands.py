@@ -1,6 +1,7 @@
 """The commands for tracks, real and virtual."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -37,6 +38,10 @@ Columns = Annotated[
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Needed if several sheets of a workbook have spots.")]
 Rule = Annotated[str, Option(metavar="berg-brown|speed-drop", help="How tumbles are found.")]
 Noise = Annotated[str, Option(metavar="Q", help="The virtual microscope's localisation error.")]
+WallZ = Annotated[
+    list[str] | None,
+    Option(metavar="Q", help='The height of a wall in 3D tracks, like "0 um". Give it twice for a floor and a lid.'),
+]
 Point = Annotated[int | None, Option(metavar="N", help="Which point of a sweep, counted from 0.")]
 
 
@@ -44,6 +49,13 @@ def _print_summary(found: "Detection | Comparison") -> None:
     for warning in found.warnings:
         remark(warning)
     print_json(found.summary())
+
+
+def _remark_on_measures(sides: "Mapping[str, Detection]") -> None:
+    from tumblelab.tracks.wording import measure_notes
+
+    for note in measure_notes(sides):
+        remark(f"note: {note}")
 
 
 def _named_columns(options: list[str]) -> dict[str, str]:
@@ -84,6 +96,7 @@ def tracks(
     columns: Columns = None,
     sheet: Sheet = None,
     rule: Rule = "berg-brown",
+    wall_z: WallZ = None,
     as_json: Json = False,
     out: Annotated[Path | None, Option(metavar="FILE.csv", help="Also list every tumble in this new file.")] = None,
     stops: Annotated[Path | None, Option(metavar="FILE.csv", help="And every long stop in this one.")] = None,
@@ -91,7 +104,7 @@ def tracks(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the report if it exists.")] = False,
     figures: Figures = None,
 ) -> None:
-    """Find the runs and tumbles in tracks from a microscope."""
+    """Find the runs and tumbles in tracks from a microscope, and measure how the cells spread and circle."""
     from tumblelab.results.io.folder import REPORT
     from tumblelab.tracks.wording import detection_headline, facts_table, measures_table
 
@@ -113,12 +126,13 @@ def tracks(
         file_pixel_size=file_pixel_size,
         sheet=sheet,
     )
-    found = tumblelab.detect_tumbles(read, rule)
+    found = tumblelab.detect_tumbles(read, rule, wall_z=wall_z)
     for table, path in (found.tumbles, out), (found.stops, stops):
         if path is not None:
             _save(table, path.absolute())
     page = None if report is None else write_detection_report(found, report)
     save_figures(found, report, figures)
+    _remark_on_measures({"measured": found})
     if as_json:
         return _print_summary(found)
     say(*detection_headline(found))
@@ -163,6 +177,7 @@ def compare(
         str | None, Option(metavar="Q", help="The simulation's localisation error, in place of the tracks' own.")
     ] = None,
     point: Point = None,
+    wall_z: WallZ = None,
     as_json: Json = False,
     out: Annotated[Path | None, Option(metavar="DIR", help="A folder for report.html, and a fit file.")] = None,
     overwrite: Overwrite = False,
@@ -183,8 +198,11 @@ def compare(
         file_pixel_size=file_pixel_size,
         sheet=sheet,
     )
-    found = tumblelab.compare(result, read, rule=rule, noise=noise, point=point, out=out, overwrite=overwrite)
+    found = tumblelab.compare(
+        result, read, rule=rule, noise=noise, point=point, wall_z=wall_z, out=out, overwrite=overwrite
+    )
     save_figures(found, out, figures)
+    _remark_on_measures(found)
     if as_json:
         return _print_summary(found)
     say(*wording.comparison_headline(found))

@@ -1,8 +1,9 @@
 """The [tracks] of a fit file: the experiment that gives targets their values, and how simulated cells are filmed."""
 
+import dataclasses
 import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from tumblelab.errors import InputError
+from tumblelab.fitting.transport import fields
 from tumblelab.results.io.paths import CellPath
 from tumblelab.settings.listing import excerpt
 from tumblelab.settings.schema import Settings
@@ -22,11 +24,14 @@ from tumblelab.tracks.io.quantities import frame_interval_in_s
 from tumblelab.tracks.io.reading import read_tracks
 from tumblelab.tracks.microscope import FRAME_SLACK, USUAL_NOISE, check_dimensions, film, noise_in_um, slow_motion
 from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.transport.simulated import surroundings_like
 
 _OF_READING = ("pixel_size", "frame_interval", "z_spacing", "file_pixel_size", "columns", "sheet")
-TRACKS_KEYS = ("file", *_OF_READING, "dimensions", "rule", "noise", "defects")
+TRACKS_KEYS = ("file", *_OF_READING, "dimensions", "rule", "noise", "defects", "wall_z", "wall")
+_VIEWS = {"below": 1, "above": -1}  # by where the wall is
 _OPTION = re.compile(f"--({'|'.join(TRACKS_KEYS).replace('_', '-')})")  # which a fit file has as a key
 _NOT_TEXT: dict[str, Any] = {"columns": Mapping, "defects": Mapping, "dimensions": int, "file": str | Path}
+_NOT_TEXT["wall_z"] = str | list
 FILMED_COLUMNS = {name: f"filmed_{name}" for name in SWIMMER_COLUMNS}
 _FEWEST_FRAMES, _SHORTEST_FILM = 10, 0.5  # s
 
@@ -40,12 +45,14 @@ class Camera:
     rule: str
     noise: str | None  # the user's localisation error, which replaces that of the defects
     defects: Defects | None = None  # of the experiment's film. Without them, tracks are not filtered
+    wall: str | None = None  # "below" or "above" the cells, if the experiment's tracks were measured against one
 
     @classmethod
     def of(cls, experiment: Detection, noise: str | None) -> "Camera":
         """The camera that films simulated cells as the experiment was filmed."""
         interval, dimensions = experiment.tracks.frame_interval_s, experiment.tracks.positions.shape[1]
-        return cls(f"{interval:.9g} s", dimensions, experiment.rule, noise, experiment.defects)
+        wall = ("below" if walls.view > 0 else "above") if (walls := experiment.surroundings) else None
+        return cls(f"{interval:.9g} s", dimensions, experiment.rule, noise, experiment.defects, wall)
 
     def as_table(self) -> dict[str, Any]:
         table = vars(self) | {"defects": self.defects and self.defects.as_table()}
@@ -53,7 +60,7 @@ class Camera:
 
     def without_defects(self) -> "Camera":
         """Return this camera as older fits stored it, before defects were estimated."""
-        return Camera(self.frame_interval, self.dimensions, self.rule, self.noise or USUAL_NOISE)
+        return Camera(self.frame_interval, self.dimensions, self.rule, self.noise or USUAL_NOISE, wall=self.wall)
 
     @property
     def noise_um(self) -> float | None:
@@ -87,15 +94,22 @@ class Camera:
         if length < (least := max(_FEWEST_FRAMES * interval, _SHORTEST_FILM)):
             raise InputError(f"protocol.duration gives a film of {length:.3g} s. Matching tracks needs {least:.3g} s.")
 
-    def columns(self, settings: Settings, path: CellPath, measured_period: float) -> dict[str, float]:
-        """Film one cell, and return what the rule finds as columns of events.csv. A non-swimmer gives none."""
+    def columns(
+        self, settings: Settings, path: CellPath, measured_period: float, sums: Collection[str] = ()
+    ) -> dict[str, Any]:
+        """Film one cell, and return what the rule finds and the columns `sums`. A non-swimmer gives none."""
         if not (factor := slow_motion(settings, measured_period)) > 0 or len(path.time_s) < 2:
             return {}
         optics = frame_interval_in_s(self.frame_interval), self.noise_um, self.dimensions
         key = RandomKey(settings.seed, settings.event)
         filmed = film(factor * path.time_s, path.position_um, *optics, key, self.defects)
-        found = detect_with(filmed, self.rule, self.defects and allowing_for(self.defects, self.noise_um)).swimmers
-        return {} if found.empty else {column: float(found[name].iloc[0]) for name, column in FILMED_COLUMNS.items()}
+        found = detect_with(filmed, self.rule, self.defects and allowing_for(self.defects, self.noise_um))
+        if found.swimmers.empty:
+            return {}
+        if self.wall and sums:
+            found = dataclasses.replace(found, surroundings=surroundings_like(settings, _VIEWS[self.wall]))
+        own = {column: float(found.swimmers[name].iloc[0]) for name, column in FILMED_COLUMNS.items()}
+        return own | fields(found.paths, True, sums)
 
 
 def swimmers_in(events: pd.DataFrame) -> pd.DataFrame:
@@ -131,17 +145,17 @@ def _read(table: Mapping[str, Any], folder: Path, given: str | Path | Tracks | N
         noise_in_um(noise)
     if given is None and "file" not in table:
         return _without_a_file(table, rule, noise), None
-    for key in sorted(table.keys() & {"dimensions", "defects"}):
+    for key in sorted(table.keys() & {"dimensions", "defects", "wall"}):
         raise InputError(f"{key} is for targets that have their values already. With a file of tracks, leave it out.")
     if not isinstance(given, Tracks):
         options = {key: table[key] for key in _OF_READING if key in table}
         given = read_tracks(folder / table["file"] if given is None else given, **options)
-    experiment = detect_tumbles(given, rule)
+    experiment = detect_tumbles(given, rule, wall_z=table.get("wall_z"))
     return Camera.of(experiment, noise), experiment
 
 
 def _without_a_file(table: Mapping[str, Any], rule: str, noise: str | None) -> Camera:
-    if table.keys() - {"rule", "noise", "defects"} != {"frame_interval", "dimensions"}:
+    if table.keys() - {"rule", "noise", "defects", "wall"} != {"frame_interval", "dimensions"}:
         raise InputError(
             'a target with match needs tracks. Give --tracks, or file = "tracks.csv". Targets that have their values '
             "already need just frame_interval and dimensions."
@@ -150,4 +164,6 @@ def _without_a_file(table: Mapping[str, Any], rule: str, noise: str | None) -> C
     check_dimensions(table["dimensions"])
     defects = read_defects(table["defects"], table["dimensions"]) if "defects" in table else None
     noise = noise if defects else noise or USUAL_NOISE
-    return Camera(table["frame_interval"], table["dimensions"], rule, noise, defects)
+    if "wall" in table and (table["wall"] not in _VIEWS or table["dimensions"] < 3):
+        raise InputError('wall needs dimensions = 3, and says where the wall was: "below" or "above" the cells.')
+    return Camera(table["frame_interval"], table["dimensions"], rule, noise, defects, table.get("wall"))

@@ -68,7 +68,8 @@ def _columns(record: Record) -> list[str]:
     kinds += [kind for parameter in varied for kind in parameter.as_written()["choices"]]
     added = [*itertools.chain(*map(added_columns, cells)), *LONG_RUN_COLUMNS * any(kind in LONG_RUNS for kind in kinds)]
     filmed = list(FILMED_COLUMNS.values()) if problem.camera else []
-    return list(dict.fromkeys(["candidate", "condition", *EVENT_COLUMNS, *added, *filmed]))
+    sums = filter(None, (target.sums_column for target in problem.targets))
+    return list(dict.fromkeys(["candidate", "condition", *EVENT_COLUMNS, *added, *filmed, *sums]))
 
 
 class FitDriver:
@@ -144,8 +145,9 @@ class FitDriver:
             settings = problem.settings_of(trial.values, changes)
             is_timed = changes and settings.protocol.kind == "tumble" and settings.protocol.bundle_period == "measured"
             base = problem.settings_of(trial.values) if is_timed else None
+            measuring = problem.camera_for(condition), problem.sums_for(condition)
             for event in events:
-                arguments = settings.model_copy(update={"event": event}), base, version, problem.camera_for(condition)
+                arguments = settings.model_copy(update={"event": event}), base, version, *measuring
                 yield (trial.number, condition, event), simulate_candidate, arguments
 
     def _simulate(self, pool: Pool, progress: ProgressCallback | None, signals: list[int]) -> None:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import math
 import numbers
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from tumblelab.fitting.camera import TRACKS_KEYS, Camera, read_camera
 from tumblelab.fitting.parameters import Parameter, read_parameter
 from tumblelab.fitting.targets import (
     FILMED,
+    MATCHED,
     STATISTICS,
     Target,
     TrackTarget,
@@ -25,8 +27,8 @@ from tumblelab.settings.listing import as_written, excerpt
 from tumblelab.settings.loading import MASK_FILE, convert_setting, dotted_settings, load_with_picture
 from tumblelab.settings.schema import OwnPicture, Settings
 from tumblelab.tracks.analysis.detection import Detection
-from tumblelab.tracks.analysis.measures import MEASURES, measure
 from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.transport.measures import AT_WALLS, TRANSPORT
 
 MOST_EVENTS = 10_000
 _MOST_PARAMETERS, _MOST_TARGETS = 20, 50
@@ -82,6 +84,10 @@ class Problem:
         films = any(isinstance(each, TrackTarget) and self.condition_of(each) == condition for each in self.targets)
         return self.camera if films else None
 
+    def sums_for(self, condition: int) -> list[str]:
+        """The columns that the targets of transport need under this condition."""
+        return [each.sums_column for each in self.targets if each.sums_column and self.condition_of(each) == condition]
+
     def settings_of(self, values: Mapping[str, Any], condition: Mapping[str, Any] | None = None) -> Settings:
         """A candidate's full settings. Raises InputError if it cannot be simulated."""
         # Else a candidate that happens to have the default medium would be on another clock than the rest.
@@ -95,6 +101,13 @@ class Problem:
             settings = self.settings_of(values, target.settings)
             if isinstance(target, TrackTarget) and self.camera:
                 self.camera.check(settings)
+                if target.observable == "drift_z" and self.camera.dimensions < 3:
+                    raise InputError(f'match = "drift_z" needs a film in 3D (target {number}).')
+                if target.observable in AT_WALLS and (not self.camera.wall or settings.geometry.kind == "bulk"):
+                    raise InputError(
+                        f'match = "{target.observable}" needs a wall on both sides (target {number}). Set '
+                        'geometry.kind, and under [tracks] wall_z = "0 um" with a file or wall = "below" without.'
+                    )
             elif target.observable not in observables(settings):
                 raise InputError(
                     f'observable = "{target.observable}" is not measured under the settings of target {number}. '
@@ -175,8 +188,11 @@ def _target(table: Any, source: str, varied: Collection[str], experiment: Detect
     statistic = _convert(Choice(*STATISTICS), "statistic", table.get("statistic", "mean"), source)
     if (statistic == "share") != bool(figures.keys() & {"above", "below"}):
         raise InputError(f'statistic = "share" needs above or below, and no other statistic takes them ({source}).')
+    observable = str(table["observable"]).strip().lower().replace("_kt", "_kT")
+    if observable in TRANSPORT and statistic != "mean":
+        raise InputError(f'"{observable}" is pooled over the cells, and takes no statistic ({source}). Leave it out.')
     return (TrackTarget if matches else Target)(
-        observable=str(table["observable"]).strip().lower().replace("_kt", "_kT"),
+        observable=observable,
         statistic=FILMED if matches else statistic,
         settings=_checked(dotted_settings(_section(table, "settings", source), source), source, varied),
         held_out=_convert(Switch(), "held_out", table.get("held_out", False), source),
@@ -189,13 +205,16 @@ def _from_tracks(table: dict[str, Any], source: str, experiment: Detection | Non
     """The target with its observable, and with the experiment's value, tolerance and error."""
     for key in sorted(table.keys() & {"observable", "statistic", "above", "below"}):
         raise InputError(f"{key} does not go with match, which says what is measured ({source}). Keep one.")
-    name = _convert(Choice(*MEASURES), "match", table["match"], source)
+    name = _convert(Choice(*MATCHED), "match", table["match"], source)
     if experiment is None:
         return table | {"observable": name}
     if "value" in table:
         raise InputError(f"value is given, and also tracks to take it from ({source}). Leave out one of them.")
-    measured = measure(experiment.swimmers, name)
-    if not measured.value > 0:
+    measured = experiment.readings[name]
+    if name in TRANSPORT and math.isnan(measured.value):
+        why = 'Give wall_z = "0 um" under [tracks].' if name in AT_WALLS and not experiment.surroundings else ""
+        raise InputError(f'match = "{name}" finds nothing to match in the tracks ({source}). {why or measured.note}')
+    if name not in TRANSPORT and not measured.value > 0:
         raise InputError(
             f'match = "{name}" finds nothing to match in the tracks ({source}). They have '
             f"{len(experiment.swimmers)} swimmer(s) and {len(experiment.tumbles)} tumble(s)."

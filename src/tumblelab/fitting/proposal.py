@@ -7,18 +7,19 @@ from typing import Any
 
 from tumblelab.errors import InputError
 from tumblelab.fitting.camera import Camera
-from tumblelab.fitting.targets import experimental_error, usual_tolerance
+from tumblelab.fitting.targets import MATCHED, experimental_error, usual_tolerance
 from tumblelab.settings.listing import settings_as_table
 from tumblelab.settings.loading import load_settings, preset_names
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import BIOLOGICAL_BUNDLE_PERIOD_IN_S
 from tumblelab.tracks.analysis.comparison import EXPERIMENT, Comparison
-from tumblelab.tracks.analysis.measures import MEASURES, SPEED
+from tumblelab.tracks.analysis.measures import SPEED
 from tumblelab.tracks.analysis.suggested_parameters import SuggestedParameter, cautions
 from tumblelab.tracks.io.quantities import frame_interval_in_s
 
 _NOT_COPIED = ("format_version", "seed", "event", "output.flow_field")
 _SECONDS_FOR_SPEED, _SECONDS_FOR_TUMBLES, _FEWEST_FRAMES = 2, 10, 20
+_SECONDS_OF = {"diffusion": 40, "share_at_wall": 40, "residence_time": 40}
 
 
 def _changes(settings: Settings, base: Settings) -> dict[str, Any]:
@@ -76,15 +77,18 @@ def proposed_fit(comparison: Comparison, suggested: list[SuggestedParameter], no
         "\n[tracks.defects]",
         *_lines(defects),
     ]
-    for name, judged in comparison.judgements.items():
-        if (theirs := judged.experiment).value > 0:
+    for name, judged in comparison.all_judgements.items():
+        theirs = judged.experiment
+        if theirs.value > 0 if name in comparison.judgements else theirs.interval:
             figures = {"value": float(f"{theirs.value:.4g}"), "tolerance": float(f"{usual_tolerance(theirs):.2g}")}
             figures["error"] = float(f"{experimental_error(theirs):.2g}")
             is_fitted = any(each.measure == name for each in suggested)
-            length = condition if is_fitted else _condition(settings, camera, _SECONDS_FOR_TUMBLES)
+            length = (
+                condition if is_fitted else _condition(settings, camera, _SECONDS_OF.get(name, _SECONDS_FOR_TUMBLES))
+            )
             target = [
                 "[[target]]",
-                *_lines({"name": MEASURES[name].heading, "match": name, **figures}),
+                *_lines({"name": MATCHED[name].heading, "match": name, **figures}),
                 f"settings = {{ {', '.join(_lines(length))} }}",
             ]
             lines += ["", *(line if is_fitted else f"# {line}" for line in target)]

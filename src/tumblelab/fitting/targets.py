@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from tumblelab.fitting.camera import swimmers_in
+from tumblelab.fitting.transport import column_of, pool_fields
 from tumblelab.results.statistics import OF_REBUNDLED
 from tumblelab.settings.listing import label
 from tumblelab.settings.schema import Settings
@@ -18,12 +19,14 @@ from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS, added_columns, is_detailed
 from tumblelab.simulation.measure.events import FAILED, REBUNDLED
 from tumblelab.tracks.analysis.measures import MEASURES, Reading, measure
+from tumblelab.tracks.transport.measures import AT_WALLS, TRANSPORT
 
 STATISTICS = ("mean", "median", "sd", "share")
 FILMED = "filmed"  # in place of a statistic
 LONG_RUNS = ("run_and_tumble", "switching")
 # A long run has a row with the first two, and before it one for each of its tumbles, numbered in the third.
 LONG_RUN_COLUMNS = ["recorded_s", "tumbles_per_s", "tumble"]
+MATCHED = MEASURES | TRANSPORT  # what a target can take from tracks
 
 _LEAST_TOLERANCE = 0.05  # of a value from tracks
 _OF_A_RUN = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "body_ratio", "bundled"]
@@ -54,12 +57,13 @@ def observables(settings: Settings) -> list[str]:
     in_units = [name for name in RUN_IN_LABORATORY_UNITS if at_a_wall or name != "height_um"] * is_detailed(settings)
     # The rate is per second of the medium, which is not that of a cell on the biological clock.
     in_units += ["tumbles_per_s"] * (settings.protocol.kind in LONG_RUNS and settings.in_laboratory_units)
-    return in_units + _OF_A_RUN + ["height_a0"] * at_a_wall + of_a_tumble * (settings.protocol.kind != "run")
+    of_paths = [name for name in TRANSPORT if at_a_wall or name not in AT_WALLS] * (settings.protocol.kind != "tumble")
+    return in_units + _OF_A_RUN + ["height_a0"] * at_a_wall + of_a_tumble * (settings.protocol.kind != "run") + of_paths
 
 
 def usual_tolerance(measured: Reading) -> float:
     """The default tolerance: two standard errors of the experiment, or 5% of its value if that is more."""
-    return float(np.fmax(2 * measured.error, _LEAST_TOLERANCE * measured.value))
+    return float(np.fmax(2 * measured.error, _LEAST_TOLERANCE * abs(measured.value)))
 
 
 def experimental_error(measured: Reading) -> float:
@@ -89,7 +93,14 @@ class Target:
     error: float = 0.0  # the standard error of `value`, if it was measured
 
     @property
+    def sums_column(self) -> str | None:
+        """For a measure of transport, the column of events.csv from which it is pooled."""
+        return column_of(self.observable, self.statistic == FILMED) if self.observable in TRANSPORT else None
+
+    @property
     def title(self) -> str:
+        if self.sums_column:
+            return self._titled(TRANSPORT[self.observable].heading)
         limits = [f"{word} {limit:g}" for word, limit in (("above", self.above), ("below", self.below))]
         words = [self.statistic, "of", _IN_WORDS.get(self.observable, self.observable)]
         return self._titled(" ".join(words + [limit for limit in limits if "inf" not in limit]))
@@ -103,6 +114,8 @@ class Target:
 
     def estimate(self, events: pd.DataFrame) -> Estimate:
         """The statistic of these events. What is measured at rebundling counts only for those that rebundled."""
+        if self.sums_column:
+            return Estimate(*pool_fields(self.observable, tuple(events[self.sums_column].dropna()))[:3])
         if "tumble" in events:
             of_a_run = self.observable in (*_OF_A_RUN, *RUN_IN_LABORATORY_UNITS, "height_a0", "tumbles_per_s")
             events = events[events["tumble" if of_a_run else "recorded_s"].isna()]
@@ -161,7 +174,7 @@ class TrackTarget(Target):
 
     @property
     def title(self) -> str:
-        return self._titled(MEASURES[self.observable].heading)
+        return self._titled(MATCHED[self.observable].heading)
 
     def as_table(self) -> dict[str, Any]:
         table = super().as_table()
@@ -169,6 +182,8 @@ class TrackTarget(Target):
         return {"match": table.pop("observable"), **table}
 
     def estimate(self, events: pd.DataFrame) -> Estimate:
+        if self.sums_column:
+            return super().estimate(events)
         value, error, cells, *_ = measure(swimmers_in(events[events["status"] != FAILED]), self.observable)
         return Estimate(value, error, cells)
 

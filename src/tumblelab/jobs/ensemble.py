@@ -27,6 +27,7 @@ from tumblelab.results.io import folder as files
 from tumblelab.results.io.paths import has_path, read_path, write_path
 from tumblelab.results.io.summary import read_summary, write_summary
 from tumblelab.results.io.tables import CELL_COLUMNS, RUN_COLUMNS, append_row, columns_of, read_events, write_table
+from tumblelab.results.result import Result
 from tumblelab.results.statistics import by_point, summarise, summarise_cells
 from tumblelab.results.sweep import number_columns, numbers_at
 from tumblelab.settings.listing import settings_to_toml
@@ -34,6 +35,7 @@ from tumblelab.simulation.measure.columns import run_in_laboratory_units, table_
 from tumblelab.simulation.measure.events import FAILED, REBUNDLED, Event
 from tumblelab.simulation.measure.stalls import STALLED_FRACTION
 from tumblelab.simulation.plugins.identity import changes_since_start
+from tumblelab.tracks.transport.simulated import transport_of
 from tumblelab.version import code_identity
 
 Name = tuple[int, int]  # point of the sweep, event
@@ -234,8 +236,18 @@ class EnsembleRecorder:
         in_units = run_in_laboratory_units(plan.base.scales, *run.values())
         in_units |= {name: runs[name]["mean"] for name in in_units if runs.get(name)}
         run[STALLED_FRACTION] = runs[STALLED_FRACTION]["mean"] if runs.get(STALLED_FRACTION) else math.nan
-        points = [{"values": values, **statistics(values, own)} for values, own in by_point(rows, swept)]
-        self._write_summary(status, {**run, **in_units, "statistics": figures, "points": points if swept else None})
+        result = Result(self._folder) if plan.counts_cells and status == "finished" else None
+
+        def measures(values: dict[str, str], own: Any) -> dict[str, Any]:
+            settings = plan.points[plan.labels.index(tuple(values.values()))]
+            return transport_of(result, settings, own).summary() if result else {}
+
+        points = [
+            {"values": values, **statistics(values, own), **measures(values, own)}
+            for values, own in (by_point(rows, swept) if swept else ())
+        ]
+        whole = {"statistics": figures, **({} if swept else measures({}, rows)), "points": points if swept else None}
+        self._write_summary(status, run | in_units | whole)
 
     def _write_summary(self, status: str, figures: dict[str, Any]) -> None:
         plan = self._plan

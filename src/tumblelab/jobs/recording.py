@@ -16,6 +16,7 @@ from tumblelab.results.io.flow_field import write_flow
 from tumblelab.results.io.summary import write_summary
 from tumblelab.results.io.tables import columns_of, write_table
 from tumblelab.results.io.trajectory import TrajectoryWriter
+from tumblelab.results.result import Result
 from tumblelab.settings.listing import settings_to_toml
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import A0_IN_UM, BIOLOGICAL_BUNDLE_PERIOD_IN_S, tau0_in_seconds
@@ -23,6 +24,7 @@ from tumblelab.simulation.measure.columns import median_times, run_in_laboratory
 from tumblelab.simulation.measure.events import FAILED
 from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.simulation import Simulation
+from tumblelab.tracks.transport.simulated import transport_of
 
 _SECONDS_BETWEEN_UPDATES = 0.1
 
@@ -127,6 +129,8 @@ class Recorder:
         write_table(self._folder / files.EVENTS, columns_of(rows, table_columns(simulation.settings)), rows)
         if simulation.probes and simulation.probes.flow and simulation.probes.flow.time:
             write_flow(self._folder / files.FLOW, simulation.probes.flow.field())
+        if status == "finished" and simulation.settings.protocol.kind != "tumble":
+            figures |= transport_of(Result(self._folder), simulation.settings).summary()
         write_summary(self._folder, "run", status, simulation.settings, figures)
 
 

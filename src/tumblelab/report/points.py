@@ -1,6 +1,7 @@
 """An ensemble as the points of its sweep, and what is measured at each. Without a sweep it is one point."""
 
 import itertools
+import weakref
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +17,8 @@ from tumblelab.settings.schema import Settings
 from tumblelab.simulation.measure.columns import PARTS, added_columns
 from tumblelab.simulation.measure.events import STAGES
 from tumblelab.simulation.measure.stalls import STALLED_FRACTION
+from tumblelab.tracks.transport.measures import Transport
+from tumblelab.tracks.transport.simulated import has_long_runs, transport_of
 
 RUN_COLUMNS = ["speed_a0_per_tau0", "bundle_period_tau0", "body_period_tau0", "height_a0"]
 _MOST_MAPPED_POINTS = 8
@@ -23,6 +26,7 @@ _OF_TUMBLES = ["gamma_deg", "phi_deg", "theta_deg", "dispersion", "max_curly_fra
 _IN_SECONDS = ["duration_s", "reversed_s"]
 _OF_PROBES = ["run_dipole_kT", "tumble_dipole_kT", *(f"tumble_{part}_a0" for part in PARTS)]
 _OUTCOMES = {"phi_below_10_deg": "φ < 10°", "pointing_away": "pointing away", "escaped": "escaped"}
+_TRANSPORTS: "weakref.WeakKeyDictionary[Result, dict[str, Transport]]" = weakref.WeakKeyDictionary()
 
 
 def stage_columns(settings: Settings) -> list[str]:
@@ -113,6 +117,19 @@ def points_with_solids(result: Result) -> Iterator[tuple[Point, Settings]]:
 def mapped_points(result: Result) -> list[tuple[Point, Settings]]:
     """Return the first few points with their solids. Only these get maps and panels of their own."""
     return list(itertools.islice(points_with_solids(result), _MOST_MAPPED_POINTS))
+
+
+def transports_of(result: Result) -> dict[str, Transport]:
+    """Return the transport of a long run, or of an ensemble's first few points by their names. It is measured once."""
+    if not has_long_runs(result):
+        return {}
+    if result not in _TRANSPORTS:
+        _TRANSPORTS[result] = (
+            {point.name: transport_of(result, settings, point.cells) for point, settings in mapped_points(result)}
+            if result.is_ensemble
+            else {"": transport_of(result)}
+        )
+    return _TRANSPORTS[result]
 
 
 def plugin_columns(result: Result) -> list[str]:

@@ -17,6 +17,8 @@ from tumblelab.settings.units import MATCHED_VISCOSITY, ROOM_IN_KELVIN, WATER_IN
 from tumblelab.simulation.measure.events import FAILED, NOT_REBUNDLED, REBUNDLED, STAGES, STATUSES
 from tumblelab.simulation.measure.heading import STRAIGHT
 from tumblelab.simulation.measure.stalls import STALL_IN_PERIODS, STALLED_FRACTION
+from tumblelab.tracks.transport import wording as transport
+from tumblelab.tracks.transport.measures import DIFFUSION, RESIDENCE_TIME, SHARE_AT_WALL
 
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
 _WALL_BLOBS = "The Stokes fluid represents curved solids by wall blobs, which is approximate near contact."
@@ -32,7 +34,24 @@ def headline(result: Result) -> list[str]:
     """Return the sentences that sum up a result, followed by its caveats."""
     sentences = _ensemble(result) if result.is_ensemble else [*_tumbles(result), *_run(result), *_stalls(result)]
     sentences += _signal(result)
+    sentences += _transport(result.summary, result.settings)
     return sentences + [_STALL] * bool(result.summary.get(STALLED_FRACTION)) + _caveats(result)
+
+
+def _transport(figures: dict[str, Any], settings: Settings) -> list[str]:
+    """State the measures of a summary or of one of its points. An older folder has none, and a brief run says none."""
+    if not (measures := figures.get("measures")) or not measures["rotational_diffusion"]:
+        return []
+    at_walls = measures[SHARE_AT_WALL] is not None
+    sentences = transport.sentences(
+        measures, "at the wall as seen from the fluid" if at_walls else "as seen from above"
+    )
+    questions = {DIFFUSION: "the spreading at long times"} | (
+        {RESIDENCE_TIME: "how long a visit lasts"} if at_walls else {}
+    )
+    if unknown := [question for name, question in questions.items() if not measures[name]]:
+        sentences.append(f"The paths cannot tell {' or '.join(unknown)}: measure_notes in summary.json says why.")
+    return sentences + ["These seconds are the medium's."] * (not settings.in_laboratory_units)
 
 
 def ends_by_swimming(settings: Settings) -> bool:
@@ -197,8 +216,10 @@ def _ensemble(result: Result) -> list[str]:
     if not result.swept:
         return _point(points[0])
     sentences = _ranges(points, result.swept)
+    stored = {tuple(each["values"].values()): each for each in result.summary.get("points") or ()}
     for point in points:
-        where, text = ", ".join(f"{key} = {value}" for key, value in point.values.items()), " ".join(_point(point))
+        where = ", ".join(f"{key} = {value}" for key, value in point.values.items())
+        text = " ".join(_point(point) + _transport(stored.get(tuple(point.values.values()), {}), point.units.settings))
         sentences.append(f"With {where}, {text[0].lower()}{text[1:]}")
     return sentences
 

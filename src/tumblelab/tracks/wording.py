@@ -25,8 +25,11 @@ from tumblelab.tracks.analysis.noise import localisation_noise
 from tumblelab.tracks.analysis.repeats import FROZEN
 from tumblelab.tracks.analysis.smoothing import describe_smoothing
 from tumblelab.tracks.analysis.suggested_parameters import cautions, suggested_parameters
+from tumblelab.tracks.transport import wording as transport
+from tumblelab.tracks.transport.measures import AT_WALLS, TRANSPORT
 
 _ENOUGH_TRACKS, _ENOUGH_TUMBLES, _ENOUGH_FRAMES = 10, 30, 30
+_KINDS = MEASURES | TRANSPORT
 _LEAST_WOBBLE = 0.15  # µm
 _FACTS = {
     "tracks": "tracks",
@@ -72,13 +75,38 @@ def facts_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
 
 def measures_table(sides: Mapping[str, Detection]) -> pd.DataFrame:
     """Return each side's measures with their intervals, as text. A comparison also gets its verdicts."""
-    table = pd.DataFrame({"": [each.heading for each in MEASURES.values()]})
+    names = [*MEASURES, *_applicable(next(iter(sides.values())))]
+    table = pd.DataFrame({"": [_KINDS[name].heading for name in names]})
     for side, found in sides.items():
-        table[side] = [_with_interval(measure(found.swimmers, name)) for name in MEASURES]
+        readings = found.readings
+        table[side] = [_with_interval(readings[name]) for name in names]
     if isinstance(sides, Comparison):
-        table["with both errors"] = [bracketed(each.interval) or "–" for each in sides.judgements.values()]
-        table["verdict"] = [each.verdict for each in sides.judgements.values()]
+        judged = [sides.all_judgements[name] for name in names]
+        table["with both errors"] = [bracketed(each.interval) or "–" for each in judged]
+        table["verdict"] = [each.verdict for each in judged]
     return table
+
+
+def _applicable(found: Detection) -> list[str]:
+    """Return the measures of transport that a film of this kind can give."""
+    is_flat = found.tracks.positions.shape[1] == 2
+    return [name for name in TRANSPORT if not (is_flat and name in ("drift_z", *AT_WALLS))]
+
+
+def measure_notes(sides: Mapping[str, Detection]) -> list[str]:
+    """Say why measures are missing, and what limits the others. What holds for both sides is said once."""
+    notes = {}
+    for side, found in sides.items():
+        notes[side] = transport.remarks({name: found.transport.readings[name].note for name in _applicable(found)})
+    shared = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
+    own = [(side, note) for side in notes for note in notes[side] if note not in shared]
+    return shared + [f"In the {side}, {note[0].lower()}{note[1:]}" for side, note in own]
+
+
+def _transport(found: Detection) -> list[str]:
+    has_two_walls = found.surroundings is not None and found.surroundings.has_lid
+    view = "as seen from the fluid" if has_two_walls else "with x to the right and y up"
+    return transport.sentences(found.transport.summary()["measures"], view)
 
 
 def _scarcity(found: Detection, subject: str) -> str | None:
@@ -120,14 +148,18 @@ def detection_headline(found: Detection) -> list[str]:
         advice = f"Check their units and frame interval. They have {found.defects.description}."
         return [f"No run was found in {counted(len(found.motility), 'track')}. {advice}", *found.warnings]
     if found.warnings:
-        return [f"{swim}, at {speed:.3g} µm/s. Their tumbles cannot be counted.", *_allowances(found)]
+        return [
+            f"{swim}, at {speed:.3g} µm/s. Their tumbles cannot be counted.",
+            *_allowances(found),
+            *_transport(found),
+        ]
     tumbling = f"They tumble {rate:.2g} times a second, by {angle:.0f}° on average."
     answer = f"{swim}, at {speed:.3g} µm/s. {tumbling if len(found.tumbles) else 'No tumble was found.'}"
-    return [answer, *_allowances(found), *filter(None, [_scarcity(found, "this film")])]
+    return [answer, *_transport(found), *_allowances(found), *filter(None, [_scarcity(found, "this film")])]
 
 
 def _difference(name: str, judged: Judgement) -> str:
-    kind, ours, theirs = MEASURES[name], figure(judged.simulation.value), figure(judged.experiment.value)
+    kind, ours, theirs = _KINDS[name], figure(judged.simulation.value), figure(judged.experiment.value)
     return f"{kind.less if judged.verdict == LOWER else kind.more} ({ours} against {theirs}{kind.unit})"
 
 
@@ -161,8 +193,12 @@ def comparison_headline(comparison: Comparison) -> list[str]:
     judged, sentences = comparison.judgements, [_answer(comparison)]
     if judged[SPEED].interval and judged[SPEED].simulation.tracks == 1:
         sentences.append("That rests on one simulated cell, which is taken to scatter as your tracks do.")
+    further = comparison.transport_judgements
+    if differences := [_difference(name, each) for name, each in further.items() if each.verdict in (LOWER, HIGHER)]:
+        sentences.append(f"Over whole tracks, the model {_joined(differences)}.")
+    judged = judged | {name: each for name, each in further.items() if each.verdict == ALIKE}
     for opening, verdicts in {"Alike": [ALIKE], "Too little to tell": [UNSURE, TOO_FEW]}.items():
-        if labels := [MEASURES[name].label for name, each in judged.items() if each.verdict in verdicts]:
+        if labels := [_KINDS[name].label for name, each in judged.items() if each.verdict in verdicts]:
             sentences.append(f"{opening}: {_joined(labels)}.")
     if warning := _scarcity(comparison[SIMULATION], "the simulation"):
         kind = ' and protocol.kind = "switching"' * (comparison.selected.settings.protocol.kind == "tumble")

@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from tumblelab.report.pages.html import filled_in, folder_name, picture, png, write_page
-from tumblelab.report.pages.tables import ensemble_tables, run_tables, statistics_table
+from tumblelab.report.pages.tables import ensemble_tables, run_tables, statistics_table, transport_tables
 from tumblelab.report.pages.viewer import viewer_data
 from tumblelab.report.plots.distributions import cells_figure, curved_points, paths_figure, tumbles_figure
 from tumblelab.report.plots.flow_field import flow_figure
@@ -17,6 +17,7 @@ from tumblelab.report.plots.occupancy import draw_occupancies, occupancies_of
 from tumblelab.report.plots.path import path_figure
 from tumblelab.report.plots.sweep import sweep_figure
 from tumblelab.report.plots.time_series import shows_motors, smoothing_time, time_figure
+from tumblelab.report.plots.transport import displacement_figure, series_of, shows_walls, walls_figure
 from tumblelab.report.points import mapped_points, points_of
 from tumblelab.report.render.movie import snapshots
 from tumblelab.report.wording import ends_by_swimming, headline, is_in_water, medium_of
@@ -32,6 +33,7 @@ from tumblelab.settings.solids import solids_of
 _MOST_VIEWER_POINTS = 500_000  # 4.7 MB of the page
 _MOST_NOTEBOOK_POINTS = 160_000  # 1.5 MB of the notebook
 _PICTURES = ["viewer", "flow_plot", "sweep_plot", "cells_plot", "tumbles_plot", "path_plot", "occupancy_plot"]
+_PICTURES += ["spreading_plot", "walls_plot"]
 
 
 def write_report(result: Result) -> Path:
@@ -66,6 +68,9 @@ def write_report(result: Result) -> Path:
     settings = result.settings
     parts: dict[str, Any] = dict.fromkeys(_PICTURES) | {"in_laboratory": settings.in_laboratory_units}
     parts |= _ensemble_parts(result) if result.is_ensemble else _run_parts(result)
+    if result.is_ensemble or has_frames(result):
+        parts |= {f"{name}_plot": picture(draw) for name, draw in _transport_figures(result).items()}
+        parts["tables"] = transport_tables(result) + parts["tables"]
     return write_page(
         result.folder,
         "report.html",
@@ -126,8 +131,18 @@ def _run_parts(result: Result) -> dict[str, Any]:
 def figures_in_report(result: Result) -> list[str]:
     """Return the names, as `plot` takes them, of the figures that a result's report shows."""
     if result.is_ensemble:
-        return [*_ensemble_figures(result), *["occupancy"] * bool(result.has_cells and occupancies_of(result))]
-    return ["time", "path", "snapshots", *["flow"] * (result.folder / files.FLOW).exists()] * has_frames(result)
+        occupancy = ["occupancy"] * bool(result.has_cells and occupancies_of(result))
+        return [*_ensemble_figures(result), *occupancy, *_transport_figures(result)]
+    flow = ["flow"] * (result.folder / files.FLOW).exists()
+    return ["time", "path", "snapshots", *flow, *_transport_figures(result)] if has_frames(result) else []
+
+
+def _transport_figures(result: Result) -> dict[str, Callable[[float], Figure]]:
+    series = series_of(result)
+    spreads = any(found.seconds and found.spreading.walk for found, _ in series.values())
+    walls = result.is_ensemble and shows_walls(series)
+    figures = {"spreading": spreads and displacement_figure, "walls": walls and walls_figure}
+    return {name: partial(draw, series) for name, draw in figures.items() if draw}
 
 
 def _ensemble_figures(result: Result) -> dict[str, Callable[[Result, float], Figure]]:

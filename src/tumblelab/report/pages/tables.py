@@ -6,12 +6,14 @@ from typing import Any
 import pandas as pd
 
 from tumblelab.report.pages.html import table
-from tumblelab.report.points import Point, plugin_columns, stage_columns
+from tumblelab.report.points import Point, plugin_columns, stage_columns, transports_of
 from tumblelab.report.units import Units
 from tumblelab.report.wording import ends_by_swimming, status_words
 from tumblelab.results.formatting import with_interval
 from tumblelab.results.result import Result
 from tumblelab.settings.solids import solids_of
+from tumblelab.tracks.transport.measures import NO_SOLIDS, TRANSPORT
+from tumblelab.tracks.transport.wording import remarks
 
 _OF_A_TUMBLE = """phi_deg theta_deg dispersion max_curly_fraction height_a0 escaped run_dipole_kT tumble_dipole_kT"""
 _OF_A_CELL = """cell status speed_a0_per_tau0 bundle_period_tau0 body_period_tau0 height_a0 stalled_fraction tumbles
@@ -72,6 +74,20 @@ def statistics_table(result: Result, points: Sequence[Point]) -> dict[str, Any]:
     by_cell = "The intervals resample whole cells, since a cell's tumbles belong together." * result.has_cells
     stages = _STAGES * any("rebundling_time_tau0" in point.events and len(point.events) > 0 for point in points)
     return table("Statistics, with 95% intervals", pd.DataFrame(rows), by_cell, stages)
+
+
+def transport_tables(result: Result) -> list[dict[str, Any]]:
+    """Return the table of the laboratory's measures, with a column for each point, if there are any paths."""
+    points = {name: found for name, found in transports_of(result).items() if found.seconds}
+    names = [key for key in TRANSPORT if any(found.readings[key].note != NO_SOLIDS for found in points.values())]
+    rows, notes = pd.DataFrame({"": [TRANSPORT[key].heading for key in names]}), []
+    for name, found in points.items():
+        readings = {key: found.readings[key] for key in names}
+        rows[name or "value [95%]"] = [_with_interval(each.value, each.interval) for each in readings.values()]
+        own = remarks({key: each.note for key, each in readings.items()})
+        notes += [f"At {name}:"] * bool(name and own) + own
+    how = "Of the bodies' true paths. At a wall, positive curvature is counter-clockwise as seen from the fluid."
+    return [table("The laboratory's measures", rows, how, *notes)] if points else []
 
 
 def ensemble_tables(result: Result, points: Sequence[Point]) -> list[dict[str, Any]]:

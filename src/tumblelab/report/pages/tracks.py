@@ -43,6 +43,7 @@ def _shared_parts(sides: plots.Sides, drawings: plots.Drawings, draw: Callable[.
     return {
         "summary": provenance(),
         "measures": table("How they swim", wording.measures_table(sides)),
+        "measure_notes": wording.measure_notes(sides),
         "facts": table("What was seen", wording.facts_table(sides)),
         **{name: draw(drawing) for name, drawing in drawings.items()},
     }

@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
 
 from tumblelab.report import palette
-from tumblelab.report.plots.panels import LEGEND, NARROW, WIDE, draw_histogram, panels
+from tumblelab.report.plots.panels import NARROW, WIDE, draw_histogram, panels
+from tumblelab.report.plots.transport import Series, draw_squared_displacement, legend_or, shows_walls, walls_figure
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.comparison import SIMULATION
-from tumblelab.tracks.analysis.curves import direction_correlation, mean_squared_displacement, run_survival
+from tumblelab.tracks.analysis.curves import direction_correlation, run_survival
 from tumblelab.tracks.analysis.detection import Detection
 from tumblelab.tracks.spots import Tracks
 
@@ -136,13 +136,6 @@ def _upper_end(values: Mapping[str, Array], least: float) -> float:
     return max([least, *(float(np.percentile(each, 99)) for each in values.values() if len(each))])
 
 
-def _legend_or(plot: Any, absence: str) -> None:
-    if plot.get_legend_handles_labels()[0]:
-        plot.legend(**LEGEND)
-    else:
-        plot.text(0.5, 0.5, absence, transform=plot.transAxes, ha="center", color=palette.MUTED)
-
-
 def distributions_figure(sides: Sides, width: float = WIDE) -> Figure:
     """Draw the distributions of speed, tumble angle, run time and tumble time."""
     figure, plots = panels(width, 10.0, 4, 1) if width <= NARROW else panels(width, 5.6, 2, 2)
@@ -168,7 +161,7 @@ def distributions_figure(sides: Sides, width: float = WIDE) -> Figure:
     angle.set(ylabel="tumbles (%)", xticks=range(0, 181, 30))
     tumble.set(ylabel="tumbles (%)", xlim=(edges[0], edges[-1]))
     for plot in plots:
-        _legend_or(plot, "no runs" if plot is speed else "no tumbles")
+        legend_or(plot, "no runs" if plot is speed else "no tumbles")
     return figure
 
 
@@ -176,27 +169,29 @@ def spreading_figure(sides: Sides, width: float = WIDE) -> Figure:
     """Draw the direction's autocorrelation and the mean squared displacement, with 95% intervals."""
     figure, plots = panels(width, 5.8, 2, 1) if width <= NARROW else panels(width, 3.2, 1, 2)
     direction, spread = plots
-    for plot, curve_of in (direction, direction_correlation), (spread, mean_squared_displacement):
-        for side, found in sides.items():
-            if len(curve := curve_of(found)):
-                low = curve["low"].clip(lower=curve["value"] / 10) if plot is spread else curve["low"]
-                plot.plot(curve["lag_s"], curve["value"], ".-", color=_colour(side), markersize=4, label=side)
-                plot.fill_between(curve["lag_s"], low, curve["high"], color=_colour(side), alpha=0.2, linewidth=0)
-        _legend_or(plot, "no swimmers, or too short")
+    for side, found in sides.items():
+        if len(curve := direction_correlation(found)):
+            lags, colour = curve["lag_s"], _colour(side)
+            direction.plot(lags, curve["value"], ".-", color=colour, markersize=4, label=side)
+            direction.fill_between(lags, curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0)
+    legend_or(direction, "no swimmers, or too short")
     direction.axhline(0, color=palette.WALL_GRID, linewidth=1, zorder=0)
     direction.set(xlabel="lag (s)", ylabel="memory of direction, ⟨cos θ⟩", xlim=(0, None))
     direction.set_ylim(max(direction.get_ylim()[0], -1.05), 1.05)
-    spread.set(xlabel="lag (s)", ylabel="mean squared displacement (µm²)")
-    if spread.lines:
-        spread.loglog()
-        for axis in spread.xaxis, spread.yaxis:
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(NullFormatter())
+    draw_squared_displacement(spread, _series(sides))
     return figure
 
 
+def _series(sides: Sides) -> Series:
+    return {side: (found.transport, _colour(side)) for side, found in sides.items()}
+
+
 def _shared_drawings(sides: Sides) -> Drawings:
-    return {"distributions": partial(distributions_figure, sides), "spreading": partial(spreading_figure, sides)}
+    walls: Drawings = {"walls": partial(walls_figure, _series(sides))} if shows_walls(_series(sides)) else {}
+    return {
+        "distributions": partial(distributions_figure, sides),
+        "spreading": partial(spreading_figure, sides),
+    } | walls
 
 
 def tracks_drawings(tracks: Tracks) -> Drawings:

@@ -1,7 +1,9 @@
 """Simulation and experiment, measured in the same way, and whether they differ."""
 
+import dataclasses
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -23,6 +25,8 @@ from tumblelab.tracks.analysis.measures import (
 )
 from tumblelab.tracks.microscope import SelectedCells, film_cells
 from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.transport.measures import CURVATURE, ROTATIONAL_DIFFUSION, TRANSPORT
+from tumblelab.tracks.transport.simulated import surroundings_like
 
 SIMULATION, EXPERIMENT = SIDES = ("simulation", "experiment")
 # The first two are "differs", with its sign; "alike" is "agrees"; and "too few" is "unsure" for want of an interval.
@@ -44,15 +48,27 @@ def judge(simulated: pd.DataFrame, measured: pd.DataFrame, name: str) -> Judgeme
     if math.isnan(ours.value - theirs.value) or _tumbles_at_hand(simulated, measured, name) < FEWEST_TUMBLES:
         return Judgement(ours, theirs, TOO_FEW)
     if ours.interval and theirs.interval:
-        margin = _margin_of_difference(ours, theirs)
-        ends = [ours.value - margin, ours.value + margin]
-    else:
-        # A few cells do not show their own scatter. If both sides were alike, it would be that of the side with many.
-        few, many, table = (ours, theirs, measured) if ours.tracks < FEWEST_TRACKS else (theirs, ours, simulated)
-        if many.tracks < _TRACKS_FOR_A_RANGE or not (usual := usual_range(table, name, few.tracks)):
-            return Judgement(ours, theirs, TOO_FEW)
-        ends = sorted(ours.value + (many.value - end) * (1 if few is ours else -1) for end in usual)
-    value, reference, *interval = (float(figure(max(float(each), 0.0))) for each in (ours.value, theirs.value, *ends))
+        return judge_readings(ours, theirs)
+    # A few cells do not show their own scatter. If both sides were alike, it would be that of the side with many.
+    few, many, table = (ours, theirs, measured) if ours.tracks < FEWEST_TRACKS else (theirs, ours, simulated)
+    if many.tracks < _TRACKS_FOR_A_RANGE or not (usual := usual_range(table, name, few.tracks)):
+        return Judgement(ours, theirs, TOO_FEW)
+    ends = sorted(ours.value + (many.value - end) * (1 if few is ours else -1) for end in usual)
+    return _by_the_rule(ours, theirs, ends)
+
+
+def judge_readings(ours: Reading, theirs: Reading) -> Judgement:
+    """Judge two readings that each need an interval of their own."""
+    if not (ours.interval and theirs.interval):
+        return Judgement(ours, theirs, TOO_FEW)
+    margin = _margin_of_difference(ours, theirs)
+    return _by_the_rule(ours, theirs, [ours.value - margin, ours.value + margin])
+
+
+def _by_the_rule(ours: Reading, theirs: Reading, ends: list[float]) -> Judgement:
+    least, most = ours.bounds
+    printed = (figure(min(max(float(each), least), most)) for each in (ours.value, theirs.value, *ends))
+    value, reference, *interval = map(float, printed)
     words = {verdicts.AGREES: ALIKE, verdicts.DIFFERS: LOWER if value < reference else HIGHER}
     return Judgement(ours, theirs, words.get(verdicts.verdict(value, reference, interval), UNSURE), interval)
 
@@ -99,10 +115,19 @@ class Comparison(dict[str, Detection], Rendered):
     1
     """
 
-    def __init__(self, selected: SelectedCells, tracks: Tracks, rule: str, noise_um: float | None) -> None:
-        measured = detect_tumbles(tracks, rule)
+    def __init__(
+        self,
+        selected: SelectedCells,
+        tracks: Tracks,
+        rule: str,
+        noise_um: float | None,
+        wall_z: str | Sequence[str] | None = None,
+    ) -> None:
+        measured = detect_tumbles(tracks, rule, wall_z=wall_z)
         filmed = film_cells(selected, tracks.frame_interval_s, noise_um, tracks.positions.shape[1], measured.defects)
         simulated = detect_with(filmed, rule, allowing_for(measured.defects, noise_um))
+        if walls := measured.surroundings:
+            simulated = dataclasses.replace(simulated, surroundings=surroundings_like(selected.settings, walls.view))
         super().__init__({SIMULATION: simulated, EXPERIMENT: measured})
         self.selected, self.noise_um = selected, noise_um
         self.next_step = ""  # the command that starts its fit, once it has a fit file
@@ -116,6 +141,19 @@ class Comparison(dict[str, Detection], Rendered):
         if self[EXPERIMENT].warnings:  # its tumbles have an error that no interval holds
             judged |= {name: Judgement(*each[:2], UNSURE) for name, each in judged.items() if name != SPEED}
         return judged
+
+    @functools.cached_property
+    def transport_judgements(self) -> dict[str, Judgement]:
+        ours, theirs = (self[side].transport for side in SIDES)
+        judged = {name: judge_readings(ours.readings[name], theirs.readings[name]) for name in TRANSPORT}
+        if max(ours.blocks, theirs.blocks) > 1:  # whose intervals leave out how cells differ
+            return {name: Judgement(*each[:2], TOO_FEW) for name, each in judged.items()}
+        of_runs = (ROTATIONAL_DIFFUSION, CURVATURE) if self.warnings else ()
+        return judged | {name: Judgement(*judged[name][:2], UNSURE) for name in of_runs}
+
+    @property
+    def all_judgements(self) -> dict[str, Judgement]:
+        return self.judgements | self.transport_judgements
 
     @property
     def warnings(self) -> list[str]:
@@ -132,15 +170,13 @@ class Comparison(dict[str, Detection], Rendered):
         - "alike": the simulation agrees with the experiment.
         - "lower" or "higher": the simulation differs in this direction.
         - "unsure": neither is sure, or the film cannot give tumbles.
-        - "too few": a side lacks cells, or has under ten tumbles.
+        - "too few": a side lacks cells or the measure, or has under ten tumbles.
         """
         sides = [
-            self[side]
-            .measures.loc[list(MEASURES)]
-            .rename(columns={"value": side, "low": f"{side}_low", "high": f"{side}_high"})
+            self[side].measures.rename(columns={"value": side, "low": f"{side}_low", "high": f"{side}_high"})
             for side in SIDES
         ]
-        return pd.concat(sides, axis=1).assign(verdict=[each.verdict for each in self.judgements.values()])
+        return pd.concat(sides, axis=1).assign(verdict=[each.verdict for each in self.all_judgements.values()])
 
     def summary(self) -> dict[str, Any]:
         """Give the comparison in plain values, as ``tumblelab compare --json`` prints it.
@@ -155,6 +191,6 @@ class Comparison(dict[str, Detection], Rendered):
         return {side: self[side].summary() for side in SIDES} | {
             "motor_reversals": self.selected.reversals,
             "warnings": self.warnings,
-            "judged_intervals": {name: each.interval for name, each in self.judgements.items()},
-            "verdicts": {name: each.verdict for name, each in self.judgements.items()},
+            "judged_intervals": {name: each.interval for name, each in self.all_judgements.items()},
+            "verdicts": {name: each.verdict for name, each in self.all_judgements.items()},
         }

@@ -1,4 +1,4 @@
-"""How swimmers lose their direction and spread, and how long their runs last."""
+"""How swimmers lose their direction, and how long their runs last."""
 
 import math
 from collections.abc import Callable
@@ -34,11 +34,6 @@ def _over_lags(found: Detection, values: Array, first: int, of_a_pair: Callable[
         mean = resample(sums)
         rows.append([lag * tracks.frame_interval_s, mean.value, mean.value - mean.margin, mean.value + mean.margin])
     return pd.DataFrame(rows, columns=["lag_s", "value", "low", "high"], dtype=float)
-
-
-def mean_squared_displacement(found: Detection) -> pd.DataFrame:
-    """Return the swimmers' mean squared displacement by lag, in µm² and in as many dimensions as the tracks have."""
-    return _over_lags(found, found.real_frames.positions, 1, lambda early, late: ((late - early) ** 2).sum(axis=1))
 
 
 def direction_correlation(found: Detection) -> pd.DataFrame:

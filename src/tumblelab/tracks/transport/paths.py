@@ -21,12 +21,13 @@ class Surroundings(NamedTuple):
     distance: Callable[[Array], Array] | None = None  # from the nearest solid in µm, for points of shape (n, 3)
     free_axes: tuple[int, ...] = (0, 1, 2)  # along which cells can spread without end
     view: int = 1  # 1 if circles at a wall are seen from the fluid, and −1 if through the wall
+    has_lid: bool = False  # of tracks: whether they lie between two walls
 
 
 def flat_walls(heights: Sequence[float], usual_z: float) -> Surroundings:
     """Return a floor and a lid, or one wall with the fluid on the side of `usual_z`, which is seen from above."""
     if len(heights) == 2:
-        return Surroundings(lambda at: np.minimum(at[:, 2] - min(heights), max(heights) - at[:, 2]), (0, 1))
+        return Surroundings(lambda at: np.minimum(at[:, 2] - min(heights), max(heights) - at[:, 2]), (0, 1), 1, True)
     side = 1 if usual_z >= heights[0] else -1
     return Surroundings(lambda at: side * (at[:, 2] - heights[0]), (0, 1), side)
 

@@ -26,6 +26,11 @@ def surroundings_of(settings: Settings) -> Surroundings:
     return Surroundings(layout.distance, tuple(axis for axis in range(3) if not is_bounded[axis]))
 
 
+def surroundings_like(settings: Settings, view: int) -> Surroundings:
+    """Return the solids of simulated cells that are to be measured as tracks at a flat wall are, in this view."""
+    return surroundings_of(settings)._replace(free_axes=(0, 1), view=view)
+
+
 def true_paths(
     settings: Settings, path: CellPath, tumbles: pd.DataFrame, surroundings: Surroundings, interval: float | None = None
 ) -> Paths:
@@ -39,6 +44,10 @@ def true_paths(
     pace = 1.0 if settings.in_laboratory_units else TYPICAL_BUNDLE_PERIOD * tau0 / BIOLOGICAL_BUNDLE_PERIOD_IN_S
     positions = interpolated(times, seconds, path.position_um)
     return Paths(positions, np.zeros_like(frame), frame, interval, begun == ended, surroundings, pace * HEADING_WINDOW)
+
+
+def has_long_runs(result: Result) -> bool:
+    return result.has_cells if result.is_ensemble else result.settings.protocol.kind != "tumble"
 
 
 def transport_of(result: Result, settings: Settings | None = None, cells: pd.DataFrame | None = None) -> Transport:

@@ -17,7 +17,7 @@ from tumblelab.tracks.transport.paths import Paths, dot
 from tumblelab.tracks.transport.pooling import SIGNED, extrapolated, missing, pooled, ratio, roughly
 
 _LAGS = np.unique(np.round(2 ** (np.arange(35) / 2)).astype(int))  # frames
-_STARTS_PER_LAG, _LEAST_STRIDE = 4, 3  # closer windows would add little
+_STARTS_PER_LAG, _LEAST_STRIDE = 8, 3  # closer windows would add little
 # A row of sums begins with the seconds, the displacement along the free axes, and the seconds times their number.
 # Then each lag t has these, over windows with the successive displacements a and b. _SEEN is the time between starts.
 _HEAD = 5
@@ -207,7 +207,11 @@ def _selection(sums: Array, curve: _Curve, last: int) -> str:
 
 
 def squared_displacement(sums: Array) -> pd.DataFrame:
-    """Return the mean squared displacement per dimension and without the drift, by lag: `lag_s` and `value` in µm²."""
-    with np.errstate(all="ignore"):
-        lag, _, long, seen = (each[0] for each in _curve(sums.sum(axis=0, keepdims=True)))
-        return pd.DataFrame({"lag_s": 2 * lag, "value": long})[seen >= _FEWEST_WINDOWS * lag]
+    """Return the mean squared displacement per axis and without the drift, in µm², with its 95% interval by lag."""
+    rows = []
+    for column in range(_HEAD, sums.shape[1] if sums[:, 4].any() else 0, _PER_LAG):
+        seen, own = sums[:, column].sum(), sums[:, np.r_[:_HEAD, column : column + _PER_LAG]]
+        if seen and seen >= _FEWEST_WINDOWS * (lag := sums[:, column + _LAG].sum() / seen):
+            mean = pooled(own, sums[:, column], lambda totals: _curve(totals).long[:, 0])
+            rows.append([2 * lag, mean.value, mean.value - mean.margin, mean.value + mean.margin])
+    return pd.DataFrame(rows, columns=["lag_s", "value", "low", "high"], dtype=float).query("value > 0")
