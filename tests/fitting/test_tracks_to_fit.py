@@ -120,6 +120,32 @@ def test_a_fit_films_and_measures_a_cell_as_a_comparison_does(cell):
     assert "swims more slowly" in compared._repr_html_()
 
 
+def test_a_run_and_both_kinds_of_target_give_the_same_drift(cell):
+    seconds, path = cell.path()
+    drift = (path[-1, 0] - path[0, 0]) / (seconds[-1] - seconds[0])
+    assert cell.summary["measures"]["drift_x"]["value"] == pytest.approx(drift, rel=0.02)
+    assert cell.summary["measures"]["diffusion"] is None and "too short" in cell.summary["measure_notes"]["diffusion"]
+    targets = [{"match": "drift_x"}, {"observable": "drift_x", "value": 1, "tolerance": 1}]
+    table = tomllib.loads(FILE) | {"tracks": {"noise": "0 um"}, "target": targets}
+    problem = read_problem(table, "", tracks=walks(30, 4))
+    assert read_problem(json.loads(json.dumps(problem.as_table())), "") == problem
+    rows = simulate_candidate(cell.settings, None, tumblelab.__version__, problem.camera, problem.sums_for(0))
+    assert [each.estimate(pd.DataFrame(rows)).value for each in problem.targets] == pytest.approx([drift] * 2, rel=0.05)
+    for name, message in ("residence_time", "wall_z"), ("drift_z", "2D"):
+        with pytest.raises(tumblelab.InputError, match=message):
+            read_problem(table | {"target": [{"match": name}]}, "", tracks=walks(30, 4))
+
+
+@pytest.mark.slow
+def test_a_fit_finds_the_torque_that_gives_a_drift(cell):
+    fixed = {key: value for key, value in CELL.items() if key != "motor.torque"}
+    wanted = cell.summary["measures"]["drift_x"]["value"]
+    problem = {"preset": "rear-anchors", "settings": fixed, "vary": {"motor.torque": ["300 kT", "1000 kT"]}}
+    problem |= {"target": [{"observable": "drift_x", "value": wanted, "tolerance": 0.1 * abs(wanted)}]}
+    found = tumblelab.fit(problem | {"finalists": 1, "fresh_events": 2}, "out", candidates=6, events=2)
+    assert found.fits and found.settings.motor.torque == pytest.approx(600, rel=0.25)
+
+
 @pytest.mark.slow
 def test_a_comparison_and_its_fit_give_the_simulation_the_defects_of_the_tracks(cell):
     compared = tumblelab.compare(cell, padded(spoiled(swims(rate=0, fps=20)[0], grid=0.25), 25), out="out")

@@ -56,6 +56,7 @@ def test_the_curves_of_a_walk_that_forgets_its_direction_at_each_tumble():
     found = detect_tumbles(Tracks(walked.spots[walked.spots["frame"] != 120], INTERVAL))  # a gap is no step
     keeps = 1 - INTERVAL  # the chance that one step has the direction of the last
     direction, spread = direction_correlation(found), squared_displacement(found.transport.sums["diffusion"])
+    spread = spread[spread["lag_s"] < 9]  # of which each track has two
     assert_allclose(direction["value"], keeps ** (direction["lag_s"] / INTERVAL), atol=0.04)
     steps = spread["lag_s"] / INTERVAL
     exact = (

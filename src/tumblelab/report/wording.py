@@ -18,7 +18,7 @@ from tumblelab.simulation.measure.events import FAILED, NOT_REBUNDLED, REBUNDLED
 from tumblelab.simulation.measure.heading import STRAIGHT
 from tumblelab.simulation.measure.stalls import STALL_IN_PERIODS, STALLED_FRACTION
 from tumblelab.tracks.transport import wording as transport
-from tumblelab.tracks.transport.measures import DIFFUSION, RESIDENCE_TIME, SHARE_AT_WALL
+from tumblelab.tracks.transport.measures import CURVATURE, DIFFUSION, RESIDENCE_TIME, SHARE_AT_WALL
 
 _HIGHEST_MATCHED_TWIST_FRICTION = 6
 _WALL_BLOBS = "The Stokes fluid represents curved solids by wall blobs, which is approximate near contact."
@@ -40,7 +40,7 @@ def headline(result: Result) -> list[str]:
 
 def _transport(figures: dict[str, Any], settings: Settings) -> list[str]:
     """State the measures of a summary or of one of its points. An older folder has none, and a brief run says none."""
-    if not (measures := figures.get("measures")) or not measures["rotational_diffusion"]:
+    if not (measures := figures.get("measures")) or not any(measures[name] for name in (CURVATURE, DIFFUSION)):
         return []
     at_walls = measures[SHARE_AT_WALL] is not None
     sentences = transport.sentences(

@@ -73,7 +73,9 @@ class Transport:
     def __init__(self, batches: Iterable[Paths], tracks: int, notes: Mapping[str, str] | None = None) -> None:
         self.blocks = math.ceil(_BLOCKS / tracks) if 0 < tracks < FEWEST_TRACKS else 1
         self._notes, self._window_s, parts = notes or {}, 0.0, []
+        self._field = math.inf
         for paths in batches:
+            self._field = min(self._field, spreading.field_of_view(paths))
             parts.append(sums_of(dataclasses.replace(paths, blocks=self.blocks)))
             self._window_s = turning.window_frames(paths) * paths.interval_s
         self.sums = {name: stacked([part[name] for part in parts]) for name in (parts[0] if parts else ())}
@@ -81,7 +83,7 @@ class Transport:
 
     @functools.cached_property
     def spreading(self) -> spreading.Spreading:
-        return spreading.diffusion(self.sums[DIFFUSION])
+        return spreading.diffusion(self.sums[DIFFUSION], self._field)
 
     @functools.cached_property
     def readings(self) -> dict[str, Reading]:
@@ -113,6 +115,8 @@ class Transport:
             return reading
         if self.blocks > 1 and not self._has_independent_blocks(name):
             reading = reading._replace(error=math.nan)
+        if name == ROTATIONAL_DIFFUSION and reading.interval is None:  # a difference of noisy terms, and no plain mean
+            return missing("The runs are too few. It takes some 20 cell-seconds, and for ±10% 500 or more.")
         notes = reading.note, self._notes.get(name), self._precision(name, reading)
         return reading._replace(note=" ".join(filter(None, notes)))
 
@@ -125,7 +129,7 @@ class Transport:
 
     def _precision(self, name: str, reading: Reading) -> str:
         if reading.interval is None:
-            return f"An interval takes {FEWEST_TRACKS} cells that have a part in it, or longer tracks."
+            return f"There is no interval, which takes {FEWEST_TRACKS} cells or longer tracks."
         blocks = "The interval is from blocks of time, and leaves out how cells differ." * (self.blocks > 1)
         is_signed, size = reading.bounds[0] < 0, abs(reading.value)
         if not 0 < _VAGUE * size < reading.margin or (is_signed and reading.margin > size):  # which may well be 0

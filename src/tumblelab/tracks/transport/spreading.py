@@ -30,8 +30,9 @@ _SETTLED, _NOTABLE, _MOST_EXTRAPOLATED = 0.015, 0.08, 0.25  # what the slope has
 _MEMORIES = np.geomspace(0.02, 10, 160)  # as multiples of the longest fitted lag
 _CIRCLING = np.geomspace(0.2, 30, 50)  # radians within one memory time
 _LEAST_ALIKE = 0.02
-_TRACKS_FOR_A_TENTH = 600  # that are just long enough
-_SELECTED = 0.1  # by how much less the cells that stay in view may move
+_TRACKS_FOR_A_TENTH, _USUAL_LENGTH = 600, 10.0  # tracks that are just long enough, and their seconds for E. coli
+_SELECTED = 0.1  # by how much less the cells that stay in view may move, and which part of the field they may cross
+_EDGE = 0.05  # of the field of view
 
 
 def drift_sums(paths: Paths) -> Array:
@@ -133,7 +134,23 @@ class Spreading(NamedTuple):
     walk: Walk | None = None
 
 
-def diffusion(sums: Array) -> Spreading:
+def field_of_view(paths: Paths) -> float:
+    """Return the least width in µm between two edges at which many tracks end early, or infinity if there are none."""
+    if not len(first := np.flatnonzero(paths.opens)):
+        return math.inf
+    last = paths.last[first]
+    frames, widths = paths.frame[last] - paths.frame[first], [math.inf]
+    for axis in paths.surroundings.free_axes:
+        along = paths.points[:, axis]
+        is_outer = abs(along - (along.min() + along.max()) / 2) > (0.5 - _EDGE) * np.ptp(along)
+        leaving = is_outer[last[frames < frames.max()]].sum()
+        if leaving >= max(_FEWEST_WINDOWS, len(last) * max(_EDGE, 2 * is_outer.mean())):
+            widths.append(float(np.ptp(along)))
+    return min(widths)
+
+
+def diffusion(sums: Array, field: float = math.inf) -> Spreading:
+    """Pool the diffusion coefficient. `field` is the width in µm of the field of view."""
     totals = sums.sum(axis=0, keepdims=True)
     seconds = float(totals[0, 0])
     if seconds and not totals[0, 4]:
@@ -142,8 +159,8 @@ def diffusion(sums: Array) -> Spreading:
         lag, _, _, seen = curve = _Curve(*(each[0] for each in _curve(totals)))
         is_usable = (seen >= _FEWEST_WINDOWS * 2 * lag) & (seen >= _LEAST_SHARE * seconds)
     if (usable := int(np.argmin(np.append(is_usable, False)))) < _FEWEST_LAGS:
-        advice = "For E. coli it takes tracks of 10 s or more, and some 1,000 cell-seconds."
-        return Spreading(missing(f"The tracks are too short or too few to show how cells spread. {advice}"))
+        advice = f"tracks of {_USUAL_LENGTH:g} s, and for ±10% {_TRACKS_FOR_A_TENTH * _USUAL_LENGTH:,.0f} cell-seconds"
+        return Spreading(missing(f"The tracks are too short or too few. For E. coli it takes about {advice}."))
     last, weights = usable - 1, np.sqrt(seen[:usable] / lag[:usable])
     alike = totals[0, _HEAD + _BENDS_ALIKE :: _PER_LAG][:usable] / seen[:usable]
     circles = (alike > _LEAST_ALIKE + 1 / weights).any()  # beyond what so many windows give by chance
@@ -171,14 +188,16 @@ def diffusion(sums: Array) -> Spreading:
         )
     reading = extrapolated(reading, unsettled * reading.value)
     late = f"The tracks are barely long enough: up to {unsettled:.0%} of it is extrapolated." * (unsettled > _NOTABLE)
-    return Spreading(reading._replace(note=f"{late} {_selection(sums, curve, last)}".strip()), float(lag[last]), walk)
+    return Spreading(
+        reading._replace(note=f"{late} {_selection(sums, curve, last, field)}".strip()), float(lag[last]), walk
+    )
 
 
 def _too_short(walk: Walk, lag: float, seconds: float) -> str:
     memory, lags = float(1 / walk.rate.real[0]), lag * np.geomspace(1, 1000, 200)
     length, about = 3 * lags[np.argmax(np.append(walk.unsettled(lags[:-1]) < _MOST_EXTRAPOLATED / 2, True))], "about"
     if memory > 2 * lag:  # which is more than these tracks can tell
-        memory, length, about = 2 * lag, 10 * lag, "over"
+        memory, length, about = 2 * lag, max(10 * lag, _USUAL_LENGTH), "over"
     return (
         f"The tracks are too short or too few: their {roughly(seconds)} cell-seconds reach a lag of {2 * lag:.2g} s, "
         f"and the cells keep their direction for {about} {memory:.2g} s. It takes tracks of {about} {roughly(length)} "
@@ -186,8 +205,13 @@ def _too_short(walk: Walk, lag: float, seconds: float) -> str:
     )
 
 
-def _selection(sums: Array, curve: _Curve, last: int) -> str:
+def _selection(sums: Array, curve: _Curve, last: int, field: float) -> str:
     """Say so if the cells that are seen for long move less than the rest, as in a small field of view."""
+    if (reach := math.sqrt(max(curve.long[last], 0))) > _SELECTED * field:
+        return (
+            f"It is likely too low: cells move {reach:.0f} µm along an axis in {2 * curve.lag[last]:.2g} s, and those "
+            f"that go furthest leave the field of view of {field:.0f} µm."
+        )
     earlier = int(np.abs(np.log(2 * curve.lag[: last + 1] / curve.lag[last])).argmin())
     if earlier == last:
         return ""

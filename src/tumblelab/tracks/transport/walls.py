@@ -110,9 +110,7 @@ def residence_time(sums: Array) -> Reading:
             f"{roughly(_VISITS_FOR_A_TENTH * seconds / max(ended, 1))} cell-seconds there."
         )
     if departures.sum() < FEWEST_VISITS:
-        reading = ratio(np.column_stack([sums[:, 1::2].sum(axis=1), sums[:, ::2].sum(axis=1)]))
-        note = "Too few visits were seen to begin, so this assumes that cells leave at a steady rate."
-        return _of_departures(reading, ended)._replace(note=note)
+        return _from_the_flux(sums, "Too few visits were seen to begin and end")
     later = np.cumsum(departures[::-1])[::-1]
     tail = int(np.flatnonzero(later >= max(_TAIL * later[0], FEWEST_VISITS))[-1])
 
@@ -127,11 +125,18 @@ def residence_time(sums: Array) -> Reading:
     longest = _EDGES[len(departures) - 1]
     unseen = float(survival * math.exp(-rates * (longest - _EDGES[tail])) / rates)
     if unseen > _MOST_EXTRAPOLATED * reading.value:
-        return missing(
-            f"The tracks are too short: most visits outlast the {longest:.2g} s for which they can be followed. "
-            f"It takes tracks of about {roughly(3 * reading.value)} s."
-        )
+        return _from_the_flux(sums, f"Most visits outlast the {longest:.2g} s for which they can be followed")
     return extrapolated(reading, unseen)
+
+
+def _from_the_flux(sums: Array, why: str) -> Reading:
+    """Return all the time at walls over all departures, which by Little's law is the mean in a steady state."""
+    departures = sums[:, 1::2].sum(axis=1)
+    reading = _of_departures(ratio(np.column_stack([departures, sums[:, ::2].sum(axis=1)])), departures.sum())
+    return reading._replace(
+        note=f"{why}, so this is the time at the wall per departure. That is the mean if as many cells come as leave, "
+        f"or if they leave at a steady rate. Tracks of {roughly(3 * reading.value)} s would need neither."
+    )
 
 
 def _of_departures(reading: Reading, departures: float) -> Reading:

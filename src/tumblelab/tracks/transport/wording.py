@@ -40,8 +40,9 @@ def sentences(measures: Measures, view: str) -> list[str]:
     if each := measures[DIFFUSION]:
         found.append(f"At long times the diffusion coefficient is {_stated(each, digits=3)} µm²/s.")
     found += _drift(measures)
-    if is_sure(each := measures[CURVATURE]):
-        radius = {"value": 1 / each["value"], "low": 1 / each["high"], "high": 1 / each["low"]}
+    each = measures[CURVATURE]
+    if is_sure(each) or (each and each["value"] and each["low"] is None and measures[SHARE_AT_WALL]):
+        radius = {key: value and 1 / value for key, value in each.items()}
         sense, sign = ("counter-clockwise", 1) if each["value"] > 0 else ("clockwise", -1)
         found.append(f"Runs curve {sense}, {view}, with a radius of {_stated(radius, sign)} µm.")
     if each := measures[SHARE_AT_WALL]:
