@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from known_walks import INTERVAL, at_a_wall, in_bulk
 
+from known_walks import INTERVAL, at_a_wall, in_bulk
 from tumblelab import InputError, Tracks, detect_tumbles, plot
 from tumblelab.tracks.analysis.defects import estimate_defects
 from tumblelab.tracks.analysis.detection import detect_with
