@@ -153,10 +153,3 @@ def test_settings_without_effect_are_warned_of(caplog):
         assert not caplog.text
         real({"signalling.noise": 0.05}, length="1 mm")
     assert "attractant.length is not used" in caplog.text and "signalling.noise is not used" in caplog.text
-
-
-def test_cells_that_stay_reversed_get_more_substeps_unless_those_are_given():
-    assert real(kind="step").numerics.substeps == "auto"
-    assert real(kind="step", step_to="0 uM").numerics.substeps == real({"signalling.che_b": 0}).numerics.substeps == 21
-    given = real({"signalling.che_b": 0, "numerics.substeps": "auto"})
-    assert change_settings(given, {"seed": 1}).numerics.substeps == "auto"

@@ -24,7 +24,7 @@ from tumblelab.settings.kinds import without_numpy
 from tumblelab.settings.listing import excerpt, settings_as_table
 from tumblelab.settings.registry import attractant_samples, law_curves, sample_shape
 from tumblelab.settings.schema import FIELDS, FORMAT_VERSION, LAWS, SHAPES, OwnPicture, OwnShape, Settings, rule_of
-from tumblelab.settings.signalling import attractant_keys, substeps_for_long_reversals
+from tumblelab.settings.signalling import attractant_keys
 from tumblelab.settings.solids import solids_of
 from tumblelab.settings.suggestion import keys_under, suggestion
 from tumblelab.settings.units import MATCHED_VISCOSITY, Scales, in_medium
@@ -213,8 +213,6 @@ def _assemble(
             needed["protocol.tumble_end"] = "swimming"
         if "geometry.start_direction" not in chosen and settings.geometry.has_picture:
             needed["geometry.start_direction"] = "auto"
-        if "numerics.substeps" not in given and (substeps := substeps_for_long_reversals(settings)):
-            needed["numerics.substeps"] = substeps
         if needed:
             entries |= _entries(needed, "")
             settings = _validate(entries)

@@ -59,19 +59,6 @@ def kinetics_of(settings: Settings) -> Kinetics:
     return match(rates, own.signal_spread, float(own.signal_time), own.hill, *coupled)
 
 
-def substeps_for_long_reversals(settings: Settings) -> int | None:
-    """More numerics.substeps for a coarse cell that is tumbly or meets a step down, or None for any other.
-
-    Flagella that stay reversed together collide hard, and a long sub-step can then end so deep in a contact that one
-    tears.
-    """
-    own, attractant = settings.signalling, settings.attractant
-    steps_down = attractant.kind == "step" and attractant.step_to < attractant.concentration
-    is_tumbly = own.che_b < own.che_r or own.che_y > 1
-    has_long_steps = settings.fluid.kind == "stokes" and settings.stokes.long_steps and derived.is_coarse(settings)
-    return 3 * derived.substeps(settings) if (steps_down or is_tumbly) and has_long_steps else None
-
-
 def recorded_time(settings: Settings) -> float:
     """protocol.duration in τ0. It is a guess if that counts bundle periods which are yet to be measured."""
     period = settings.protocol.bundle_period
