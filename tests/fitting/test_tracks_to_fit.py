@@ -256,3 +256,11 @@ def test_a_bad_fit_to_tracks_exits_with_2_and_names_the_cause(cli, old, new, wor
     Path("fit.toml").write_text(FILE.replace(old, new))
     status, output, message = cli("fit", "fit.toml", "--candidates", 2, "--out", "out")
     assert (status, output) == (2, "") and words in message and not Path("out").exists()
+
+
+def test_a_plain_number_can_vary_between_two_ends():
+    table = tomllib.loads(FILE) | {"vary": {"switching.hill": [4, 12.5]}, "tracks": {}}
+    problem = read_problem(table | {"target": [{"observable": "diffusion", "value": 300, "tolerance": 30}]}, "")
+    (parameter,) = problem.parameters
+    assert parameter.value(0.5) == 8.25 and parameter.coordinate(8.25) == 0.5
+    assert read_problem(json.loads(json.dumps(problem.as_table())), "") == problem

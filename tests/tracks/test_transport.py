@@ -62,7 +62,7 @@ def test_one_film_gives_the_known_answers(film):
 @pytest.mark.slow
 @pytest.mark.parametrize("film", ["circling in 2D", "3D in a flow", "at a wall"])
 def test_intervals_hold_the_truth_and_the_means_of_many_films_are_within_a_tenth(film):
-    """An interval that holds 94 times in 100 falls to 83 once in 10,000 sets of trials."""
+    """The limits leave room for chance: an interval that holds 94% of the time has under 84 once in 10,000 sets."""
     found = trials(film, 100, 80)
     assert found["holds"].mean() >= 0.88
     for name, rows in found.groupby("name"):
@@ -70,6 +70,7 @@ def test_intervals_hold_the_truth_and_the_means_of_many_films_are_within_a_tenth
         assert rows["value"].mean() == pytest.approx(rows["truth"].mean(), rel=0.1, abs=0.2 * name.startswith("drift"))
 
 
+@pytest.mark.slow
 def test_circling_in_either_sense_is_no_rotational_diffusion_and_slows_the_spreading():
     random = np.random.default_rng(0)
     found = transport(circles(random, 300, 40, random.choice([-1.0, 1.0], 300), 0.3)).readings
@@ -85,6 +86,7 @@ def test_short_tracks_give_no_diffusion_but_say_what_would_do():
     assert circling["measures"]["curvature"]["value"] == pytest.approx(1 / 20, rel=0.03)  # counter-clockwise
 
 
+@pytest.mark.slow
 def test_a_small_field_of_view_is_told():
     random = np.random.default_rng(2)
     paths = circles(random, 1500, 20, 0, 0.5) + random.uniform(-70, 70, (1500, 1, 2))

@@ -24,12 +24,12 @@ _SYNTAX = 'Give a range like ["500 kT", "1200 kT"], or { choices = [...] }.'
 
 @dataclass(frozen=True)
 class Range:
-    """A quantity or a whole number between two ends. The scale is logarithmic if they differ fivefold or more."""
+    """A quantity or a plain number between two ends. The scale is logarithmic if they differ fivefold or more."""
 
     key: str
     low: float  # in `unit`
     high: float
-    unit: str  # empty for whole numbers
+    unit: str  # empty for plain numbers, which are whole if the ends are integers
 
     @property
     def is_logarithmic(self) -> bool:
@@ -43,7 +43,7 @@ class Range:
 
     @property
     def is_continuous(self) -> bool:
-        return bool(self.unit)
+        return bool(self.unit) or isinstance(self.low, float)
 
     def value(self, coordinate: float, rounding: Callable[[float], int] = round) -> Any:
         """The value at a coordinate, as a settings file gives it.
@@ -51,11 +51,12 @@ class Range:
         Its last digit is about a thousandth of the range, or of the value itself if the scale is logarithmic.
         """
         number = float(self.number(coordinate))
-        if not self.unit:
+        if not self.is_continuous:
             return round(number)
         digits = 3 - math.floor(math.log10(number if self.is_logarithmic else 3 * (self.high - self.low)))
         rounded = rounding(round(number * 10.0**digits, 9)) / 10.0**digits
-        return f"{min(max(rounded, self.low), self.high):.12g} {self.unit}"
+        within = min(max(rounded, self.low), self.high)
+        return f"{within:.12g} {self.unit}" if self.unit else within
 
     def coordinate(self, value: Any) -> float:
         return float(self._coordinate_of(float(value.split()[0]) if self.unit else value))
@@ -67,7 +68,7 @@ class Range:
 
     def features(self, coordinates: Array) -> Array:
         """The emulator's input, as one column. A whole number is rounded, as it would be for a simulation."""
-        return (coordinates if self.unit else self._coordinate_of(np.round(self.number(coordinates))))[:, None]
+        return (coordinates if self.is_continuous else self._coordinate_of(np.round(self.number(coordinates))))[:, None]
 
     def allowed(self, coordinates: Array) -> list[Any]:
         """The lowest and highest value at these coordinates, rounded outwards so that no value is lost."""
@@ -121,11 +122,11 @@ def read_parameter(key: str, written: Any, source: str) -> Parameter:
     if not isinstance(written, list | tuple) or len(written) != 2:
         raise InputError(f"{key} is neither a range nor a set of choices ({source}). {_SYNTAX}")
     low, high = (convert_setting(key, end, source) for end in written)
-    if type(low) is not type(high) or isinstance(low, bool) or not isinstance(low, int | Quantity):
+    if type(low) is not type(high) or isinstance(low, bool) or not isinstance(low, int | float):
         raise InputError(f"{key} has no range from {label(low)} to {label(high)} ({source}). {_SYNTAX}")
     if not low < high:
         raise InputError(f"{key} has a range whose first end is not below its second ({source}). {_SYNTAX}")
-    if isinstance(low, int):
+    if not isinstance(low, Quantity):
         return Range(key, low, high, "")
     (first, unit), (second, other_unit) = _number_and_unit(low.text), _number_and_unit(high.text)
     if unit == other_unit:

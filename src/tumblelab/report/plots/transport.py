@@ -55,7 +55,7 @@ def draw_squared_displacement(plot: Any, series: Series) -> None:
             )
             plot.plot(lags, walk.squared_displacement(lags), "--", color=colour, linewidth=1)
             plot.plot(late, walk.squared_displacement(late), color=colour, linewidth=6, alpha=0.3)
-    plot.set(xlabel="lag (s)", ylabel="squared displacement per axis (µm²)")
+    plot.set(xlabel="lag (s)", ylabel="MSD per axis (µm²)")
     if plot.lines:
         plot.loglog()
         for axis in plot.xaxis, plot.yaxis:
@@ -98,6 +98,7 @@ def _draw_survival(plot: Any, series: Series) -> None:
             mean = found.readings[RESIDENCE_TIME].value
             label = _label(name, "too little for a mean" if math.isnan(mean) else f"mean {printed(mean, 2)} s")
             shown = np.append(True, staying[:-1] > 0.01)
+            shown[-1] &= staying[-1] < staying[-2]  # an interval that no visit got through
             plot.plot(ages[shown], 100 * staying[shown], color=colour, label=label)
     plot.set(xlabel="time since arrival (s)", ylabel="visits that last longer (%)", xlim=(0, None), ylim=(0, 102))
     plot.legend(**LEGEND)

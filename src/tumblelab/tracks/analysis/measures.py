@@ -16,6 +16,7 @@ from tumblelab.simd.memory import Array
 SWIMMER_COLUMNS = ["running_s", "speed_um_per_s", "watched_s", "tumbles", "angle_deg", "angle_sd_deg", "tumble_time_s"]
 FEWEST_TRACKS = 5  # for an interval
 _RESAMPLES, _MOST_UNITS = 1000, 1000
+_WIDEST = 20.0  # the logarithm of a factor
 
 
 class Measure(NamedTuple):
@@ -48,6 +49,7 @@ class Reading(NamedTuple):
     freedom: float  # degrees of freedom, fewer than the tracks if a few long tracks outweigh the rest
     bounds: tuple[float, float] = (0.0, math.inf)  # of the values that the measure can take
     note: str = ""  # why there is no value, or what limits it
+    is_scale: bool = False  # whether its error is a factor, so that its interval is even on a logarithmic scale
 
     @property
     def margin(self) -> float:
@@ -59,6 +61,8 @@ class Reading(NamedTuple):
         """The 95% interval, cut off at the measure's bounds. It is None from too few tracks."""
         if math.isnan(margin := self.margin):
             return None
+        if self.is_scale:
+            return [self.value * math.exp(min(sign * margin / self.value, _WIDEST)) for sign in (-1, 1)]
         return [max(self.value - margin, self.bounds[0]), min(self.value + margin, self.bounds[1])]
 
 

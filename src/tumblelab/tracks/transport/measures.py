@@ -116,7 +116,7 @@ class Transport:
         if self.blocks > 1 and not self._has_independent_blocks(name):
             reading = reading._replace(error=math.nan)
         if name == ROTATIONAL_DIFFUSION and reading.interval is None:  # a difference of noisy terms, and no plain mean
-            return missing("The runs are too few. It takes some 20 cell-seconds, and for ±10% 500 or more.")
+            return missing("The runs are too few. It takes some 20 cell-seconds, and for ±10% thousands.")
         notes = reading.note, self._notes.get(name), self._precision(name, reading)
         return reading._replace(note=" ".join(filter(None, notes)))
 
@@ -132,7 +132,7 @@ class Transport:
             return f"There is no interval, which takes {FEWEST_TRACKS} cells or longer tracks."
         blocks = "The interval is from blocks of time, and leaves out how cells differ." * (self.blocks > 1)
         is_signed, size = reading.bounds[0] < 0, abs(reading.value)
-        if not 0 < _VAGUE * size < reading.margin or (is_signed and reading.margin > size):  # which may well be 0
+        if not 0 < _VAGUE * size < reading.margin or (is_signed and reading.margin > size / 2):  # which may well be 0
             return blocks
         needed = roughly(self.seconds * (2 * reading.error / (0.1 * size)) ** 2)
         return f"For ±10% it takes about {needed} cell-seconds, and there are {roughly(self.seconds)}. {blocks}".strip()

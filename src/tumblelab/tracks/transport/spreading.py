@@ -29,6 +29,7 @@ _LEAST_SHARE = 0.15  # of all the time, in windows: longer lags see only a few u
 _SETTLED, _NOTABLE, _MOST_EXTRAPOLATED = 0.015, 0.08, 0.25  # what the slope has still to change, as a fraction
 _MEMORIES = np.geomspace(0.02, 10, 160)  # as multiples of the longest fitted lag
 _CIRCLING = np.geomspace(0.2, 30, 50)  # radians within one memory time
+_OF_THE_CHOICE = 1.15  # by which choosing the lag from the same tracks adds to the scatter, on synthetic walks
 _LEAST_ALIKE = 0.02
 _TRACKS_FOR_A_TENTH, _USUAL_LENGTH = 600, 10.0  # tracks that are just long enough, and their seconds for E. coli
 _SELECTED = 0.1  # by how much less the cells that stay in view may move, and which part of the field they may cross
@@ -186,7 +187,8 @@ def diffusion(sums: Array, field: float = math.inf) -> Spreading:
         return Spreading(
             missing(f"The cells spread no further after {lag[last]:.2g} s: they are confined, or too few.")
         )
-    reading = extrapolated(reading, unsettled * reading.value)
+    reading = reading._replace(error=reading.error * (_OF_THE_CHOICE if last < usable - 1 else 1))
+    reading = extrapolated(reading, unsettled * reading.value)._replace(is_scale=True)
     late = f"The tracks are barely long enough: up to {unsettled:.0%} of it is extrapolated." * (unsettled > _NOTABLE)
     return Spreading(
         reading._replace(note=f"{late} {_selection(sums, curve, last, field)}".strip()), float(lag[last]), walk

@@ -140,8 +140,8 @@ def _from_the_flux(sums: Array, why: str) -> Reading:
 
 
 def _of_departures(reading: Reading, departures: float) -> Reading:
-    """Leave an interval no more degrees of freedom than the departures give it."""
-    return reading._replace(freedom=min(reading.freedom, float(departures) - 1))
+    """Make the interval that of a time, with no more degrees of freedom than the departures give it."""
+    return reading._replace(freedom=min(reading.freedom, float(departures) - 1), is_scale=True)
 
 
 def survival(sums: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ from tumblelab.tracks.transport.measures import CURVATURE, DIFFUSION, DRIFTS, RE
 from tumblelab.tracks.transport.paths import NEAR
 
 Measures = Mapping[str, Any]  # by name, None or a table of "value", "low" and "high"
+_USEFUL_LIMIT = 10.0  # µm/s: that the drift is below more than this says nothing
 
 
 def _stated(found: Mapping[str, Any], factor: float = 1.0, digits: int = 2) -> str:
@@ -31,7 +32,7 @@ def _drift(measures: Measures) -> list[str]:
     if sure or not known:
         return [f"The drift is {' and '.join(sure)}."] * bool(sure)
     most = max(max(-each["low"], each["high"]) for each in known.values())
-    return [f"No drift shows: along any axis it is under {figure(most, 2)} µm/s."]
+    return [f"No drift shows: along any axis it is under {figure(most, 2)} µm/s."] * (most < _USEFUL_LIMIT)
 
 
 def sentences(measures: Measures, view: str) -> list[str]:
