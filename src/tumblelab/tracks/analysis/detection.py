@@ -350,7 +350,7 @@ def check_rule(rule: str) -> None:
 
 
 def _walls(tracks: Tracks, wall_z: str | Sequence[str]) -> Surroundings:
-    texts = wall_z if isinstance(wall_z, list | tuple) else [wall_z]
+    texts: Sequence[Any] = wall_z if isinstance(wall_z, list | tuple) else [wall_z]
     heights = [option_value("--wall-z", text, "um", "0 um", -1e6, 1e6) for text in texts]
     if len(set(heights)) != len(heights) or len(heights) > 2:
         raise InputError("--wall-z takes the height of one wall, or two different ones for a floor and a lid.")

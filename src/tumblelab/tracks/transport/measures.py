@@ -92,12 +92,11 @@ class Transport:
 
     def summary(self) -> dict[str, Any]:
         """Return "measures" and "measure_notes" in plain values. A measure that cannot be had is None."""
-        measures = {
-            name: None
-            if math.isnan(each.value)
-            else dict(zip(("value", "low", "high"), [each.value, *(each.interval or [None, None])], strict=True))
-            for name, each in self.readings.items()
-        }
+        measures: dict[str, Any] = dict.fromkeys(self.readings)
+        for name, each in self.readings.items():
+            if not math.isnan(each.value):
+                low, high = each.interval or (None, None)
+                measures[name] = {"value": each.value, "low": low, "high": high}
         return {"measures": measures, "measure_notes": {name: r.note for name, r in self.readings.items() if r.note}}
 
     def curvatures(self, least_length: float) -> Array:
