@@ -86,6 +86,7 @@ class StokesFluid:
         )
         self.waves, self._swim = make_waves(), RepeatedCall(swim)
         self.wall_blobs: WallBlobs | None = None
+        self.was_saved_with_other_blobs = False
         self._reflection_interval = _STEPS_PER_REFLECTION if stokes.long_steps else 1
         self._visited: Array = np.empty((3, 0))
         self.discretise_solids()
@@ -192,6 +193,7 @@ class StokesFluid:
         arrays, has_same_blobs = self._arrays(), False
         with contextlib.suppress(KeyError):  # an older checkpoint does not list them
             has_same_blobs = np.array_equal(saved("slots"), self.coupling.slots)
+        self.was_saved_with_other_blobs = not has_same_blobs
         if not has_same_blobs:  # the held flow is then whole again within a few steps
             self._interpolate_flow(saved("bead_flow"), saved("blob_flow"))
         for name in arrays if has_same_blobs else ("pending_noise", "last_substep", "stream"):

@@ -136,3 +136,6 @@ def move_cell(cell: Cell, solids: Shape, langevin: Langevin, stream: Array, step
         # Two filaments that swing into each other cannot wait for the next step.
         while substep > shortest and substep * _contact_frequency(cell, langevin) > _UNSTABLE_PHASE:
             left, substep = 2 * left, 0.5 * substep
+        # So hard a contact began only at the end of the last sub-step. Acting for half of that, it could tear them.
+        if langevin.last_substep[0] > 2 * substep:
+            langevin.last_substep[0] = substep

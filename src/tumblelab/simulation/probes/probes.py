@@ -17,6 +17,7 @@ from tumblelab.simulation.probes.height_budget import BudgetProbe
 
 # The budget must follow a turning helix, and the particles' noise averages out faster with more measurements.
 _MEASUREMENTS_PER_SAMPLE = {"stokes": 2, "mpcd": 4}
+_OF_EACH_BLOB = {"tally_impulse", "tally_arm", "tally_time", "arms", "forces"}
 
 
 class Probes:
@@ -95,5 +96,8 @@ class Probes:
     def restore(self, values: dict[str, Any], saved: Callable[[str], Array]) -> None:
         self.totals, self._marks = dict(values["totals"]), dict(values["marks"])
         self._of_runs = {name: values["of_runs"].get(name, math.nan) for name in self._of_runs}
+        # With other blobs than were saved, the measurement under way begins again. That loses half a sample.
+        has_new_blobs = isinstance(self._fluid, StokesFluid) and self._fluid.was_saved_with_other_blobs
         for name, array in self.state()[1].items():
-            array[...] = saved(name)
+            if not (has_new_blobs and name in _OF_EACH_BLOB):
+                array[...] = saved(name)
