@@ -180,3 +180,12 @@ def test_cells_at_the_limits_of_the_settings_are_stable(overrides):
     settings, cell = make_cell(overrides | {"flagella.initial_splay": "20 deg"})
     assert new_stokes(settings, cell, Bulk(), RandomKey(0)).advance(2000)[1] == OK
     assert np.linalg.norm(cell.body.momentum) / cell.body.mass < 0.3
+
+
+def test_filaments_that_strike_each_other_stay_out_of_the_core():
+    """With every motor in reverse they meet hard. A sub-step that is never taken back tears this cell at 2 s."""
+    overrides = {"signalling.che_b": 0, "protocol.duration": "2.5 s", "seed": 2}
+    simulation = tumblelab.Simulation(tumblelab.load_settings(preset="e-coli", overrides=overrides))
+    simulation.run()
+    assert simulation.failure is None
+    assert 0.65 < simulation.parts.contacts.closest[0] / simulation.parts.contacts.diameter < 1

@@ -19,7 +19,7 @@ from tumblelab.simd.memory import Array, add3, get3, load, load3, set3, store, s
 from tumblelab.simd.random import close_stream, next_bits, next_normals, open_stream
 from tumblelab.simd.vec3 import Vec3, dot, zero3
 
-_CONTACT_PHASE, _UNSTABLE_PHASE = 1.6, 2.0  # ω dt of the stiffest contact
+_CONTACT_PHASE, _UNSTABLE_PHASE, _REJECTED_PHASE = 1.6, 2.0, 5.0  # ω dt of the stiffest contact
 _STRIDE = 0.2  # how far a bead may move in a sub-step, in units of σ
 _MOST_REFINEMENT = 16
 _SPREAD_OF_BITS = 2**31 / math.sqrt(3)  # the standard deviation of a random 32-bit integer
@@ -114,28 +114,42 @@ def _accelerate(cell: Cell, langevin: Langevin) -> None:
 
 
 @inline
+def _drift_and_load(cell: Cell, solids: Shape, langevin: Langevin, elapsed: float) -> None:
+    drift(cell, elapsed)
+    follow_speed(cell, elapsed)
+    compute_loads(cell, solids)
+    for part in range(2):
+        for kind in range(2):
+            total = langevin.wall_impulse[part, kind]
+            set3(total, get3(total) + get3(cell.loads.wall_loads[part, kind]) * elapsed)
+
+
+@inline
 def move_cell(cell: Cell, solids: Shape, langevin: Langevin, stream: Array, step: float) -> None:
+    """Advance the cell by one step of the flow, in sub-steps that shorten as a contact hardens.
+
+    A sub-step can end deep in a contact's core, whose force would then tear the filaments. Its second half is taken
+    back, as often as is needed.
+    """
     for k in slot_vectors(cell.filaments):
         store3(langevin.given, k, zero3())
-    left = _substeps_needed(cell, langevin, step)
+    contacts, left = cell.contacts, _substeps_needed(cell, langevin, step)
     substep, shortest = step / left, step / (_MOST_REFINEMENT * langevin.substeps)
-    while left:
-        elapsed = 0.5 * (substep + langevin.last_substep[0])
-        langevin.last_substep[0] = substep
-        _collect_impulses(cell, langevin, stream, substep, elapsed)
-        _accelerate(cell, langevin)
-        accelerate_body(cell, elapsed)
-        drift(cell, substep)
-        follow_speed(cell, substep)
-        compute_loads(cell, solids)
-        for part in range(2):
-            for kind in range(2):
-                total = langevin.wall_impulse[part, kind]
-                set3(total, get3(total) + get3(cell.loads.wall_loads[part, kind]) * substep)
-        left -= 1
-        # Two filaments that swing into each other cannot wait for the next step.
-        while substep > shortest and substep * _contact_frequency(cell, langevin) > _UNSTABLE_PHASE:
-            left, substep = 2 * left, 0.5 * substep
-        # So hard a contact began only at the end of the last sub-step. Acting for half of that, it could tear them.
-        if langevin.last_substep[0] > 2 * substep:
+    closest, tightest, is_rejected = contacts.closest[0], contacts.tightest[0], False
+    while left or is_rejected:
+        if is_rejected:
+            left, substep = 2 * left + 1, 0.5 * substep
+            contacts.closest[0], contacts.tightest[0] = closest, tightest
+            langevin.last_substep[0] = 0.0  # the last kick has covered all that is left of it
+        else:
+            left, closest, tightest = left - 1, contacts.closest[0], contacts.tightest[0]
+            elapsed = 0.5 * (substep + langevin.last_substep[0])
             langevin.last_substep[0] = substep
+            _collect_impulses(cell, langevin, stream, substep, elapsed)
+            _accelerate(cell, langevin)
+            accelerate_body(cell, elapsed)
+        _drift_and_load(cell, solids, langevin, -substep if is_rejected else substep)
+        frequency = _contact_frequency(cell, langevin)
+        is_rejected = substep > shortest and substep * frequency > _REJECTED_PHASE
+        while not is_rejected and substep > shortest and substep * frequency > _UNSTABLE_PHASE:
+            left, substep = 2 * left, 0.5 * substep
