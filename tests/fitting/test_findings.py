@@ -14,9 +14,10 @@ from tumblelab.fitting.problem import read_problem
 from tumblelab.fitting.record import FIT_VERSION, Record
 from tumblelab.fitting.targets import Estimate, Target
 from tumblelab.fitting.wording import headline, targets_table
+from tumblelab.results.readings import Reading
 from tumblelab.settings.measured import MEASURED, beyond_measured
 from tumblelab.tracks.analysis.comparison import ALIKE, HIGHER, LOWER, TOO_FEW, UNSURE, Judgement
-from tumblelab.tracks.analysis.measures import MEASURES, Reading
+from tumblelab.tracks.analysis.measures import MEASURES
 from tumblelab.tracks.analysis.suggested_parameters import cautions, suggested_parameters
 
 E_COLI = tumblelab.load_settings(preset="e-coli")

@@ -45,7 +45,7 @@ tolerance = 0.001
 def use_a_formula(monkeypatch):
     """Replace the simulation by a formula with noise, in this process, to test the search alone."""
 
-    def simulate(settings, base, version, camera):
+    def simulate(settings, base, version, camera, sums):
         noise = np.random.default_rng([settings.seed, settings.event]).normal()
         torque, length = settings.motor.torque, settings.flagella.length
         if torque > 1100:

@@ -12,13 +12,14 @@ from scipy import special
 
 from tumblelab.fitting.camera import swimmers_in
 from tumblelab.fitting.transport import column_of, pool_fields
+from tumblelab.results.readings import Reading
 from tumblelab.results.statistics import OF_REBUNDLED
 from tumblelab.settings.listing import label
 from tumblelab.settings.schema import Settings
 from tumblelab.simd.memory import Array
 from tumblelab.simulation.measure.columns import RUN_IN_LABORATORY_UNITS, added_columns, is_detailed
 from tumblelab.simulation.measure.events import FAILED, REBUNDLED
-from tumblelab.tracks.analysis.measures import MEASURES, Reading, measure
+from tumblelab.tracks.analysis.measures import MEASURES, measure
 from tumblelab.tracks.transport.measures import AT_WALLS, TRANSPORT
 
 STATISTICS = ("mean", "median", "sd", "share")

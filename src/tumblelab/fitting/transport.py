@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tumblelab.tracks.analysis.measures import Reading
+from tumblelab.results.readings import Reading
 from tumblelab.tracks.transport.measures import TRANSPORT, pool, sums_of
 from tumblelab.tracks.transport.paths import Paths
 from tumblelab.tracks.transport.pooling import missing, stacked

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tumblelab.phrasing import either
 from tumblelab.results.formatting import bracketed, counted, figure, with_interval
+from tumblelab.results.readings import FEWEST_TRACKS, Reading
 from tumblelab.settings.schema import Settings
 from tumblelab.tracks.analysis.comparison import (
     ALIKE,
@@ -20,7 +21,7 @@ from tumblelab.tracks.analysis.comparison import (
     Judgement,
 )
 from tumblelab.tracks.analysis.detection import Detection
-from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, MEASURES, SPEED, TUMBLE_RATE, Reading, measure
+from tumblelab.tracks.analysis.measures import MEASURES, SPEED, TUMBLE_RATE, measure
 from tumblelab.tracks.analysis.noise import localisation_noise
 from tumblelab.tracks.analysis.repeats import FROZEN
 from tumblelab.tracks.analysis.smoothing import describe_smoothing

@@ -12,17 +12,10 @@ from scipy import stats
 from tumblelab.renderers import Rendered
 from tumblelab.results import verdicts
 from tumblelab.results.formatting import figure
+from tumblelab.results.readings import FEWEST_TRACKS, Reading
 from tumblelab.tracks.analysis.defects import allowing_for
 from tumblelab.tracks.analysis.detection import Detection, detect_tumbles, detect_with
-from tumblelab.tracks.analysis.measures import (
-    FEWEST_TRACKS,
-    MEASURES,
-    SPEED,
-    TUMBLE_RATE,
-    Reading,
-    measure,
-    usual_range,
-)
+from tumblelab.tracks.analysis.measures import MEASURES, SPEED, TUMBLE_RATE, measure, usual_range
 from tumblelab.tracks.microscope import SelectedCells, film_cells
 from tumblelab.tracks.spots import Tracks
 from tumblelab.tracks.transport.measures import CURVATURE, ROTATIONAL_DIFFUSION, TRANSPORT

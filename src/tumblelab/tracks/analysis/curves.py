@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from tumblelab.results.readings import FEWEST_TRACKS
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.detection import Detection
-from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, resample
+from tumblelab.tracks.analysis.measures import resample
 
 _HEADING_STEP, _LONGEST_LAG = 0.1, 20.0  # s
 _LAGS = 24

@@ -12,11 +12,11 @@ import pandas as pd
 from tumblelab.errors import InputError
 from tumblelab.phrasing import for_caller
 from tumblelab.renderers import Rendered
+from tumblelab.results.readings import Reading
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.analysis.defects import Defects, estimate_defects, plain_defects, probe_tracks
-from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, Reading, measure
+from tumblelab.tracks.analysis.measures import MEASURES, SWIMMER_COLUMNS, TUMBLE_RATE, measure
 from tumblelab.tracks.analysis.motility import (
-    LEAST_RUN_SPEED,
     NON_SWIMMER,
     SWIMMER,
     TOO_SHORT,
@@ -30,7 +30,7 @@ from tumblelab.tracks.analysis.smoothing import NONE, TREND_FILTER
 from tumblelab.tracks.io.quantities import option_value
 from tumblelab.tracks.spots import Tracks
 from tumblelab.tracks.transport.measures import AT_WALLS, ROTATIONAL_DIFFUSION, Transport
-from tumblelab.tracks.transport.paths import NEAR, Paths, Surroundings, flat_walls
+from tumblelab.tracks.transport.paths import LEAST_RUN_SPEED, NEAR, Paths, Surroundings, flat_walls
 
 # The seconds over which each rule looks. Berg and Brown recorded 12.6 points per second.
 RULES = {"berg-brown": 1 / 12.6, "speed-drop": 0.05}
@@ -136,7 +136,9 @@ class Detection(Rendered):
         running = np.append(False, self.running)[np.searchsorted(self.steps.spot, np.arange(len(track)), side="right")]
         swims, around = track >= 0, self.surroundings or Surroundings()
         arrays = tracks.positions[swims], track[swims], frame.to_numpy()[swims]
-        return Paths(*arrays, tracks.frame_interval_s, running[swims], around)
+        return Paths(
+            *arrays, tracks.frame_interval_s, running[swims], around, z_noise_um=float(self.defects.errors[-1])
+        )
 
     @functools.cached_property
     def transport(self) -> Transport:

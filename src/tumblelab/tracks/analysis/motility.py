@@ -5,9 +5,9 @@ import pandas as pd
 
 from tumblelab.simd.memory import Array
 from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.transport.paths import LEAST_RUN_SPEED
 
 SWIMMER, NON_SWIMMER, TOO_SHORT = "swimmer", "non-swimmer", "too short"
-LEAST_RUN_SPEED = 3.0  # µm/s: slower cells are stuck, or drift
 _STEP = 0.1  # s: long against the localisation error, and short against a run
 _CLEAR_OF_NOISE = 2.0  # µm/s: a step lasts until this speed has covered the noise
 _PERSISTENT, _STRAIGHT = 0.5, 0.85

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.motility import LEAST_RUN_SPEED
 from tumblelab.tracks.analysis.resampling import undo_resampling
 from tumblelab.tracks.spots import Tracks, interpolated, position_columns
+from tumblelab.tracks.transport.paths import LEAST_RUN_SPEED
 
 _EXACT = 1e-6  # µm
 STRAIGHT_UM = 0.0021  # a second difference that is 0, in a file with three decimals

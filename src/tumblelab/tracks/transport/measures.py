@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tumblelab.results.readings import FEWEST_TRACKS, Measure, Reading
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.measures import FEWEST_TRACKS, Measure, Reading
 from tumblelab.tracks.transport import spreading, turning, walls
 from tumblelab.tracks.transport.paths import Paths
 from tumblelab.tracks.transport.pooling import missing, roughly, stacked

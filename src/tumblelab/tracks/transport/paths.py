@@ -10,6 +10,7 @@ import numpy as np
 from tumblelab.simd.memory import Array
 
 NEAR, FAR = 2.0, 5.0  # µm from a solid: a visit begins within the first, and ends beyond the second
+LEAST_RUN_SPEED = 3.0  # µm/s: slower cells are stuck, or drift
 HEADING_WINDOW = 0.2  # s: several turns of a wobbling body, and a small part of a run
 _GRADIENT_STEP = 0.05  # µm
 _LONGEST_GAP = 2**20  # frames, which is more than any lag
@@ -43,6 +44,7 @@ class Paths:
     running: Array  # whether each spot lies in a run
     surroundings: Surroundings = Surroundings()  # noqa: RUF009
     heading_window_s: float = HEADING_WINDOW
+    z_noise_um: float = 0.0  # the r.m.s. error of z
     blocks: int = 1  # into which each track is divided, to be resampled in its place
 
     @cached_property

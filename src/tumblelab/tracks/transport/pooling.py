@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tumblelab.results.bootstrap import bootstrap
+from tumblelab.results.readings import Reading
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.measures import Reading
 
 SIGNED = -math.inf, math.inf
 _RESAMPLES, _MOST_UNITS = 500, 500

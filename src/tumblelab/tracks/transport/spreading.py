@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tumblelab.results.readings import Reading
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.measures import Reading
 from tumblelab.tracks.transport.paths import Paths, dot
 from tumblelab.tracks.transport.pooling import SIGNED, extrapolated, missing, pooled, ratio, roughly
 

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
+from tumblelab.results.readings import Reading
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.measures import Reading
-from tumblelab.tracks.analysis.motility import LEAST_RUN_SPEED
-from tumblelab.tracks.transport.paths import FAR, NEAR, Paths, dot
+from tumblelab.tracks.transport.paths import FAR, LEAST_RUN_SPEED, NEAR, Paths, dot
 from tumblelab.tracks.transport.pooling import SIGNED, missing, ratio
 
 _STARTS_PER_WINDOW = 4

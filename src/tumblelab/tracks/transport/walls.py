@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tumblelab.results.readings import Reading
 from tumblelab.simd.memory import Array
-from tumblelab.tracks.analysis.measures import Reading
-from tumblelab.tracks.analysis.noise import localisation_noise
 from tumblelab.tracks.transport.paths import FAR, NEAR, Paths, dot, latest
 from tumblelab.tracks.transport.pooling import SIGNED, extrapolated, missing, pooled, ratio, roughly
 
@@ -24,10 +23,9 @@ _UNSTEADY = 0.05
 def _distance(paths: Paths) -> Array:
     """Return the distances from the solids. Noisy ones get a running median, which leaves a steady approach alone."""
     assert paths.distance is not None
-    stretch = np.cumsum(np.diff(paths.clock, prepend=0) != 1)
-    if localisation_noise(paths.distance[:, None], stretch)[0] < _HARMLESS_NOISE:
+    if paths.z_noise_um < _HARMLESS_NOISE:
         return paths.distance
-    half, spots = min(round(_MEDIAN_SPAN / 2 / paths.interval_s), 10), np.arange(len(stretch))
+    half, spots = min(round(_MEDIAN_SPAN / 2 / paths.interval_s), 10), np.arange(len(paths.distance))
     reach = np.minimum(spots - paths.first, paths.last - spots)
     return np.median([paths.distance[spots + np.clip(by, -reach, reach)] for by in range(-half, half + 1)], axis=0)
 
