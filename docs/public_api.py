@@ -19,7 +19,7 @@ TASKS = {
     "Describe a cell": ("load_settings change_settings settings_to_toml Settings", "settings"),
     "Simulate": ("run run_ensemble resume replay Simulation Progress", "ensembles outputs"),
     "Read and show results": ("load Result plot write_report render", "outputs"),
-    "Measure tracks": ("read_tracks observe Tracks detect_tumbles", "track-files tracks"),
+    "Measure tracks": ("read_tracks observe Tracks detect_tumbles", "track-files tracks measures"),
     "Compare and fit": ("compare fit Fit", "tracks fitting"),
     "Extend the model": ("CellView register_attractant register_motor_law register_shape", "plugins"),
     "Check the physics": ("validate reproduce redraw", "validation reproduction"),
@@ -31,9 +31,10 @@ OF_SIMULATION = {"advance", "run", "finished", "failure", "phase", "time", "even
 # Members that serve other modules of ours, and not users.
 INTERNAL = {
     "Check": "curve",
-    "Comparison": "selected next_step judgements",
+    "Comparison": "selected next_step judgements transport_judgements all_judgements",
     "Defects": "repeats errors error is_mostly_rounding main_error as_table real_interval bend_error",
-    "Detection": "run_speeds step_s runs real_frames steps filtered_swimmers reliability",
+    "Detection": "run_speeds step_s runs real_frames steps filtered_swimmers reliability running surroundings paths "
+    "transport readings",
     "Estimate": "scaled",
     "Fit": "record",
     "Result": "motor_torques evenly_spaced_frames",
