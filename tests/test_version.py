@@ -90,3 +90,8 @@ def test_a_replay_that_differs_says_whether_the_code_does(tmp_path, fixtures, ca
         (folder / "summary.json").write_text(json.dumps(read_summary(folder) | code))
     compare_replay(tmp_path / "ensemble", 1, tmp_path / "replay")
     assert words in caplog.text
+
+
+def test_a_copy_of_the_source_does_not_claim_the_installed_commit(tmp_path, monkeypatch):
+    monkeypatch.setattr("tumblelab.version._PACKAGE", tmp_path / "src" / "tumblelab")
+    assert code_version.__wrapped__().endswith("+unknown")

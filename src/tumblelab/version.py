@@ -20,9 +20,13 @@ _PACKAGE = Path(__file__).resolve().parent
 def code_version() -> str:
     """The version, like "0.1.1.dev52+g1a2b3c4d5". For an editable install, git is asked for the current commit."""
     installed, checkout = metadata.version("tumblelab"), _PACKAGE.parent.parent
-    if _PACKAGE.parent.name != "src" or not (checkout / ".git").exists():
+    if _PACKAGE.parent.name != "src":
         return installed
-    return version_of_checkout(checkout, installed)
+    if (checkout / ".git").exists():
+        return version_of_checkout(checkout, installed)
+    # A copy of the source on the path is not the code that was installed, and must not claim its commit.
+    is_installed = f'{checkout.as_uri()}"' in (metadata.distribution("tumblelab").read_text("direct_url.json") or "")
+    return installed if is_installed else f"{installed.partition('+')[0]}+unknown"
 
 
 def version_of_checkout(checkout: Path, installed: str) -> str:
