@@ -132,11 +132,12 @@ OF_THE_PAPER = {
 
 # Filmed at four times the rate of the tracks that they are held against.
 OF_REAL_CELLS = {
-    "e-coli": _trapped("real cells that run and tumble, in bulk", "ensemble", 153, _film("15 s"), events=70),
-    "e-coli-wall": _trapped("the same between two walls", "ensemble", 152, _film("10 s") | _CHAMBER, events=40),
+    "e-coli": _culture("real cells that run and tumble, in bulk", "ensemble", 161, _film("10 s"), events=50),
+    "e-coli-wall": _culture("the same between two walls", "ensemble", 162, _film("10 s") | _CHAMBER, events=30),
     "e-coli-slowed": _culture(
         "in bulk, at the speed of 550 real tracks", "ensemble", 163, _film("10 s") | _SPEED_OF_THE_TRACKS, events=80
     ),
+    "e-coli-trapped": _trapped("in bulk, with trapped cells' switching", "ensemble", 153, _film("15 s"), events=70),
     "e-coli-unfitted": _trapped(
         "the same with every input as measured", "ensemble", 151, _film("15 s") | _MEASURED_KNEE, events=10
     ),
@@ -256,7 +257,7 @@ STUDIES |= {
 }
 
 # Studies that come along with another, since its table needs them.
-COMPANIONS = {"e-coli": ["e-coli-wall"], "corrugated": ["corrugated-e-coli"]}
+COMPANIONS = {"e-coli": ["e-coli-wall", "e-coli-slowed"], "corrugated": ["corrugated-e-coli"]}
 
 
 def core_seconds(settings: Settings) -> float:

@@ -114,7 +114,8 @@ def redraw(folder: str | Path) -> pd.DataFrame:
                     figure.savefig(scratch, format="png", dpi=110)
         sections = [f"## {title}\n\n{markdown(table)}\n" for title, table in tables.items() if len(table)]
         files.write_text(stored.folder / "comparison.md", "\n".join(sections))
-    # The scorecard has the same columns, with real cells in the place of the paper.
+    # The scorecard has the same columns, with real cells in the place of the paper, and one more.
+    tables[_REAL] = tables[_REAL].drop(columns=scorecard.BASIS, errors="ignore")
     columns = Row._fields if len(tables[_OURS]) or len(tables[_OTHERS]) else tables[_REAL].columns
     found = [tables[title].set_axis(columns, axis=1) for title in (_OURS, _OTHERS, _REAL) if len(tables[title])]
     return pd.concat(found, ignore_index=True) if found else tables[_OURS]

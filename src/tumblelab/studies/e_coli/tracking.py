@@ -12,12 +12,18 @@ from tumblelab.results.io.tables import as_csv
 from tumblelab.results.result import Result
 from tumblelab.settings.units import A0_IN_UM
 from tumblelab.simulation.measure.encounters import WallZones
+from tumblelab.tracks.analysis.defects import plain_defects
 from tumblelab.tracks.analysis.detection import Detection, detect_with
-from tumblelab.tracks.microscope import observe
-from tumblelab.tracks.spots import Tracks
+from tumblelab.tracks.analysis.smoothing import TREND_FILTER
+from tumblelab.tracks.microscope import film_cells, observe, select_cells
+from tumblelab.tracks.transport.simulated import transport_of
 
-# The three ways in which the cells are filmed: as Grognot and Taute did, the same smoothed, and as Berg and Brown did.
-PLAIN, SMOOTHED, BERG_BROWN = "plain", "smoothed", "berg-brown"
+# The cells are filmed as `compare` would for Grognot and Taute's tracks, at that frame rate alone, and as Berg and
+# Brown did. Their true paths are measured too.
+LIKE_THE_TRACKS, PLAIN, BERG_BROWN, TRUE_PATHS = "like-the-tracks", "plain", "berg-brown", "none"
+_DEFECTS_OF_THE_TRACKS = plain_defects(0, 3)._replace(
+    noise_um=(0.0004, 0.0003, 0.0005), smoothing=TREND_FILTER, smoothing_width=0.72
+)
 _XYZ = ["x_um", "y_um", "z_um"]
 _STRIDE = 0.2  # s
 _DRAWN_CELLS = 6
@@ -41,13 +47,11 @@ def _kept_as(name: str) -> Callable[[_Measurement], _Measurement]:
 
 @functools.lru_cache(maxsize=1)
 def _detections(result: Result) -> dict[str, Detection]:
-    """Detect tumbles in each film, unfiltered as in the real tracks. Smoothing weights three positions 1, 2, 1."""
-    plain, slower = (observe(result, frame_interval=each, dimensions=3) for each in ("66.6667 ms", "79.4 ms"))
-    spots = plain.spots.copy()
-    by_track = spots.groupby("track")[_XYZ]
-    spots[_XYZ] = spots[_XYZ] / 2 + (by_track.shift(1) + by_track.shift(-1)) / 4
-    films = {PLAIN: plain, SMOOTHED: Tracks(spots.dropna(), plain.frame_interval_s), BERG_BROWN: slower}
-    return {film: detect_with(tracks) for film, tracks in films.items()}
+    """Detect tumbles in each film. Only that like the tracks is smoothed, and none is filtered for its noise."""
+    films = {PLAIN: "66.6667 ms", BERG_BROWN: "79.4 ms"}
+    found = {film: detect_with(observe(result, frame_interval=each, dimensions=3)) for film, each in films.items()}
+    like = film_cells(select_cells(result, None), 1 / 15, None, 3, _DEFECTS_OF_THE_TRACKS)
+    return {LIKE_THE_TRACKS: detect_with(like, defects=_DEFECTS_OF_THE_TRACKS), **found}
 
 
 def _by_film(result: Result, table: Callable[[Detection], pd.DataFrame]) -> pd.DataFrame:
@@ -64,8 +68,26 @@ def tracked_cells(result: Result) -> pd.DataFrame:
 
 @_kept_as("tracked-tumbles.csv")
 def tracked_tumbles(result: Result) -> pd.DataFrame:
-    """Return a row for each film and each tumble that Berg and Brown's rule finds in it."""
-    return _by_film(result, lambda found: found.tumbles[["track", "start_s", "duration_s", "angle_deg"]])
+    """Return a row for each film and each tumble that Berg and Brown's rule finds in it, with the run after it."""
+
+    def with_next_run(found: Detection) -> pd.DataFrame:
+        runs = {"next_run_s": found.runs["duration_s"].to_numpy(), "run_ended": found.runs["ended"].to_numpy()}
+        return found.tumbles[["track", "start_s", "duration_s", "angle_deg"]].assign(**runs)
+
+    return _by_film(result, with_next_run)
+
+
+@_kept_as("transport.csv")
+def transport(result: Result) -> pd.DataFrame:
+    """Return a row for each measure of transport that can be had, of the true paths and of the film like the tracks."""
+    films = {TRUE_PATHS: transport_of(result), LIKE_THE_TRACKS: _detections(result)[LIKE_THE_TRACKS].transport}
+    rows = [
+        (film, name, reading.value, *reading.interval, reading.tracks)
+        for film, found in films.items()
+        for name, reading in found.readings.items()
+        if reading.interval
+    ]
+    return pd.DataFrame(rows, columns=["film", "measure", "value", "low", "high", "cells"])
 
 
 def in_film(table: pd.DataFrame, film: str = PLAIN) -> pd.DataFrame:

@@ -81,6 +81,6 @@ def missed_figure(stored: Stored) -> Figure:
         each.set(title=rule, xlabel="frames per second", xscale="log", ylim=(0, 1))
         each.set_xticks(FRAME_RATES, FRAME_RATES)
         each.minorticks_off()
-    axes[0].set_ylabel("share of tumbles missed")
+    axes[0].set_ylabel("fraction of tumbles missed")
     axes[1].legend(**LEGEND)
     return figure

@@ -61,7 +61,7 @@ def wild_type_table(stored: Stored) -> pd.DataFrame:
         "body (Hz)": estimate(second / events["body_period_tau0"], "{:.1f}"),
         "speed (µm/s)": estimate(speed * second, "{:.1f}"),
         "advance per turn (µm)": estimate(speed * period, "{:.3f}"),
-        "largest curly-I share": f"{events['max_curly_fraction'].max():.0%}",
+        "largest curly-I fraction": f"{events['max_curly_fraction'].max():.0%}",
         "mean γ": estimate(events["gamma_deg"], "{:.0f}°"),
         "rebundled": rebundled_count(events),
     }
@@ -100,7 +100,7 @@ def ensembles_table(stored: Stored) -> pd.DataFrame:
             "rebundled": rebundled_count(events),
             "speed (a0/τ0)": estimate(events["speed_a0_per_tau0"], "{:.4f}"),
             "τ_b (τ0)": estimate(events["bundle_period_tau0"], "{:.1f}"),
-            "largest curly-I share": estimate(events["max_curly_fraction"], "{:.0%}"),
+            "largest curly-I fraction": estimate(events["max_curly_fraction"], "{:.0%}"),
             "mean γ": estimate(events.loc[events["status"] == REBUNDLED, "gamma_deg"], "{:.0f}°"),
             "s.d. of γ": estimate(events.loc[events["status"] == REBUNDLED, "gamma_deg"], "{:.0f}°", deviation),
         }
