@@ -112,8 +112,8 @@ _rear, _rim, _culture = (
 
 def _trapped(*arguments: Any, preset: str = "e-coli-population", **more: Any) -> Study:
     """A study of real cells whose motors switch as those of trapped cells do, if they switch at all."""
-    study = Study(*arguments, preset=preset, **more)
-    return replace(study, overrides=TRAPPED_SWITCHING | dict(study.overrides))
+    study = Study(*arguments, **more)
+    return replace(study, preset=preset, overrides=TRAPPED_SWITCHING | dict(study.overrides))
 
 
 _real = functools.partial(_trapped, preset="e-coli")
