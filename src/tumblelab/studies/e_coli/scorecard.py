@@ -51,7 +51,7 @@ _TRACKS = {
     "tumble_time": (0.0757, 0.0071),
     "angle": (73.0, 2.1),
     "angle_sd": (36.2, 1.4),
-    DIFFUSION: (398.0, 74.0),
+    DIFFUSION: (386.0, 74.0),
     ROTATIONAL_DIFFUSION: (0.0811, 0.005),
 }
 _ANGLES_OF_THE_TRACKS = np.array([18, 44, 27, 151, 332, 254, 192, 158, 124, 99, 68, 67, 69, 54, 49, 43, 25, 9])
