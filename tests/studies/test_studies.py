@@ -10,7 +10,9 @@ from tumblelab.fitting.problem import read_problem
 from tumblelab.settings.derived import substeps
 from tumblelab.settings.listing import differences
 from tumblelab.studies.catalogue import STUDIES
+from tumblelab.studies.e_coli.scorecard import scorecard
 from tumblelab.studies.running import fit_file, study_settings
+from tumblelab.studies.stored import Stored
 
 DOCS = Path(__file__).parents[2] / "docs"
 RESULTS = DOCS.with_name("results")
@@ -116,3 +118,15 @@ def test_only_what_a_folder_holds_is_redrawn(tmp_path, study, title, figure):
         f"## {title}\n" in (text := (tmp_path / "comparison.md").read_text(encoding="utf-8")) and "Escape" not in text
     )
     assert [path.name for path in tmp_path.glob("*.png")] == ([figure] if figure else [])
+
+
+@pytest.mark.slow
+def test_the_slowed_cells_turn_and_spread_like_the_real_tracks_without_being_fitted_to_that():
+    rows = scorecard(Stored(RESULTS)).set_index("observable")
+    ours, real = (rows[side].str.extract(r"^([\d.]+)")[0].astype(float) for side in ("ours", "real cells"))
+    angle, diffusion, time = (
+        f"Slowed: {name}" for name in ("mean angle (°)", "diffusion (µm²/s)", "mean tumble time (s)")
+    )
+    assert rows["basis"][[angle, diffusion, time]].tolist() == ["predicted", "predicted", "fitted"]
+    assert ours[angle] == pytest.approx(real[angle], abs=10) and ours[time] < 0.2
+    assert ours[diffusion] == pytest.approx(real[diffusion], rel=0.3)

@@ -23,9 +23,9 @@ def printed_rows(page):
     return [[cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()]
 
 
-def by_hand(name, reference, ours):
+def by_hand(reference, ours):
     theirs, found = ([Decimal(each) for each in re.findall(r"-?\d[\d.]*", text)] for text in (reference, ours))
-    if name.startswith("Afterwards") or not theirs:
+    if not theirs:
         return "–"
     (value, low, high), least, most = found, theirs[0], theirs[-1]
     least, most = (
@@ -48,7 +48,7 @@ def of_the_paper():
 def test_each_printed_verdict_follows_from_its_row(of_the_paper):
     for rows in printed_rows("docs/e-coli.md"), printed_rows("docs/reproduction.md"), of_the_paper:
         assert len(rows) > 20
-        assert {row[0]: row[-1] for row in rows} == {row[0]: by_hand(*row[:3]) for row in rows}
+        assert {row[0]: row[-1] for row in rows} == {row[0]: by_hand(*row[1:3]) for row in rows}
 
 
 def test_the_readme_and_the_pages_count_the_verdicts(of_the_paper):
