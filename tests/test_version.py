@@ -7,7 +7,7 @@ import pytest
 import tumblelab
 from tumblelab.jobs.replay_check import compare_replay
 from tumblelab.results.io.summary import codes_of, read_summary, write_summary
-from tumblelab.version import code_identity, require_same_code, source_checksum, version_of_checkout
+from tumblelab.version import code_identity, code_version, require_same_code, source_checksum, version_of_checkout
 
 
 @pytest.fixture
