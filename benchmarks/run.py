@@ -30,8 +30,7 @@ EARLIER_RELEASE = "9594992"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
 HAS_AVX512 = binding.get_host_cpu_features().get("avx512f", False)
 RUN = {"protocol.kind": "run", "protocol.duration": "1000 tau0"}
-# Tumbles come five times as often as in the preset, so that a short run has some. They cost more than runs do.
-REAL_CELL = {"flagella.count": 4, "protocol.duration": "1 s", "protocol.run_time": "0.4 s"}
+REAL_CELL = {"flagella.count": 4, "protocol.duration": "2 s"}  # with a few tumbles, which cost more than runs do
 
 
 def mpcd(revision: str = EARLIER_RELEASE) -> None:
