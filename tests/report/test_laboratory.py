@@ -14,7 +14,7 @@ from cells import SMALL
 from tumblelab.report.render.scene import clock_texts
 from tumblelab.report.wording import headline
 
-SIMULATION_UNITS = r"a_?0|τ|tau|kT|clock"
+SIMULATION_UNITS = r"a_?0|τ|tau|kT|clock(?!wise)"
 SWITCHING = SMALL | {
     "protocol.kind": "switching",
     "protocol.duration": "60 tau_b",

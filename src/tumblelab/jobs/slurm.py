@@ -45,6 +45,8 @@ class JobWatch:
             if (now := time.monotonic()) >= due:
                 await self._drop_ended(silent)
                 if min((self._failures[name] for name in cluster.worker_spec), default=0) >= _MOST_FAILURES:
+                    if adaptive := getattr(cluster, "_adaptive", None):
+                        adaptive.stop()  # or it would submit more, and the cluster would fail as it closes
                     return f"each Slurm job failed {_MOST_FAILURES} times before its worker connected. {self._cause}"
                 await self._submit_missing()
                 due = now + min((now - started) / 10, _LONGEST_PAUSE_IN_SECONDS)  # frequent calls burden Slurm
