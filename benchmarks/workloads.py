@@ -54,6 +54,8 @@ class MpcdBox:
 
 
 def _peak_memory() -> int:
+    if (status := Path("/proc/self/status")).exists():  # Linux's getrusage also counts the parent's peak
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
