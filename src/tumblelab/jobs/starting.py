@@ -82,7 +82,7 @@ def run(
 
     Notes
     -----
-    In the Stokes fluid, a second of swimming takes about a second to compute. MPCD takes tens of thousands of times as
+    In the Stokes fluid, a second of swimming takes under a second to compute. MPCD takes tens of thousands of times as
     long: see :doc:`/performance`. The first run in each kind of geometry also waits for its code to be compiled, which
     is then cached.
 

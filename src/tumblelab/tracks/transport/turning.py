@@ -15,12 +15,14 @@ from tumblelab.tracks.transport.pooling import SIGNED, missing, ratio
 
 _STARTS_PER_WINDOW = 4
 _STEEPEST = 0.7  # the sine of a heading's angle with the plane in which it circles
-_NO_RUNS = "No swimmer was seen running{} for {} windows of its heading, each about 0.2 s or two frames long."
+_NO_RUNS = "No swimmer was seen running{} for {} windows of its heading, each 0.2 to 0.3 s or two frames long."
 CURVATURE_WINDOWS, DIFFUSION_WINDOWS = 2, 5
 
 
 def window_frames(paths: Paths) -> int:
-    return max(round(paths.heading_window_s / paths.interval_s), 2)
+    """Too few frames let an aliased wobble through, so a window grows by up to half to get six of them."""
+    frames = round(paths.heading_window_s / paths.interval_s)
+    return max(frames, 6 if frames >= 4 else 2)
 
 
 def _velocities(paths: Paths, windows: int) -> tuple[Array, Array]:
