@@ -1,4 +1,4 @@
-"""Write cells.csv and visits.csv beside this file: `python measure.py CELLS`. A cell takes about 20 s.
+"""Write cells.csv and visits.csv beside this file: `python measure.py CELLS`. A cell takes about 15 s.
 
 A visit lasts from the start of a stall until the body is 3 µm from there.
 """
