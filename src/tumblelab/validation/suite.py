@@ -101,7 +101,7 @@ def validate(
     Parameters
     ----------
     full : bool, default False
-        Make the noisy experiments five times as long, and add the slow ones. That takes over half an hour of one core,
+        Make the noisy experiments five times as long, and add the slow ones. That takes about half an hour of one core,
         in place of a few minutes.
     only : str or sequence of str, optional
         The experiments to run, such as ``"cantilever"``. By default all are run.
