@@ -3,14 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tumblelab.errors import SimulationError
-from tumblelab.settings.listing import settings_as_table
-from tumblelab.settings.loading import load_settings, restore_settings
-from tumblelab.settings.schema import Settings
+from tumblelab.settings.loading import load_settings
 from tumblelab.simulation.measure.sampling import RunAverages
-from tumblelab.simulation.preparation import Phase
-from tumblelab.simulation.simulation import Simulation
-from tumblelab.validation.measurement import Check, Estimate
+from tumblelab.validation.measurement import Check, Estimate, bundled_cell, continued
 
 _TOLERANCE = 0.05
 _CELLS = 4  # times the effort
@@ -38,24 +33,6 @@ VARIED_CELLS: list[tuple[str, dict[str, Any]]] = [
     ("e-coli", {"medium.viscosity": "3 mPa*s"}),
 ]
 _DURATIONS = {"paper": 3000, "rear-anchors": 1500, "e-coli": 8000}  # τ0: at least 30 τ_b
-
-
-def bundled_cell(settings: Settings) -> Simulation:
-    """A simulation at the start of its recording."""
-    simulation = Simulation(settings)
-    while simulation.phase != Phase.RECORDING and not simulation.finished:
-        simulation.advance()
-    return simulation
-
-
-def continued(start: Simulation, changes: Mapping[str, Any]) -> Simulation:
-    """A finished simulation with changed settings. A cell has several steady postures, so it goes on from `start`."""
-    simulation = Simulation(restore_settings({**settings_as_table(start.settings), **changes}))
-    simulation.restore(*start.state())
-    simulation.run()
-    if simulation.failure:
-        raise SimulationError(simulation.failure)
-    return simulation
 
 
 def long_and_short(preset: str, overrides: Mapping[str, Any]) -> list[RunAverages]:

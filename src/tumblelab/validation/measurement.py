@@ -1,4 +1,4 @@
-"""What every check is made of: a measured value with its error, an expectation and a tolerance."""
+"""What the experiments share: a check with its measured value and tolerance, and the cells that they start from."""
 
 import functools
 from collections.abc import Mapping
@@ -8,11 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tumblelab.errors import SimulationError
 from tumblelab.physics.polymorphs import Polymorph
 from tumblelab.results.verdicts import AGREES, verdict
-from tumblelab.settings.loading import BASE_PRESET, load_settings
+from tumblelab.settings.listing import settings_as_table
+from tumblelab.settings.loading import BASE_PRESET, load_settings, restore_settings
 from tumblelab.settings.schema import Settings
 from tumblelab.settings.units import Quantity
+from tumblelab.simulation.preparation import Phase
+from tumblelab.simulation.simulation import Simulation
 
 
 class Estimate(NamedTuple):
@@ -136,3 +140,21 @@ def experiment_settings(
         return settings
     sides = tuple(Quantity(side, f"{side} a0") for side in box)
     return settings.model_copy(update={"fluid": settings.fluid.model_copy(update={"box": sides})})
+
+
+def bundled_cell(settings: Settings) -> Simulation:
+    """A simulation at the start of its recording."""
+    simulation = Simulation(settings)
+    while simulation.phase != Phase.RECORDING and not simulation.finished:
+        simulation.advance()
+    return simulation
+
+
+def continued(start: Simulation, changes: Mapping[str, Any]) -> Simulation:
+    """A finished simulation with changed settings. A cell has several steady postures, so it goes on from `start`."""
+    simulation = Simulation(restore_settings({**settings_as_table(start.settings), **changes}))
+    simulation.restore(*start.state())
+    simulation.run()
+    if simulation.failure:
+        raise SimulationError(simulation.failure)
+    return simulation

@@ -15,8 +15,7 @@ from tumblelab.signalling.switching import Switching
 from tumblelab.simd.memory import Array
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.simulation import Simulation
-from tumblelab.validation.long_steps import bundled_cell, continued
-from tumblelab.validation.measurement import Check, block_mean
+from tumblelab.validation.measurement import Check, block_mean, bundled_cell, continued
 
 _QUIET = {"protocol.kind": "run", "fluid.noise": False, "protocol.duration": "8000 tau0"}
 _WALL = {"geometry.kind": "wall"}

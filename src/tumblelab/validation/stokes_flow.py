@@ -16,9 +16,8 @@ from tumblelab.simd.memory import Array, aligned_zeros
 from tumblelab.simd.random import RandomKey
 from tumblelab.simulation.assembly import new_cell, new_stokes
 from tumblelab.simulation.measure.sampling import RunAverages, Sampler
-from tumblelab.simulation.preparation import Phase
 from tumblelab.simulation.simulation import Simulation
-from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, experiment_settings
+from tumblelab.validation.measurement import Check, Curve, Estimate, block_mean, bundled_cell, experiment_settings
 from tumblelab.validation.resistance import body_resistance
 
 SPHERE = {"body.length": "9 a0"}
@@ -132,10 +131,7 @@ def diffusion_at_a_wall(effort: int) -> list[Check]:
 def swimmer(overrides: Mapping[str, Any]) -> Simulation:
     """The paper's cell without noise, bundled and settled."""
     quiet = {"fluid.noise": False, "protocol.settling_time": "300 tau0", "protocol.duration": "600 tau0"}
-    simulation = Simulation(experiment_settings({**quiet, **overrides}))
-    while simulation.phase != Phase.RECORDING and not simulation.finished:
-        simulation.advance()
-    return simulation
+    return bundled_cell(experiment_settings({**quiet, **overrides}))
 
 
 def run_averages(simulation: Simulation) -> RunAverages:
